@@ -1,0 +1,1 @@
+"""Problems, certificates, data, and the compiler from Pyomo models to matrices."""

@@ -1,0 +1,37 @@
+"""Dense products through SciPy's BLAS.
+
+NumPy and SciPy each bring a thread pool, and a loop that alternates between them makes the pools fight for
+the cores. The solvers need SciPy's LAPACK, so their large products go through SciPy too.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.blas import dgemm, dgemv, dsyrk
+
+Array: TypeAlias = NDArray[Any]
+
+
+def product(A: Array, B: Array) -> Array:
+    """A @ B for a matrix A and a vector or matrix B, with no copy of either in C or Fortran order."""
+    if not (A.size and B.size):
+        return np.zeros((A.shape[0], *B.shape[1:]))
+    a, turn_a = (A, 0) if A.flags.f_contiguous else (A.T, 1)
+    if B.ndim == 1:
+        return dgemv(1.0, a, B, 0.0, None, 0, 1, 0, 1, turn_a)  # keywords would double the call's cost
+    b, turn_b = (B, 0) if B.flags.f_contiguous else (B.T, 1)
+    return dgemm(1.0, a, b, trans_a=turn_a, trans_b=turn_b)
+
+
+def lower_gram(A: Array) -> Array:
+    """The lower triangle of AᵀA, zero above it, at half the cost of a general product."""
+    return dsyrk(1.0, A, trans=1, lower=1) if A.flags.f_contiguous else dsyrk(1.0, A.T, lower=1)
+
+
+def largest(values: Array, count: int) -> Array:
+    """The positions of the `count` largest values, largest first."""
+    if count >= values.size:
+        return np.argsort(-values, kind="stable")
+    top = np.argpartition(-values, count)[:count]
+    return top[np.argsort(-values[top], kind="stable")]

@@ -1,0 +1,45 @@
+"""The errors a user can cause. Each is a ValueError whose message names the cause."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+import psutil
+
+
+class InputError(ValueError):
+    """Bad data, a bad argument or a bad file."""
+
+
+class UnsupportedError(InputError):
+    """The solver cannot take this model or this kind of X."""
+
+
+class UnavailableError(InputError):
+    """An optional package is not installed."""
+
+
+class TooLargeError(InputError):
+    """The work would not fit in memory."""
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> str:
+    """Say that `name` is not a valid `what`, and suggest the nearest that is."""
+    names = {str(each).casefold(): str(each) for each in valid}
+    message = f"unknown {what} {name!r}"
+    if nearest := get_close_matches(str(name).casefold(), names, n=1, cutoff=0.5):
+        return f"{message}; did you mean {names[nearest[0]]!r}?"
+    if not names:
+        return message
+    listed = list(names.values())
+    return f"{message}; choose from {', '.join(listed[:20])}{', …' if len(listed) > 20 else ''}"
+
+
+def require_memory(size: float, what: str, advice: str) -> None:
+    """Refuse, before allocating, `size` bytes that this machine does not have."""
+    if size < 1e8:  # not worth asking the system
+        return
+    free = psutil.virtual_memory().available
+    if size > free:
+        raise TooLargeError(
+            f"{what} needs about {size / 1e9:,.1f} GB and {free / 1e9:.1f} GB is free; {advice}"
+        )
