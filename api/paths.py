@@ -1,0 +1,176 @@
+"""`path`: the exact, piecewise-linear solution for every λ in a range."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .core.blas import Array
+from .core.certificate import BPDN, DANTZIG, Kind
+from .core.errors import InputError, UnsupportedError
+from .core.problem import Problem, as_parameter
+from .core.solution import Status
+from .models import find_formulation
+from .routing import AUTO
+from .solvers.active_set.homotopy import bpdn_breakpoints
+from .solvers.base import Settings
+from .solvers.simplex import dantzig_breakpoints, most_pivots
+from .solvers.simplex.factor import SingularBasis
+from .solving import Options
+
+DEFAULT_RATIO = 1e-2  # lam_min over λmax
+SAME_LAMBDA = 1e-14  # breakpoints this close, relative to λ, are one
+CERTIFIED_AT_ONCE = 500_000  # entries of β; it bounds the dense work arrays
+
+Sparse = tuple[Array, Array]
+
+
+@dataclass(eq=False, repr=False)
+class Path:
+    lambdas: Array
+    """The breakpoints, falling from λmax."""
+    betas: Any
+    """A sparse array with a row of coefficients for each breakpoint."""
+    status: Status
+    message: str
+    gap: float
+    """The largest over the breakpoints, as is `violation`."""
+    violation: float
+    iterations: int
+    model: str
+
+    def weights(self, lams: Array) -> Any:
+        """The sparse matrix W for which W @ betas has the exact β for each of `lams`."""
+        if lams.min() < self.lambdas[-1]:
+            raise InputError(
+                f"λ = {lams.min():g} is below the path's end at {self.lambdas[-1]:g} ({self.message})"
+            )
+        rising, last = self.lambdas[::-1], len(self.lambdas) - 1
+        below = last - (np.searchsorted(rising, lams, side="right") - 1)
+        above = np.maximum(below - 1, 0)
+        width = self.lambdas[above] - self.lambdas[below]
+        share = (lams - self.lambdas[below]) / np.where(width > 0, width, np.inf)
+        places = np.tile(np.arange(len(lams)), 2), np.r_[below, above]
+        return sparse.csr_array((np.r_[1 - share, share], places), shape=(len(lams), last + 1))
+
+    def at(self, lam: float) -> Array:
+        """The exact β at any λ from the path's end upwards."""
+        return (self.weights(np.array([as_parameter(lam)])) @ self.betas).toarray()[0]
+
+    def plot(self, ax: Any = None, names: list[str] | None = None) -> Any:
+        """Draw each coefficient against λ, on `ax` or on a new pyplot figure. Returns the axes."""
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(layout="constrained")[1]
+        lams, positive = self.lambdas, self.lambdas[self.lambdas > 0]
+        if positive.size > 1:  # a straight segment is a curve on the logarithmic axis
+            lams = np.unique(np.r_[positive, np.geomspace(positive[-1], positive[0], 200)[1:-1]])
+            ax.set_xscale("log")
+        used = np.unique(self.betas.indices)
+        curves = (self.weights(lams) @ self.betas[:, used]).toarray()
+        lines = ax.plot(lams, curves, linewidth=1) if used.size else []
+        if names and lines:
+            top = np.argsort(-np.abs(curves[0]))[:8]
+            legend = ax.legend([lines[k] for k in top], [str(names[used[k]]) for k in top], fontsize="small")
+            for text in legend.get_texts():
+                text.set_parse_math(False)
+        ax.xaxis.set_inverted(True)
+        ax.set(xlabel="λ", ylabel="coefficient", title=f"Exact path of {self.model}")
+        return ax
+
+    def __repr__(self) -> str:
+        return (
+            f"Path of {self.model}: {len(self.lambdas)} breakpoints from λ = {self.lambdas[0]:.6g} to "
+            f"{self.lambdas[-1]:.6g}, {self.status} ({self.message})"
+        )
+
+
+def _stack(points: list[Sparse], p: int) -> Any:
+    ends = np.cumsum([0] + [len(index) for index, _ in points])
+    index, values = (np.concatenate(part) for part in zip(*points, strict=True))
+    matrix = sparse.csr_array((values, index, ends), shape=(len(points), p))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _follow(
+    kind: Kind, problem: Problem, settings: Settings
+) -> tuple[Array, list[Sparse], list[Sparse], Status, str]:
+    nothing = np.zeros(0, int), np.zeros(0)
+    lambdas, betas, duals = [problem.lam_max], [nothing], [nothing]
+    status, message = Status.OPTIMAL, "reached lam_min"
+    steps: Iterator[Any] = dantzig_breakpoints(problem) if kind is DANTZIG else bpdn_breakpoints(problem)
+    try:
+        for lam, index, values, *dual in steps if problem.lam < problem.lam_max else ():
+            is_end = lam == problem.lam
+            if lam < lambdas[-1] * (1 - SAME_LAMBDA) or (is_end and lam < lambdas[-1]):
+                lambdas.append(lam)
+                betas.append((index, values))
+                duals.append((dual[0], dual[1]) if dual else nothing)
+                settings.log(f"path: λ = {lam:.9g}, {len(index)} nonzeros")
+            if is_end:
+                break
+            if limit := settings.limit():
+                status, message = limit, f"reached its {limit.replace('_', ' ')}"
+                break
+            if settings.iterations > most_pivots(problem):
+                status, message = Status.INACCURATE, "stalled"
+                break
+            settings.iterations += 1
+    except SingularBasis:
+        status, message = Status.INACCURATE, "met a basis that is singular to working precision"
+    return np.array(lambdas), betas, duals, status, message
+
+
+def _certify(kind: Kind, problem: Problem, lambdas: Array, betas: Any, duals: Any) -> tuple[Array, Array]:
+    width = max(CERTIFIED_AT_ONCE // max(problem.n, problem.p), 1)
+    gaps, violations = np.zeros((2, len(lambdas)))
+    for at in range(0, len(lambdas), width):
+        part = slice(at, at + width)
+        found = kind.formula(problem, betas[part].toarray().T, duals[part].toarray().T, lambdas[part])
+        gaps[part], violations[part] = found.gap, found.violation
+    return gaps, violations
+
+
+def path(X: Any, y: Any, model: str = "ds2", lam_min: float | None = None, options: Options = None) -> Path:
+    """The exact DS or BPDN path from λmax down to `lam_min` (by default λmax / 100).
+
+    Every breakpoint is certified. A path that cannot reach `lam_min` ends at its last certified breakpoint,
+    and its `status` and `message` say why. `options` takes tol, max_iterations, time_limit and verbose.
+    """
+    form, settings = find_formulation(model), AUTO.settings(options)
+    if form.solves is None or form.solves not in (DANTZIG, BPDN) or form.is_dual:
+        raise UnsupportedError(f"a path needs a DS or BPDN model such as ds2 or bpdn, not {model}")
+    if settings.working_set:
+        raise UnsupportedError("a path checks every row and column at every step, so it has no working_set")
+    problem = Problem(X, y)
+    problem = problem.at(
+        DEFAULT_RATIO * problem.lam_max if lam_min is None else as_parameter(lam_min, "lam_min")
+    )
+    lambdas, points, dual_points, status, message = _follow(form.solves, problem, settings)
+    betas = _stack(points, problem.p)
+    gaps, violations = _certify(form.solves, problem, lambdas, betas, _stack(dual_points, problem.p))
+    if (failed := np.flatnonzero(~(np.maximum(gaps, violations) <= settings.required))).size:
+        end = max(failed[0], 1)
+        status = Status.INACCURATE
+        message = (
+            f"failed the next certificate (gap {gaps[failed[0]]:.1e}, violation {violations[failed[0]]:.1e})"
+        )
+        lambdas, betas, gaps, violations = lambdas[:end], betas[:end], gaps[:end], violations[:end]
+    if status != Status.OPTIMAL:
+        message = f"stopped at λ = {lambdas[-1]:.6g}: it {message}"
+    return Path(
+        lambdas,
+        betas,
+        status,
+        message,
+        float(gaps.max()),
+        float(violations.max()),
+        settings.iterations,
+        form.name,
+    )

@@ -1,0 +1,38 @@
+"""The back ends, one to a file or sub-package.
+
+A new file here is found by itself, and so is a `Solver` that another package names under the entry point
+group `dantzig_lab.solvers`.
+"""
+
+import warnings
+from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import entry_points
+
+from dantzig_lab.core.discovery import declared_in
+from dantzig_lab.core.errors import InputError, unknown
+
+from .base import Attempt, Settings, Solver
+
+__all__ = ["Attempt", "Settings", "Solver", "find_solver", "solvers"]
+
+
+@cache
+def solvers() -> dict[str, Solver]:
+    found = {solver.name: solver for solver in declared_in(__name__, Solver)}
+    for entry in entry_points(group=__name__):
+        try:
+            solver = entry.load()
+            if not isinstance(solver, Solver) or solver.name in found:
+                raise TypeError("it must be a Solver with a name of its own")
+            found[solver.name] = solver
+        except Exception as error:  # one broken plug-in must not take the other solvers with it
+            warnings.warn(f"the solver plug-in {entry.value} was not loaded: {error}", stacklevel=2)
+    return dict(sorted(found.items()))
+
+
+def find_solver(name: str, also: Iterable[str] = ()) -> Solver:
+    """`also` holds further names to suggest for a misspelt one."""
+    if not isinstance(name, str) or name not in solvers():
+        raise InputError(unknown("solver", name, [*also, *solvers()]))
+    return solvers()[name]

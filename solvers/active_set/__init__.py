@@ -1,0 +1,33 @@
+"""`greedy`: the active-set method for BPDN of §4."""
+
+from dantzig_lab.core.certificate import BPDN
+from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.solution import Status
+
+from ..base import FLAG, Attempt, Settings, Solver, stopped
+from ..gram import WorkingGram
+from .block import descend_in_blocks
+from .single import descend_singly
+
+# A dual constraint counts as violated beyond this fraction of `tol`, which leaves the certificate a margin.
+MARGIN = 1e-3
+
+
+def solve(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
+    block = settings.own.get("block", settings.working_set)
+    if settings.working_set not in (None, block):
+        raise InputError("greedy's working set is its block mode, so block and working_set must agree")
+    beta, slack = None if start is None else start.primal, MARGIN * settings.tol * problem.lam_unit
+    if block:
+        beta, converged = descend_in_blocks(WorkingGram(problem), settings, beta, slack)
+        if converged:
+            return stopped(Status.OPTIMAL, beta)
+        if limit := settings.limit():
+            return stopped(limit, beta)
+    # Block steps do not always descend; where they stall, single steps finish from their best point.
+    beta, status = descend_singly(problem, settings, beta, slack)
+    return stopped(status, beta)
+
+
+GREEDY = Solver("greedy", "active-set method for BPDN (§4)", native={BPDN: solve}, options={"block": FLAG})

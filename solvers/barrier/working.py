@@ -1,0 +1,130 @@
+"""The fast route to the Dantzig selector: BPDN, a barrier method on a moving working set, then a vertex.
+
+The barrier method runs once. After each iteration the whole problem is priced: rows and columns near their
+bounds join the block, already centred, and those far from them leave. It only has to find the optimal basis
+nearly, so single precision usually serves; the simplex method makes the answer exact.
+"""
+
+import numpy as np
+
+from dantzig_lab.core.blas import Array, largest
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.solution import Status
+
+from ..active_set.block import descend_in_blocks
+from ..active_set.single import descend_singly
+from ..base import Attempt, Settings, stopped
+from ..gram import WorkingGram, scatter
+from ..simplex import solve_on_working_set
+from .dantzig import SIGNS, DantzigSystem, ExplicitGram
+from .mehrotra import step
+
+ROUGH = 0.1  # BPDN only suggests a working set, so it may leave ‖Xᵀr‖∞ this fraction above λ
+FEWEST = 24  # with a smaller support, the simplex method alone is quicker
+FIRST = 1.3  # the first block's size over BPDN's support
+JOIN, LEAVE = 0.88, 0.75  # fractions of a bound
+GROWTH = 0.25  # the block grows by at most this fraction in one iteration
+# Values of μ over its first value: the block moves below the first, and the simplex takes over at the second.
+MOVE_BELOW, HAND_OVER = 0.1, 3e-5
+MOST_ITERATIONS = 50
+
+
+class MovingBlock:
+    """A DantzigSystem on rows I and columns J, in units that make λ and XᵀX's typical diagonal one."""
+
+    def __init__(self, work: WorkingGram, beta: Array) -> None:
+        self.work, self.problem = work, work.problem
+        support = np.flatnonzero(beta)
+        held = work.include(support)
+        self.lam, self.diagonal = self.problem.lam, float(np.median(work.matrix.diagonal()[held]))
+        self.beta_unit = self.lam / self.diagonal
+        self.precision: type = np.float32
+
+        s = (self.problem.Xty - work.correlations(support, beta[support])) / self.lam
+        s[support] = 1.01 * np.sign(s[support]) * np.abs(s).max()  # the support makes the block feasible
+        chosen = largest(np.abs(s), int(FIRST * len(support)))
+        self.first_mu = mu = 0.4 * np.median(np.abs(beta[support])) / self.beta_unit
+        parts = np.maximum(SIGNS * beta[chosen] / self.beta_unit, 0) + mu
+        slack = np.maximum(1 - SIGNS * s[chosen], 0) + 0.3
+        self._place(chosen, chosen, np.array([parts, np.ones_like(parts)]), np.array([slack, mu / slack]))
+
+    def _place(self, I: Array, J: Array, columns: Array, rows: Array) -> None:  # noqa: E741
+        self.I, self.J = I, J
+        G = np.multiply(self.work.block(I, J), 1 / self.diagonal, dtype=self.precision)
+        self.system = DantzigSystem(ExplicitGram(G), self.problem.Xty[I] / self.lam, 1.0, columns, rows)
+
+    @property
+    def progress(self) -> float:
+        return self.system.mu / self.first_mu
+
+    def point(self) -> tuple[Array, Array]:
+        p, system = self.problem.p, self.system
+        return scatter(p, self.J, system.beta * self.beta_unit), scatter(p, self.I, system.z / self.diagonal)
+
+    def iterate(self) -> None:
+        before = self.system.dual_residual
+        step(self.system, correctors=2)
+        if self.system.dual_residual > before + 1e-3 and self.precision is np.float32:
+            self.precision = np.float64  # an exact step cannot raise a residual
+            self._place(self.I, self.J, *self.system.pairs())
+
+    def move(self) -> None:
+        """Price the whole problem and move the block."""
+        system, work = self.system, self.work
+        s = (self.problem.Xty - work.correlations(self.J, system.beta * self.beta_unit)) / self.lam
+        g = work.correlations(self.I, system.z / self.diagonal)
+        columns, rows = system.pairs()
+        I, rows = self._revise(self.I, rows, s, system.z)  # noqa: E741
+        J, columns = self._revise(self.J, columns[::-1], g, system.beta)
+        self._place(I, J, columns[::-1], rows)
+
+    def _revise(self, index: Array, pairs: Array, level: Array, multiplier: Array) -> tuple[Array, Array]:
+        """`pairs` holds slacks before multipliers, and |level| ≤ 1 are the constraints."""
+        outside = np.abs(level)
+        keep = (outside[index] > LEAVE) | (np.abs(multiplier) > 20 * self.system.mu)
+        keep[outside[index].argmax()] = True
+        outside[index] = 0
+        joining = largest(outside, min(np.count_nonzero(outside > JOIN), int(GROWTH * len(index)) + 1))
+        slack = np.maximum(np.abs(1 - SIGNS * level[joining]), min(0.3, np.sqrt(self.progress)))
+        pairs = np.concatenate([pairs[:, :, keep], [slack, self.system.mu / slack]], axis=2)
+        return np.concatenate([index[keep], joining]), pairs
+
+
+def _approach(work: WorkingGram, settings: Settings, beta: Array) -> tuple[Array, Array]:
+    block = MovingBlock(work, beta)
+    best, point = np.inf, block.point()
+    for _ in range(MOST_ITERATIONS):
+        if settings.limit():
+            break
+        settings.iterations += 1
+        try:
+            block.iterate()
+        except np.linalg.LinAlgError:
+            break
+        if not block.progress < 1e3 * best:  # diverging, or NaN
+            break
+        best, point = min(best, block.progress), block.point()
+        settings.log(f"dense-barrier: block {len(block.I)} × {len(block.J)}, μ/μ₀ = {block.progress:.1e}")
+        if block.progress < HAND_OVER:
+            break
+        if block.progress < MOVE_BELOW:
+            block.move()
+    return point
+
+
+def solve_dantzig(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
+    if start is not None:
+        return solve_on_working_set(WorkingGram(problem), settings, start)
+    # λ = 0 has no interior: approach a small λ, and let the simplex method follow the path from there.
+    work = WorkingGram(problem.at(problem.lam_unit))
+    beta, converged = descend_in_blocks(work, settings, None, ROUGH * problem.lam_unit)
+    if not converged:
+        beta, _ = descend_singly(work.problem, settings, beta, ROUGH * problem.lam_unit)
+    z = None
+    if np.count_nonzero(beta) >= FEWEST:
+        with np.errstate(all="ignore"):  # a failed step shows as NaN, and is then not taken
+            beta, z = _approach(work, settings, beta)
+    if limit := settings.limit():
+        return stopped(limit, beta, z)
+    work.problem = problem
+    return solve_on_working_set(work, settings, stopped(Status.INACCURATE, beta, z))

@@ -1,0 +1,171 @@
+"""What a solver declares, what it is given and what it returns."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from numbers import Integral, Real
+from typing import Any
+
+from dantzig_lab.core.blas import Array
+from dantzig_lab.core.certificate import Kind
+from dantzig_lab.core.errors import InputError, UnavailableError, unknown
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.program import Program
+from dantzig_lab.core.solution import Status
+
+DEFAULT_TOL = 1e-7
+# A looser `tol` stops a solver early, but no answer worse than this is called optimal.
+LOOSEST_OPTIMAL = 1e-6
+
+Rule = tuple[str, Callable[[Any], bool]]
+"""What an option must be: in words, and as a test."""
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+FLAG: Rule = ("true or false", lambda value: isinstance(value, bool))
+POSITIVE: Rule = ("a positive number", lambda value: _is_number(value) and 0 < value < math.inf)
+SHARED: dict[str, Rule] = {
+    "tol": POSITIVE,
+    "max_iterations": (
+        "a whole number, 0 or more",
+        lambda v: _is_number(v) and isinstance(v, Integral) and int(v) >= 0,
+    ),
+    "time_limit": ("a number of seconds, 0 or more", lambda value: _is_number(value) and value >= 0),
+    "working_set": FLAG,
+    "scale": FLAG,
+    "verbose": FLAG,
+}
+
+
+@dataclass
+class Settings:
+    """One solve's options, and what is left of its limits. Every stage of the solve draws on the same limits."""
+
+    tol: float = DEFAULT_TOL
+    max_iterations: int | None = None
+    time_limit: float | None = None
+    working_set: bool | None = None
+    scale: bool = True
+    verbose: bool = False
+    own: dict[str, Any] = field(default_factory=dict)
+    """The back end's own options."""
+    iterations: int = 0
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def required(self) -> float:
+        """The gap and violation that earn `optimal`."""
+        return min(self.tol, LOOSEST_OPTIMAL)
+
+    @property
+    def iterations_left(self) -> int:
+        most = 2**31 - 1  # the back ends count in 32 bits
+        return (
+            most if self.max_iterations is None else min(max(self.max_iterations - self.iterations, 0), most)
+        )
+
+    @property
+    def seconds_left(self) -> float:
+        if self.time_limit is None:
+            return math.inf
+        return max(self.time_limit - (time.perf_counter() - self.started), 0.0)
+
+    def limit(self) -> Status | None:
+        """The limit that has been reached, if any."""
+        if self.max_iterations is not None and self.iterations >= self.max_iterations:
+            return Status.ITERATION_LIMIT
+        return Status.TIME_LIMIT if self.seconds_left == 0 else None
+
+    def log(self, line: str) -> None:
+        if self.verbose:
+            print(line, flush=True)
+
+
+@dataclass(eq=False)
+class Attempt:
+    """A solver's last point. `optimal` here is only a claim: the caller recomputes the certificate.
+
+    For a Program the point is x and the rows' multipliers; for a Problem it is β and `Solution.dual`.
+    """
+
+    status: Status
+    message: str
+    primal: Array | None = None
+    dual: Array | None = None
+    basis: tuple[Array, Array] | None = None
+    """A simplex solver's column and row statuses, from which it can start again."""
+
+
+def stopped(status: Status, primal: Array, dual: Array | None = None) -> Attempt:
+    """A native solver's point under its usual words for `status`."""
+    words = {Status.OPTIMAL: "converged", Status.INACCURATE: "no further progress"}
+    return Attempt(status, words.get(status, status.replace("_", " ")), primal, dual)
+
+
+General = Callable[[Program, Settings, Attempt | None], Attempt]
+Native = Callable[[Problem, Settings, Attempt | None], Attempt]
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """A back end. Each function's last argument is an earlier point to start from, which it may ignore.
+
+    A function adds the iterations it takes to `settings.iterations`.
+    """
+
+    name: str
+    summary: str
+    general: General | None = None
+    """Solves compiled matrices of these `categories`."""
+    categories: tuple[str, ...] = ()
+    native: Mapping[Kind, Native] = field(default_factory=dict)
+    """Solves a stock problem from X, y and λ."""
+    native_when: Callable[[str, Settings], bool] = lambda model, settings: True
+    """For a solver that is both: whether this stock model takes the native route."""
+    options: Mapping[str, Rule] = field(default_factory=dict)
+    check_other_option: Callable[[str, Any], None] | None = None
+    """Raises InputError for a bad option outside `options`. Without it, any such option is unknown."""
+    requires: tuple[str, str] | None = None
+    """An optional module, and the command that installs it."""
+
+    @property
+    def available(self) -> bool:
+        return self.requires is None or find_spec(self.requires[0]) is not None
+
+    def require_available(self) -> None:
+        if self.requires and not self.available:
+            raise UnavailableError(f"{self.name} needs the {self.requires[0]} module: {self.requires[1]}")
+
+    def settings(self, options: Mapping[str, Any] | None) -> Settings:
+        """Check `options` and split them into the shared settings and the back end's own."""
+        if options is not None and not isinstance(options, Mapping):
+            raise InputError(f"options must be a mapping of names to values, not {options!r}")
+        rules = {**SHARED, **self.options}
+        given = {
+            name: value for name, value in (options or {}).items() if value is not None or name not in rules
+        }
+        for name, value in given.items():
+            if name in rules:
+                if not rules[name][1](value):
+                    raise InputError(f"option {name} must be {rules[name][0]}, not {value!r}")
+            elif self.check_other_option is None or not isinstance(name, str):
+                raise InputError(unknown(f"{self.name} option", name, rules))
+            elif self.available:
+                self.check_other_option(name, value)
+        if "scale" in given and self.general is None:
+            raise InputError(f"option scale is for a named general solver; {self.name} has no scaling to set")
+        own = {name: value for name, value in given.items() if name not in SHARED}
+        return Settings(**{name: value for name, value in given.items() if name in SHARED}, own=own)
+
+
+def refuse_twin(name: str, twins: Mapping[str, str]) -> None:
+    """A back end's own spelling of a shared limit would bypass the count that all stages share."""
+    if name in twins:
+        raise InputError(f"option {name} is set through the shared option {twins[name]}")

@@ -1,0 +1,148 @@
+"""`ds-simplex`: the specialised simplex method for the Dantzig selector of §5."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dantzig_lab.core.blas import Array, largest
+from dantzig_lab.core.certificate import BASIS_PURSUIT, DANTZIG
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.solution import Status
+
+from ..base import DEFAULT_TOL, POSITIVE, Attempt, Native, Settings, Solver, stopped
+from ..gram import WorkingGram, scatter
+from .columns import Universe
+from .crossover import nearby_basis
+from .engine import Simplex
+from .factor import SingularBasis
+
+# When the whole problem is checked, indices past this fraction of their bound join the working set.
+NEAR = 0.9
+FEWEST_ADDED = 64
+
+
+def most_pivots(problem: Problem) -> int:
+    """Far more than any solve or path has needed; it keeps a numerical stall from running for ever."""
+    rank = min(problem.n, problem.p)
+    return 2000 + 300 * rank + rank**2
+
+
+def _run(simplex: Simplex, problem: Problem, settings: Settings) -> Status:
+    # A violation that the caller accepts ends the descent of λ early.
+    loose = settings.tol * problem.lam_unit if settings.tol > DEFAULT_TOL else 0.0
+    loose = settings.own.get("feasibility_tolerance", loose)
+    try:
+        for count, _ in enumerate(simplex.pivots()):
+            if loose and not simplex.dual.moves and simplex.t * simplex.primal.bound_shift <= loose:
+                break
+            if limit := settings.limit():
+                return limit
+            if count > most_pivots(problem):
+                return Status.INACCURATE
+            settings.iterations += 1
+    except SingularBasis:
+        return Status.INACCURATE
+    settings.log(
+        f"ds-simplex: {settings.iterations} iterations, {simplex.primal.k} basic of {len(simplex.primal.slack)}"
+    )
+    return Status.OPTIMAL
+
+
+def _attempt(status: Status, simplex: Simplex, members: Array, p: int) -> Attempt:
+    points = (simplex.point(side) for side in (simplex.primal, simplex.dual))
+    return stopped(status, *(scatter(p, members[index], value) for index, value in points))
+
+
+def _basis_from(work: WorkingGram, start: Attempt | None) -> list[tuple[Array, Array]] | None:
+    if start is None or start.primal is None:
+        return None
+    beta = start.primal
+    # Without a dual point, z takes β's pattern, which is right for a BPDN solution.
+    z = (
+        start.dual
+        if start.dual is not None
+        else beta / (np.abs(beta).max() * work.problem.design.typical_norm**2 or 1)
+    )
+    columns, rows = nearby_basis(work, beta, z)
+    return [(columns, beta[columns]), (rows, z[rows])] if columns.size else None
+
+
+def _begin(universe: Universe, problem: Problem, basis: list[tuple[Array, Array]] | None) -> Simplex:
+    simplex = Simplex(universe, problem.lam, problem.lam_unit)
+    if basis:
+        simplex.start_at(universe, *basis)
+    else:
+        simplex.shift()
+    return simplex
+
+
+def _outsiders(work: WorkingGram, simplex: Simplex) -> Array:
+    """Check the whole problem. If anything outside the working set is violated, return what should join it."""
+    problem, primal, dual = work.problem, simplex.primal, simplex.dual
+    correlation = np.abs(problem.Xty - work.correlations(work.members[primal.index], primal.value))
+    price = np.abs(work.correlations(work.members[dual.index], dual.value))
+    correlation[work.members] = price[work.members] = 0
+    if correlation.max() <= problem.lam + primal.tolerance and price.max() <= 1 + dual.tolerance:
+        return np.zeros(0, int)
+    score = np.maximum(correlation / max(problem.lam, primal.tolerance), price)
+    return largest(score, min(np.count_nonzero(score > NEAR), max(FEWEST_ADDED, len(work) // 2)))
+
+
+def solve_on_working_set(work: WorkingGram, settings: Settings, start: Attempt | None) -> Attempt:
+    """Rows and columns join together: a principal block of XᵀX always leaves the restricted LP feasible."""
+    problem = work.problem
+    basis = _basis_from(work, start)
+    if basis:
+        basis = [(work.include(index), value) for index, value in basis]
+    else:
+        work.include(largest(np.abs(problem.Xty), FEWEST_ADDED))
+    simplex = _begin(Universe.of(work), problem, basis)
+    while (status := _run(simplex, problem, settings)) == Status.OPTIMAL:
+        if not (joining := _outsiders(work, simplex)).size:
+            break
+        work.include(joining)
+        simplex.widen(Universe.of(work))
+    return _attempt(status, simplex, work.members, problem.p)
+
+
+def solve(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
+    if settings.working_set:
+        return solve_on_working_set(WorkingGram(problem), settings, start)
+    simplex = _begin(Universe.whole(problem), problem, _basis_from(WorkingGram(problem), start))
+    return _attempt(_run(simplex, problem, settings), simplex, np.arange(problem.p), problem.p)
+
+
+def for_basis_pursuit(solve_dantzig: Native) -> Native:
+    """Basis pursuit is the Dantzig selector at λ = 0, with ν = Xz, whenever Xβ = y can hold at all."""
+
+    def solve_basis_pursuit(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
+        attempt = solve_dantzig(problem, settings, None)
+        assert attempt.primal is not None
+        assert attempt.dual is not None
+        least_squares = DANTZIG.certify(problem, attempt.primal, attempt.dual).passes(settings.required)
+        attempt.dual = problem.design.times(attempt.dual)
+        if least_squares and np.linalg.norm(problem.residual(attempt.primal)) > 1e-6 * np.linalg.norm(
+            problem.y
+        ):
+            return Attempt(Status.INFEASIBLE, "the least-squares residual is not zero")
+        return attempt
+
+    return solve_basis_pursuit
+
+
+def dantzig_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array, Array, Array]]:
+    """Yield λ, then β's and z's supports and values, at each breakpoint from λmax down to `problem.lam`."""
+    simplex = Simplex(Universe.whole(problem), problem.lam, problem.lam_unit)
+    primal, dual = simplex.primal, simplex.dual
+    for _ in simplex.pivots():
+        lam = problem.lam + simplex.t * primal.bound_shift
+        yield lam, primal.index.copy(), primal.value.copy(), dual.index.copy(), dual.value.copy()
+    yield problem.lam, *simplex.point(primal), *simplex.point(dual)
+
+
+DS_SIMPLEX = Solver(
+    "ds-simplex",
+    "parametric dual simplex on the k × k block (§5)",
+    native={DANTZIG: solve, BASIS_PURSUIT: for_basis_pursuit(solve)},
+    options={"feasibility_tolerance": POSITIVE},
+)

@@ -1,0 +1,69 @@
+"""One side of the Dantzig selector's basis. The primal and the dual have the same shape:
+
+    side     variable   support   slack           bounded by   tight on
+    primal   β          J         Xᵀy − XᵀXβ      λ            I, with the signs of z
+    dual     z          I         XᵀXz            1            J, with the signs of β
+
+So one class serves both, and a primal pivot is a dual pivot with the sides exchanged.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dantzig_lab.core.blas import Array
+
+from .columns import HeldColumns, Universe
+
+
+class Block(NamedTuple):
+    """What stops a step: a slack that reaches its bound on the side `sign`, or (sign 0) a value that reaches 0."""
+
+    step: float
+    where: int
+    """The slack's index, or the value's slot."""
+    sign: float
+
+
+class Side:
+    def __init__(self, axis: int, universe: Universe, bound: float, tolerance: float) -> None:
+        self.axis, self.gain = axis, (1.0 if axis else -1.0)
+        self.bound, self.tolerance = bound, tolerance
+        self.place(universe, np.zeros(0, int), np.zeros(0), np.zeros(0))
+
+    def place(self, universe: Universe, index: Array, sign: Array, value: Array) -> None:
+        """Take this support, with no shift. slack = offset + t·shift + gain·G·value, within bound + t·bound_shift."""
+        size = len(universe.Xty)
+        self.norms, self.held = universe.norms, HeldColumns(universe, index)
+        self._slots = np.zeros(size + 1, int), np.zeros(size + 1), np.zeros(size + 1)
+        self._resize(len(index))
+        self.index[:], self.sign[:], self.value[:] = index, sign, value
+        self.offset = np.zeros(size) if self.axis else universe.Xty
+        self.slack = self.offset + self.response(self.value)
+        self.shift: Array | None = None
+        self.bound_shift = 0.0
+        self.value_rate, self.slack_rate = np.zeros(0), np.zeros(0)
+
+    def _resize(self, k: int) -> None:
+        index, sign, value = self._slots
+        self.k, self.index, self.sign, self.value = k, index[:k], sign[:k], value[:k]
+
+    @property
+    def moves(self) -> bool:
+        """Whether anything on this side changes with t."""
+        return self.shift is not None or self.bound_shift > 0
+
+    def response(self, values: Array) -> Array:
+        """The change in the slacks for this change in the values."""
+        return self.held.times(values if self.axis else -values)
+
+    def append(self, j: int, sign: float) -> None:
+        self.held.put(self.k, j)
+        self._resize(self.k + 1)
+        self.index[-1], self.sign[-1], self.value[-1] = j, sign, 0.0
+
+    def remove(self, slot: int) -> None:
+        """The last of the support moves into `slot`."""
+        self.held.move(self.k - 1, slot)
+        self.index[slot], self.sign[slot], self.value[slot] = self.index[-1], self.sign[-1], self.value[-1]
+        self._resize(self.k - 1)
