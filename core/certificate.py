@@ -56,8 +56,9 @@ def certify_dantzig(problem: Problem, beta: Array, z: Array, lam: Any) -> Certif
     """min ‖β‖₁ s.t. ‖Xᵀr‖∞ ≤ λ, against max yᵀXz − λ‖z‖₁ s.t. ‖XᵀXz‖∞ ≤ 1."""
     X = problem.design
     excess = np.maximum(_max_norm(X.correlate(problem.residual(beta))) - lam, 0)
-    z = z / np.maximum(_max_norm(X.correlate(X.times(z))), 1)
-    gain = _inner(problem.Xty, z)
+    image = X.times(z)
+    shrink = 1 / np.maximum(_max_norm(X.correlate(image)), 1)
+    z, gain = shrink * z, shrink * _inner(problem.y, image)
     objective, bound = _sum_norm(beta), gain - lam * _sum_norm(z)
     gap = relative(objective - bound, objective, bound, FLOOR * gain)
     return Certificate(objective, bound, gap, relative(excess, lam, problem.lam_floor), z)
@@ -67,7 +68,7 @@ def certify_bpdn(problem: Problem, beta: Array, _: Array, lam: Any) -> Certifica
     """min λ‖β‖₁ + ½‖r‖², against max yᵀr − ½‖r‖² s.t. ‖Xᵀr‖∞ ≤ λ. Any β is feasible: r is what can violate."""
     r = problem.residual(beta)
     correlation = _max_norm(problem.design.correlate(r))
-    allowed = np.maximum(lam, ROUNDING * problem.lam_floor)
+    allowed = lam + ROUNDING * problem.lam_floor
     shrink = np.where(correlation > allowed, relative(allowed, correlation), 1.0)
     loss = _inner(r, r) / 2
     objective = lam * _sum_norm(beta) + loss

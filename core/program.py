@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .blas import Array
 
@@ -77,4 +78,17 @@ class Program:
             row_lower=self.row_lower[rows],
             row_upper=self.row_upper[rows],
             row_group=self.row_group[rows],
+        )
+
+    def with_elastic_columns(self, cost: float) -> Program:
+        """Two more columns for each row, which let it be violated either way at this cost."""
+        identity, extra = sparse.eye_array(self.shape[0], format="csr"), 2 * self.shape[0]
+        return replace(
+            self,
+            c=np.r_[self.c, np.full(extra, cost)],
+            Q=sparse.block_diag([self.Q, sparse.csr_array((extra, extra))], format="csr"),
+            A=sparse.hstack([self.A, identity, -identity], format="csr"),
+            lower=np.r_[self.lower, np.zeros(extra)],
+            upper=np.r_[self.upper, np.full(extra, np.inf)],
+            column_group=np.r_[self.column_group, np.full(extra, len(self.column_group_names))],
         )

@@ -21,6 +21,15 @@ DEFAULT_TOL = 1e-7
 # A looser `tol` stops a solver early, but no answer worse than this is called optimal.
 LOOSEST_OPTIMAL = 1e-6
 
+# How far outside its bound an exact method may leave a slack: relative to the bound, or to λ's floor where
+# the rounding error of Xᵀr would swamp that.
+FEASIBLE, FEASIBLE_AT_FLOOR = 1e-10, 5e-9
+
+
+def slack_tolerance(lam: float, lam_floor: float) -> float:
+    return max(FEASIBLE * lam, FEASIBLE_AT_FLOOR * lam_floor)
+
+
 Rule = tuple[str, Callable[[Any], bool]]
 """What an option must be: in words, and as a test."""
 

@@ -25,6 +25,20 @@ class Diagnosis:
     """With `rows`, the constraints and bounds that conflict."""
 
 
+def _conflict_by_least_violation(program: Program, settings: Settings) -> Diagnosis | None:
+    """For when HiGHS cannot make up its mind: minimising the rows' violations always has an optimum."""
+    relaxed = program.with_elastic_columns(1.0)
+    best = solve_with("ipx", relaxed, Settings(time_limit=settings.seconds_left))
+    if (
+        best.status != Status.OPTIMAL
+        or best.primal is None
+        or best.dual is None
+        or relaxed.c @ best.primal < 1e-6
+    ):
+        return None
+    return Diagnosis(Status.INFEASIBLE, np.flatnonzero(np.abs(best.dual) > 1e-9).tolist())
+
+
 def _conflict(program: Program, settings: Settings) -> Diagnosis | None:
     rows, columns = (
         np.flatnonzero(program.row_lower > program.row_upper),
@@ -43,6 +57,8 @@ def _conflict(program: Program, settings: Settings) -> Diagnosis | None:
     })  # fmt: skip
     load(highs, program)
     highs.run()
+    if highs.getModelStatus().name not in ("kOptimal", "kInfeasible", "kTimeLimit"):
+        return _conflict_by_least_violation(program, settings)
     if highs.getModelStatus().name != "kInfeasible":
         return None
     _, has_ray, ray = highs.getDualRay()

@@ -8,7 +8,6 @@ restricted program feasible; if they are still in use at the end, the solver get
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from dantzig_lab.core.blas import Array, largest
 from dantzig_lab.core.program import Program
@@ -70,16 +69,7 @@ class WorkingSet:
 
     def restricted(self) -> Program:
         part = self.program.with_rows(np.flatnonzero(self.rows)).with_columns(np.flatnonzero(self.columns))
-        identity, extra = sparse.eye_array(part.shape[0], format="csr"), 2 * part.shape[0]
-        return replace(
-            part,
-            c=np.r_[part.c, np.full(extra, self._penalty)],
-            Q=sparse.block_diag([part.Q, sparse.csr_array((extra, extra))], format="csr"),
-            A=sparse.hstack([part.A, identity, -identity], format="csr"),
-            lower=np.r_[part.lower, np.zeros(extra)],
-            upper=np.r_[part.upper, np.full(extra, np.inf)],
-            column_group=np.r_[part.column_group, np.full(extra, len(part.column_group_names))],
-        )
+        return part.with_elastic_columns(self._penalty)
 
     def solve(self, general: General, settings: Settings) -> tuple[Attempt, float]:
         """Solve from the last basis. Returns the point in the whole program, and the largest elastic value."""

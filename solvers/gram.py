@@ -61,6 +61,10 @@ class WorkingGram:
         spread[self._position[index]] = values
         return product(self._columns[:, : len(self)], spread)
 
+    def correlate(self, r: Array) -> Array:
+        """Xᵀr on the set's columns."""
+        return product(self._columns[:, : len(self)].T, r)
+
     def correlations(self, index: Array, values: Array) -> Array:
         """XᵀX[:, index] @ values: one pass over X."""
         return self.problem.design.correlate(self.image(index, values))

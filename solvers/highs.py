@@ -1,6 +1,6 @@
 """HiGHS, through highspy: simplex, barrier and the active-set QP method."""
 
-from functools import partial
+from functools import cache, partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,6 +12,7 @@ from dantzig_lab.core.program import Program
 from dantzig_lab.core.solution import Status
 
 from .base import SHARED, Attempt, Rule, Settings, Solver, refuse_twin
+from .console import captured_output
 
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)  # HighsBasisStatus
 TIGHTEST = 1e-10  # HiGHS takes no smaller feasibility tolerance
@@ -32,10 +33,20 @@ ITERATION_LIMITS = ("simplex_iteration_limit", "ipm_iteration_limit", "qp_iterat
 TWINS = dict.fromkeys(ITERATION_LIMITS, "max_iterations")
 
 
+@cache
+def _swallow_banner() -> None:
+    """The first HiGHS in a process prints a banner before any option can silence it."""
+    import highspy
+
+    with captured_output():
+        highspy.Highs()
+
+
 def new_highs(options: dict[str, Any]) -> Any:
     """A quiet HiGHS with these options. HiGHS only returns a code for a bad one, so each is checked."""
     import highspy
 
+    _swallow_banner()
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     for name, value in options.items():

@@ -1,15 +1,10 @@
 """Ipopt, through cyipopt, on the compiled matrices with their exact constant derivatives."""
 
-import ctypes
-import os
 import re
-import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from numbers import Integral, Real
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +15,7 @@ from dantzig_lab.core.program import Program
 from dantzig_lab.core.solution import Status
 
 from .base import SHARED, Attempt, Settings, Solver, refuse_twin
+from .console import captured_output
 
 STATUSES = {
     0: Status.OPTIMAL,
@@ -86,38 +82,15 @@ def _tiny_problem() -> Any:
     return _new_problem(program, _Callbacks(program))
 
 
-@contextmanager
-def _captured_output() -> Iterator[IO[bytes]]:
-    """Ipopt explains its options on the process's standard output and nowhere else."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    with tempfile.TemporaryFile() as sink:
-        os.dup2(sink.fileno(), 1)
-        try:
-            yield sink
-        finally:
-            _flush_c_streams()
-            os.dup2(saved, 1)
-            os.close(saved)
-
-
-def _flush_c_streams() -> None:
-    with suppress(OSError, TypeError):  # Windows has no handle for the running process
-        ctypes.CDLL(None).fflush(None)
-
-
 @cache
 def _option_types() -> dict[str, type]:
     """Every option's name and type, from Ipopt's own documentation."""
-    with _captured_output() as sink:
+    with captured_output() as text:
         problem = _tiny_problem()
         for name in ("print_options_documentation", "print_advanced_options"):
             problem.add_option(name, "yes")
         problem.solve(np.zeros(1))
-        _flush_c_streams()
-        sink.seek(0)
-        text = sink.read().decode(errors="replace")
-    lines = re.findall(r"^([a-z]\w+) .*?\(\s*(\"?)([^)]*)\)", text, re.MULTILINE)
+    lines = re.findall(r"^([a-z]\w+) .*?\(\s*(\"?)([^)]*)\)", text.getvalue(), re.MULTILINE)
     return {name: str if quote else float for name, quote, _ in lines}
 
 
@@ -133,7 +106,7 @@ def _add_option(problem: Any, name: str, value: Any) -> None:
 def _check_option(name: str, value: Any) -> None:
     refuse_twin(name, TWINS)
     try:
-        with _captured_output():
+        with captured_output():
             _add_option(_tiny_problem(), name, value)
     except TypeError:
         if name not in _option_types():
@@ -166,7 +139,7 @@ def solve(program: Program, settings: Settings, start: Attempt | None = None) ->
     callbacks = _Callbacks(program)
     problem, options = _new_problem(program, callbacks), _options(settings)
     if settings.own:
-        with _captured_output():
+        with captured_output():
             for name, value in options.items():
                 _add_option(problem, name, value)
     else:

@@ -7,11 +7,9 @@ import numpy as np
 from dantzig_lab.core.blas import Array, product
 from dantzig_lab.core.problem import Problem
 
+from ..base import slack_tolerance
 from .single import Support
 
-# A breakpoint is taken only if passing it would leave Xᵀr this far out at lam_min, relative to λ.
-# Duplicates of a chosen column ride along the bound within rounding error, and so never enter.
-FEASIBLE = 1e-10
 # Xᵀr is updated along the path, and recomputed once λ has fallen by this factor.
 REFRESH = 0.5
 
@@ -21,7 +19,8 @@ def bpdn_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array]]:
     X, S = problem.design, Support(problem)
     lam, end = problem.lam_max, problem.lam
     correlation, refreshed = problem.Xty.copy(), lam
-    allowed = end + FEASIBLE * problem.lam_unit
+    # Copies of a chosen column ride along the bound within this tolerance, and so never enter.
+    allowed = end + slack_tolerance(end, problem.lam_floor)
     dependent: list[int] = []
     ties = np.random.default_rng(0)
     while True:
@@ -55,4 +54,7 @@ def bpdn_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array]]:
                 dependent.append(crossing[pick])
         if lam < REFRESH * refreshed:
             correlation, refreshed = X.correlate(problem.residual(S.beta)), lam
+            correction = S.qr.solve(correlation[S.index] - lam * S.sign, transposed=True)
+            S.value = S.value + S.qr.solve(correction)
+            correlation -= X.correlate(product(S.qr.Q, correction))
         yield lam, S.index, S.value

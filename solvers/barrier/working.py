@@ -115,7 +115,7 @@ def _approach(work: WorkingGram, settings: Settings, beta: Array) -> tuple[Array
 def solve_dantzig(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
     if start is not None:
         return solve_on_working_set(WorkingGram(problem), settings, start)
-    # λ = 0 has no interior: approach a small λ, and let the simplex method follow the path from there.
+    # λ = 0 has no interior: approach λ's floor, and let the simplex method follow the path from there.
     work = WorkingGram(problem.at(problem.lam_unit))
     beta, converged = descend_in_blocks(work, settings, None, ROUGH * problem.lam_unit)
     if not converged:

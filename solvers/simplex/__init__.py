@@ -48,11 +48,6 @@ def _run(simplex: Simplex, problem: Problem, settings: Settings) -> Status:
     return Status.OPTIMAL
 
 
-def _attempt(status: Status, simplex: Simplex, members: Array, p: int) -> Attempt:
-    points = (simplex.point(side) for side in (simplex.primal, simplex.dual))
-    return stopped(status, *(scatter(p, members[index], value) for index, value in points))
-
-
 def _basis_from(work: WorkingGram, start: Attempt | None) -> list[tuple[Array, Array]] | None:
     if start is None or start.primal is None:
         return None
@@ -68,12 +63,21 @@ def _basis_from(work: WorkingGram, start: Attempt | None) -> list[tuple[Array, A
 
 
 def _begin(universe: Universe, problem: Problem, basis: list[tuple[Array, Array]] | None) -> Simplex:
-    simplex = Simplex(universe, problem.lam, problem.lam_unit)
+    """Shifts would drown a λ below its floor, so the method first solves at the floor."""
+    simplex = Simplex(universe, problem.lam_unit, problem.lam_floor)
     if basis:
         simplex.start_at(universe, *basis)
-    else:
-        simplex.shift()
     return simplex
+
+
+def _finish(status: Status, simplex: Simplex, problem: Problem, settings: Settings) -> Attempt:
+    if status == Status.OPTIMAL and problem.lam < problem.lam_floor:
+        simplex.widen(Universe.whole(problem))
+        simplex.descend(problem.lam)
+        status = _run(simplex, problem, settings)
+    members = simplex.primal.universe.members
+    points = (simplex.point(side) for side in (simplex.primal, simplex.dual))
+    return stopped(status, *(scatter(problem.p, members[index], value) for index, value in points))
 
 
 def _outsiders(work: WorkingGram, simplex: Simplex) -> Array:
@@ -82,9 +86,9 @@ def _outsiders(work: WorkingGram, simplex: Simplex) -> Array:
     correlation = np.abs(problem.Xty - work.correlations(work.members[primal.index], primal.value))
     price = np.abs(work.correlations(work.members[dual.index], dual.value))
     correlation[work.members] = price[work.members] = 0
-    if correlation.max() <= problem.lam + primal.tolerance and price.max() <= 1 + dual.tolerance:
+    if correlation.max() <= primal.bound + primal.tolerance and price.max() <= 1 + dual.tolerance:
         return np.zeros(0, int)
-    score = np.maximum(correlation / max(problem.lam, primal.tolerance), price)
+    score = np.maximum(correlation / primal.bound, price)
     return largest(score, min(np.count_nonzero(score > NEAR), max(FEWEST_ADDED, len(work) // 2)))
 
 
@@ -102,14 +106,15 @@ def solve_on_working_set(work: WorkingGram, settings: Settings, start: Attempt |
             break
         work.include(joining)
         simplex.widen(Universe.of(work))
-    return _attempt(status, simplex, work.members, problem.p)
+        simplex.shift()
+    return _finish(status, simplex, problem, settings)
 
 
 def solve(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
     if settings.working_set:
         return solve_on_working_set(WorkingGram(problem), settings, start)
     simplex = _begin(Universe.whole(problem), problem, _basis_from(WorkingGram(problem), start))
-    return _attempt(_run(simplex, problem, settings), simplex, np.arange(problem.p), problem.p)
+    return _finish(_run(simplex, problem, settings), simplex, problem, settings)
 
 
 def for_basis_pursuit(solve_dantzig: Native) -> Native:
@@ -132,7 +137,7 @@ def for_basis_pursuit(solve_dantzig: Native) -> Native:
 
 def dantzig_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array, Array, Array]]:
     """Yield λ, then β's and z's supports and values, at each breakpoint from λmax down to `problem.lam`."""
-    simplex = Simplex(Universe.whole(problem), problem.lam, problem.lam_unit)
+    simplex = Simplex(Universe.whole(problem), problem.lam, problem.lam_floor)
     primal, dual = simplex.primal, simplex.dual
     for _ in simplex.pivots():
         lam = problem.lam + simplex.t * primal.bound_shift

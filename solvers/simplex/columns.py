@@ -8,7 +8,7 @@ import numpy as np
 from dantzig_lab.core.blas import Array, product
 from dantzig_lab.core.problem import Problem
 
-from ..gram import WorkingGram
+from ..gram import WorkingGram, scatter
 
 # With at most this many columns XᵀX is cheap to form, and a product with it beats two with X.
 SMALL_GRAM = 600
@@ -21,26 +21,38 @@ class Universe:
     Their Gram matrix G is either explicit, or Xᵀ applied to columns of X.
     """
 
-    Xty: Array
+    y: Array
+    members: Array
     norms: Array
-    height: int
+    image: Callable[[Array, Array], Array]
+    """X[:, index] @ values."""
+    correlate: Callable[[Array], Array]
     fetch: Callable[[int], Array]
     """A column of G if it is explicit, and of X otherwise."""
-    correlate: Callable[[Array], Array] | None = None
+    is_explicit: bool
 
     @classmethod
     def whole(cls, problem: Problem) -> "Universe":
+        X, everything = problem.design, np.arange(problem.p)
         if problem.p <= min(SMALL_GRAM, 8 * problem.n):
             work = WorkingGram(problem)
-            work.include(np.arange(problem.p))
+            work.include(everything)
             return cls.of(work)
-        X = problem.design
-        return cls(problem.Xty, X.norms, problem.n, X.column, X.correlate)
+
+        def image(index: Array, values: Array) -> Array:
+            return X.times(scatter(problem.p, index, values))
+
+        return cls(problem.y, everything, X.norms, image, X.correlate, X.column, is_explicit=False)
 
     @classmethod
     def of(cls, work: WorkingGram) -> "Universe":
-        gram = work.matrix
-        return cls(work.problem.Xty[work.members], np.sqrt(gram.diagonal()), len(gram), gram.__getitem__)
+        gram, members = work.matrix, work.members
+
+        def image(index: Array, values: Array) -> Array:
+            return work.image(members[index], values)
+
+        norms = np.sqrt(gram.diagonal())
+        return cls(work.problem.y, members, norms, image, work.correlate, gram.__getitem__, is_explicit=True)
 
 
 class HeldColumns:
@@ -48,7 +60,8 @@ class HeldColumns:
 
     def __init__(self, universe: Universe, index: Array) -> None:
         self._universe = universe
-        self._buffer = np.empty((universe.height, len(index) + 32), order="F")
+        height = len(universe.members if universe.is_explicit else universe.y)
+        self._buffer = np.empty((height, len(index) + 32), order="F")
         for slot, j in enumerate(index):
             self._buffer[:, slot] = universe.fetch(j)
 
@@ -65,16 +78,16 @@ class HeldColumns:
     def times(self, values: Array) -> Array:
         """G[:, held] @ values."""
         image = product(self._buffer[:, : len(values)], values)
-        return self._universe.correlate(image) if self._universe.correlate else image
+        return image if self._universe.is_explicit else self._universe.correlate(image)
 
     def row(self, i: int, k: int) -> Array:
         """G[i, held], for the first k held."""
-        if self._universe.correlate:
+        if not self._universe.is_explicit:
             return product(self._buffer[:, :k].T, self._universe.fetch(i))
         return self._buffer[i, :k]
 
     def block(self, rows: Array, others: "HeldColumns") -> Array:
         """G[rows, held], where `others` holds the columns of `rows`."""
-        if self._universe.correlate:
+        if not self._universe.is_explicit:
             return product(others._buffer[:, : len(rows)].T, self._buffer[:, : len(rows)])
         return self._buffer[rows, : len(rows)]

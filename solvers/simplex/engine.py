@@ -12,18 +12,19 @@ import numpy as np
 
 from dantzig_lab.core.blas import Array
 
+from ..base import FEASIBLE, slack_tolerance
 from .columns import Universe
 from .factor import BlockInverse, SingularBasis
 from .side import Block, Side
 
-# Slacks may end this far outside their bounds, relative to the bound: well inside any certificate.
-FEASIBLE = 1e-10
 # A value this small beside the largest, both weighted by their columns' norms, is rounding error.
 NEGLIGIBLE = 1e-13
 # A pivot this small beside the terms that were summed to make it is rounding error.
 PIVOT = 1e-13
-# The inverse is rebuilt when a solve's error would move the tight slacks by this many tolerances.
-DRIFT = 10.0
+# A solve whose relative residual is above this is refined, and casts doubt on the inverse.
+DOUBTFUL = 1e-11
+# Without doubt, the slacks are still recomputed this often.
+POLISH_EVERY = 64
 # Random shifts of this relative size break ties, so that t falls at every pivot and no basis can recur.
 PERTURBATION = 1e-6
 # After this many pivots at one t, ties are broken at random, which ends a cycle with probability one.
@@ -31,16 +32,19 @@ PATIENCE = 10
 
 
 class Simplex:
-    def __init__(self, universe: Universe, lam: float, lam_unit: float) -> None:
+    def __init__(self, universe: Universe, lam: float, lam_floor: float) -> None:
         """The basis {r, s} of (5.1): β = 0 and z = 0, optimal once λ is shifted up to λmax."""
-        self.primal = Side(0, universe, lam, FEASIBLE * lam_unit)
-        self.dual = Side(1, universe, 1.0, FEASIBLE)
-        self.primal.bound_shift = max(np.abs(universe.Xty).max() - lam, 0.0)
+        self._lam_floor = lam_floor
+        self.primal, self.dual = Side(0, universe, lam, 0.0), Side(1, universe, 1.0, FEASIBLE)
+        self._aim_at(lam, np.abs(self.primal.slack).max())
         self.inverse = BlockInverse()
-        self.t = 1.0
-        self._lam_unit = lam_unit
         self._random = np.random.default_rng(0)
         self._age = self._stalled = 0
+        self._doubt = False
+
+    def _aim_at(self, lam: float, present: float) -> None:
+        self.t, self.primal.bound, self.primal.bound_shift = 1.0, lam, max(present - lam, 0.0)
+        self.primal.tolerance = slack_tolerance(lam, self._lam_floor)
 
     def other(self, side: Side) -> Side:
         return self.primal if side.axis else self.dual
@@ -53,16 +57,21 @@ class Simplex:
         self.shift()
 
     def widen(self, universe: Universe) -> None:
-        """Keep the basis, in a universe that has the old one at its front."""
+        """Keep the basis, in a larger universe. Follow this with `shift` or `descend`."""
+        position = np.zeros(universe.members.max() + 1, int)
+        position[universe.members] = np.arange(len(universe.members))
         for side in (self.primal, self.dual):
-            side.place(universe, side.index, side.sign, side.value)
-        self.shift()
+            side.place(universe, position[side.universe.members[side.index]], side.sign, side.value)
+
+    def descend(self, lam: float) -> None:
+        """From an optimal basis, follow the exact path down to a smaller λ."""
+        self._aim_at(lam, self.primal.bound if self.primal.k else np.abs(self.primal.slack).max())
 
     def shift(self) -> None:
         """Shift the data so that the present point is a strictly complementary optimum at t = 1."""
         self.t, primal = 1.0, self.primal
         level = np.median(np.abs(primal.slack[self.dual.index])) if primal.k else np.abs(primal.slack).max()
-        primal.bound_shift = max(level - primal.bound, PERTURBATION * self._lam_unit)
+        primal.bound_shift = max(level - primal.bound, PERTURBATION * primal.bound)
         for side in (primal, self.dual) if primal.k else (primal,):
             other, bound = self.other(side), side.bound + side.bound_shift
             # A slack outside its bound goes about as far inside, so the worst is met neither first nor last.
@@ -75,47 +84,64 @@ class Simplex:
     def pivots(self) -> Iterator[None]:
         """Withdraw the shift. Yields at each breakpoint, before its pivot; ends at t = 0."""
         sides = [side for side in (self.primal, self.dual) if side.moves]
-        while sides:
-            blocks = [(block, side) for side in sides if (block := self._next_block(side))]
-            if not blocks:
-                break
+        while blocks := [(block, side) for side in sides if (block := self._next_block(side))]:
             block, side = min(blocks, key=lambda pair: pair[0].step)
+            self._stalled = 0 if block.step > 1e-14 * self.t else self._stalled + 1
             self._advance(sides, block.step)
+            if not self.dual.moves and self.t * self.primal.bound_shift <= self.primal.tolerance:
+                break  # what is left of the shift is below the rounding error
+            if self._doubt or self._age % POLISH_EVERY == POLISH_EVERY - 1:
+                self._mend()
+                self._advance(sides, np.clip(self._distance(side, block), -1e-6 * self.t, 1e-6 * self.t))
             yield
             self._pivot(side, block)
         self._advance(sides, self.t)
-        self._polish()
+        self._mend(rounds=2)
 
     def _advance(self, sides: list[Side], step: float) -> None:
-        self._stalled = 0 if step > 1e-14 * self.t else self._stalled + 1
         self.t -= step
         for side in sides:
             side.value += step * side.value_rate
             side.slack += step * side.slack_rate
 
-    def _aim(self, side: Side) -> tuple[Array, float]:
-        """Find how `side` changes as t falls. Returns its slacks at t = 0, and their error on the tight set."""
-        other = self.other(side)
-        wanted = (-side.gain * side.bound_shift) * other.sign
-        if side.shift is not None:
-            wanted += side.gain * side.shift[other.index]
-        side.value_rate = self.inverse.solve(side.axis, wanted)
-        side.slack_rate = side.response(side.value_rate)
-        if side.shift is not None:
-            side.slack_rate -= side.shift
-        final = side.slack + self.t * side.slack_rate
-        return final, (np.abs(final[other.index] - side.bound * other.sign).max() if side.k else 0.0)
+    def _distance(self, side: Side, block: Block) -> float:
+        """The step, forwards or back, that lands on the block."""
+        at = block.where
+        if block.sign:
+            room = side.bound + self.t * side.bound_shift - block.sign * side.slack[at]
+            closing = block.sign * side.slack_rate[at] + side.bound_shift
+        else:
+            room, closing = side.sign[at] * side.value[at], -side.sign[at] * side.value_rate[at]
+        return room / closing if closing > 0 else 0.0
+
+    def _refined(self, side: Side, values: Array, tight: Array, wanted: Array | float) -> tuple[Array, float]:
+        """The slacks' response to `values`, which are refined in place if it misses `wanted` on `tight`.
+
+        Also returns the largest miss that remains.
+        """
+        change = side.response(values)
+        if not tight.size:
+            return change, 0.0
+        miss = wanted - change[tight]
+        if (error := np.abs(miss).max()) > DOUBTFUL * np.abs(change).max():
+            self._doubt = True
+            values[: tight.size] += side.gain * self.inverse.solve(side.axis, miss)
+            change = side.response(values)
+            error = np.abs(wanted - change[tight]).max()
+        return change, error
 
     def _next_block(self, side: Side) -> Block | None:
         """The first slack or value of `side` to leave its bounds as t falls, if any does before t = 0."""
-        final, error = self._aim(side)
-        # On its way down from λmax the path needs accuracy only beside the λ it has reached.
-        if (
-            error > DRIFT * (side.tolerance + FEASIBLE * self.t * side.bound_shift)
-            and self._age > side.k // 16
-        ):
-            self._refresh()
-            final, error = self._aim(side)
+        other = self.other(side)
+        wanted = -side.bound_shift * other.sign
+        if side.shift is not None:
+            wanted += side.shift[other.index]
+        side.value_rate = self.inverse.solve(side.axis, wanted) * side.gain
+        side.slack_rate, _ = self._refined(side, side.value_rate, other.index, wanted)
+        if side.shift is not None:
+            side.slack_rate -= side.shift
+        final = side.slack + self.t * side.slack_rate
+        error = np.abs(final[other.index] - side.bound * other.sign).max() if side.k else 0.0
         # A copy of a tight slack carries the same error as its twin, and must not be taken for a violation.
         size = np.abs(final)
         crossing = (size > side.bound + side.tolerance + 2 * error).nonzero()[0]
@@ -143,19 +169,18 @@ class Simplex:
     def _pivot(self, side: Side, block: Block) -> None:
         """`side` is blocked, which frees the other side to move until it is blocked in turn."""
         other, inverse = self.other(side), self.inverse
+        wanted = np.zeros(side.k)
         if block.sign:  # a slack became tight: its multiplier leaves zero
             solved = inverse.solve(other.axis, side.held.row(block.where, side.k))
             direction = np.concatenate((solved, (-1.0,))) * -block.sign
             other.append(block.where, block.sign)
         else:  # a value reached zero: its constraint is released
-            direction = inverse.unit_solve(other.axis, block.where) * (-other.gain * side.sign[block.where])
-        change = other.response(direction)
-        if not block.sign:
-            change[side.index[block.where]] += side.sign[block.where]
-        noise = np.abs(change[side.index] / side.norms[side.index]).max() if side.k else 0.0
-        change[side.index] = 0.0
-        if not block.sign:
-            change[side.index[block.where]] = -side.sign[block.where]
+            wanted[block.where] = -side.sign[block.where]
+            direction = inverse.unit_solve(other.axis, block.where) * (other.gain * wanted[block.where])
+        change, error = self._refined(other, direction, side.index, wanted)
+        noise = np.abs((change[side.index] - wanted) / side.norms[side.index]).max() if error else 0.0
+        change[side.index] = wanted
+        solved = direction[:-1] * -block.sign
 
         stop = self._ratio_test(other, direction, change, noise)
         other.value += stop.step * direction
@@ -213,20 +238,19 @@ class Simplex:
         self.inverse.refactor(self.primal.held.block(self.dual.index, self.dual.held))
         self._age = 0
 
-    def _refresh(self) -> None:
-        self._invert()
-        self._polish()
-
-    def _polish(self) -> None:
+    def _mend(self, rounds: int = 1) -> None:
         """Recompute both sides' slacks, with iterative refinement to make the tight ones tight."""
+        if self._doubt and self._age > self.primal.k // 16:  # a new inverse costs about k/16 pivots
+            self._invert()
+        self._doubt = False
         for side in (self.primal, self.dual):
             other = self.other(side)
-            offset = side.offset if side.shift is None else side.offset + self.t * side.shift
             wanted = (side.bound + self.t * side.bound_shift) * other.sign
-            side.slack = offset + side.response(side.value)
-            for _ in range(2):
-                side.value += side.gain * self.inverse.solve(side.axis, wanted - side.slack[other.index])
-                side.slack = offset + side.response(side.value)
+            for _ in range(rounds):
+                side.measure(self.t)
+                correction = side.gain * self.inverse.solve(side.axis, wanted - side.slack[other.index])
+                side.value += correction
+            side.slack += side.response(correction)
 
     def point(self, side: Side) -> tuple[Array, Array]:
         """The support and its values, less those that only rounding error keeps from zero."""

@@ -32,17 +32,23 @@ class Side:
         self.place(universe, np.zeros(0, int), np.zeros(0), np.zeros(0))
 
     def place(self, universe: Universe, index: Array, sign: Array, value: Array) -> None:
-        """Take this support, with no shift. slack = offset + t·shift + gain·G·value, within bound + t·bound_shift."""
-        size = len(universe.Xty)
-        self.norms, self.held = universe.norms, HeldColumns(universe, index)
+        """Take this support, with no shift. Later the slacks gain t·shift, and their bound t·bound_shift."""
+        size = len(universe.members)
+        self.universe, self.norms, self.held = universe, universe.norms, HeldColumns(universe, index)
         self._slots = np.zeros(size + 1, int), np.zeros(size + 1), np.zeros(size + 1)
         self._resize(len(index))
         self.index[:], self.sign[:], self.value[:] = index, sign, value
-        self.offset = np.zeros(size) if self.axis else universe.Xty
-        self.slack = self.offset + self.response(self.value)
         self.shift: Array | None = None
         self.bound_shift = 0.0
+        self.measure(0.0)
         self.value_rate, self.slack_rate = np.zeros(0), np.zeros(0)
+
+    def measure(self, t: float) -> None:
+        """Recompute the slacks through X itself, which loses half as many digits as going through XᵀX."""
+        image = self.universe.image(self.index, self.value)
+        self.slack = self.universe.correlate(image if self.axis else self.universe.y - image)
+        if self.shift is not None:
+            self.slack += t * self.shift
 
     def _resize(self, k: int) -> None:
         index, sign, value = self._slots

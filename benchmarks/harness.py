@@ -1,0 +1,58 @@
+"""Timing side by side, and the table that `make bench` prints."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+# A call is repeated until it has had this long, or this many runs.
+SECONDS, MOST_RUNS = 3.0, 15
+# BLAS threads spin for a while after a call. The pause keeps one contender's from slowing the next.
+PAUSE = 0.3
+
+
+def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+    """The median wall time, and the last result. A first, warming run is dropped unless it is slow."""
+    time.sleep(PAUSE)
+    times: list[float] = []
+    while sum(times) < SECONDS and len(times) <= MOST_RUNS:
+        began = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times[1:] or times), result
+
+
+@dataclass
+class Row:
+    work: str
+    ours: str
+    beside: str
+    ratio: str
+    target: str
+    met: bool | None
+    errors: str
+    """The larger of gap and violation: ours, then the peer's."""
+
+    def show(self) -> None:
+        verdict = {True: "met", False: "MISSED", None: ""}[self.met]
+        cells = self.work, self.ours, self.beside, self.ratio, f"{self.target} {verdict}".strip(), self.errors
+        print("| " + " | ".join(cells) + " |", flush=True)
+
+
+HEADER = "| Work | Ours | Beside | Ratio | Target | Error: ours, theirs |\n|---|---|---|---|---|---|"
+ACCURACY = 1e-8
+
+
+def compare(
+    work: str, ours: tuple[float, float], peer: str, theirs: tuple[float, float], faster: float | None
+) -> Row:
+    """`ours` and `theirs` are (seconds, error). The target is to be `faster` times faster; below 1 it allows slower."""
+    speed = theirs[0] / ours[0]
+    ratio = f"{speed:,.1f}× faster" if speed >= 1 else f"{1 / speed:,.1f}× its time"
+    target = (
+        "" if faster is None else f"≥ {faster:g}× faster:" if faster >= 1 else f"≤ {1 / faster:g}× its time:"
+    )
+    met = None if faster is None else speed >= faster and ours[1] < ACCURACY
+    errors = ", ".join(f"{error:.0e}" for error in (ours[1], theirs[1]) if error == error)
+    return Row(work, f"{ours[0]:.3g} s", f"{peer} {theirs[0]:.3g} s", ratio, target, met, errors)

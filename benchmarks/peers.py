@@ -1,0 +1,62 @@
+"""The tools we compare with, each given its best case. Each returns β and, for DS, its dual point z."""
+
+from typing import Any
+
+import celer
+import cvxpy as cp
+import numpy as np
+import pyomo.environ as pyo
+import pyprimal
+from sklearn.linear_model import lars_path
+
+from dantzig_lab.core.blas import Array
+
+
+def celer_lasso(X: Array, y: Array, lam: float) -> tuple[Array, None]:
+    """X should be in Fortran order already, so that the copy is not charged to celer."""
+    return celer.Lasso(alpha=lam / len(y), tol=1e-10, fit_intercept=False).fit(X, y).coef_, None
+
+
+def cvxpy_dantzig(X: Array, y: Array, lam: float) -> tuple[Array, Array]:
+    beta = cp.Variable(X.shape[1])
+    correlation = X.T @ (y - X @ beta)
+    above, below = correlation <= lam, -correlation <= lam
+    cp.Problem(cp.Minimize(cp.norm1(beta)), [above, below]).solve()
+    return beta.value, above.dual_value - below.dual_value
+
+
+def plain_pyomo_ds2(X: Array, y: Array, lam: float) -> Any:
+    """DS2 with sum(), over Python floats, which Pyomo multiplies faster than NumPy's."""
+    rows, columns = X.tolist(), X.T.tolist()
+    m = pyo.ConcreteModel()
+    m.N, m.P = pyo.RangeSet(0, len(rows) - 1), pyo.RangeSet(0, len(columns) - 1)
+    m.v, m.w = pyo.Var(m.P, domain=pyo.NonNegativeReals), pyo.Var(m.P, domain=pyo.NonNegativeReals)
+    m.r, m.s = pyo.Var(m.N), pyo.Var(m.P, bounds=(-lam, lam))
+    m.cost = pyo.Objective(expr=sum(m.v[j] + m.w[j] for j in m.P))
+    m.residual = pyo.Constraint(
+        m.N, rule=lambda m, i: sum(rows[i][j] * (m.v[j] - m.w[j]) for j in m.P) + m.r[i] == y[i]
+    )
+    m.correlation = pyo.Constraint(
+        m.P, rule=lambda m, j: sum(columns[j][i] * m.r[i] for i in m.N) + m.s[j] == 0
+    )
+    return m
+
+
+def plain_pyomo_dantzig(X: Array, y: Array, lam: float) -> tuple[Array, Array]:
+    m = plain_pyomo_ds2(X, y, lam)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.SolverFactory("highs").solve(m)
+    return np.array([m.v[j].value - m.w[j].value for j in m.P]), -np.array(
+        [m.dual[m.correlation[j]] for j in m.P]
+    )
+
+
+def pyprimal_path(X: Array, y: Array, lam: float) -> tuple[float, Array]:
+    """The last breakpoint at or above λ, and β there. pyprimal returns no dual point."""
+    result = pyprimal.dantzig_solver(X, y, max_it=2000, lambda_threshold=lam)
+    last = np.flatnonzero(result.lambda_ >= lam)[-1]
+    return float(result.lambda_[last]), result.beta[:, last]
+
+
+def lars_lasso_path(X: Array, y: Array, lam: float) -> tuple[Array, None]:
+    return lars_path(X, y, alpha_min=lam / len(y), method="lasso", max_iter=10_000)[2][:, -1], None
