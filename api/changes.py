@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from .core.compiler import Compiled, compile_model
-from .core.formulation import Formulation
-from .core.problem import Problem
+from .core.formulation import Formulation, Origin
 
 
 def _first_name_difference(ours: list[Any], stock: list[Any], gone: str) -> str:
@@ -23,13 +22,12 @@ def _differing_rows(ours: Any, stock: Any) -> np.ndarray:
     return np.diff((ours != stock).indptr) > 0
 
 
-def first_change(compiled: Compiled, form: Formulation, problem: Problem) -> str:
+def first_change(compiled: Compiled, form: Formulation, origin: Origin) -> str:
     """The first difference from the stock model, in words; empty if there is none."""
-    fresh = form(problem)
-    for constraint in compiled.constraints[-1:]:  # the usual change, found without a second compile
-        if fresh.find_component(constraint.name) is None:
-            return f"constraint {constraint.parent_component().name} was added"
-    stock = compile_model(fresh)
+    for constraint in compiled.constraints[-1:]:  # the usual change, found without a second build
+        if (name := constraint.parent_component().name) not in origin.components:
+            return f"constraint {name} was added"
+    stock = compile_model(form(origin.problem))
     if change := _first_name_difference(compiled.constraints, stock.constraints, "deactivated or removed"):
         return f"constraint {change}"
     if change := _first_name_difference(compiled.variables, stock.variables, "fixed or removed"):

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .core.blas import Array
-from .core.certificate import Certificate
+from .core.certificate import BPDN, DANTZIG, Certificate
 from .core.compiler import Compiled, compile_model
 from .core.formulation import Formulation, Model
 from .core.kkt import certify_program
@@ -16,9 +16,12 @@ from .core.problem import Problem
 from .core.scaling import Scaling
 from .core.solution import LIMITS, Solution, Status
 from .model_point import load_point, paper_point, read_component
+from .solvers.active_set import GREEDY
+from .solvers.barrier import DENSE_BARRIER
 from .solvers.base import Attempt, Settings, Solver
 from .solvers.diagnosis import diagnose
 from .solvers.generation import solve_by_generation
+from .solvers.simplex.crossover import like_dual
 
 MOST_NAMED = 12  # members of a conflict that the message lists
 
@@ -36,6 +39,8 @@ class Job:
         self.name, self.form, self.problem, self.model = name, form, problem, model
         self.change = ""
         """How the model differs from the stock one, if it does."""
+        self.base: Formulation | None = None
+        """The formulation that a changed model began as."""
         self.timings = dict.fromkeys(("build", "compile", "solve", "certify"), 0.0)
         self._points: dict[int, Attempt] = {}
 
@@ -98,7 +103,7 @@ class Job:
             elif not program.shape[1]:
                 attempt = Attempt(Status.OPTIMAL, "every variable is fixed", np.zeros(0))
             elif settings.working_set:
-                attempt = solve_by_generation(solver.general, program, settings)
+                attempt = solve_by_generation(solver, program, settings, self._hint(scaling, settings))
             else:
                 attempt = solver.general(program, settings, None)
         if attempt.primal is None and attempt.status in LIMITS:
@@ -116,6 +121,25 @@ class Job:
                 self._explain(solution, settings)
         self._points[id(solution)] = attempt
         return solution
+
+    def _hint(self, scaling: Scaling, settings: Settings) -> tuple[Array, Array] | None:
+        """Where a Dantzig selector's working set starts: at BPDN's answer, or for a changed one at the stock one's."""
+        form, problem = self.form or self.base, self.problem
+        if (
+            form is None
+            or form.solves is not DANTZIG
+            or form.is_dual
+            or problem is None
+            or DANTZIG.is_trivial(problem)
+        ):
+            return None
+        solver, kind = (GREEDY, BPDN) if self.form else (DENSE_BARRIER, DANTZIG)
+        near = solver.native[kind](
+            problem, Settings(time_limit=settings.seconds_left, working_set=True), None
+        )
+        assert near.primal is not None
+        z = like_dual(problem, near.primal) if near.dual is None else near.dual
+        return scaling.apply(*paper_point(form, problem, self.compiled, near.primal, z))
 
     def _grade_general(self, attempt: Attempt, solver: Solver, settings: Settings) -> Solution:
         compiled, x, multipliers = self.compiled, attempt.primal, attempt.dual
@@ -161,7 +185,9 @@ class Job:
     ) -> Solution:
         status = Status(attempt.status)
         if beta is None or certificate is None:
-            beta = np.full(self.problem.p if self.problem else self.compiled.beta_offset.size, np.nan)
+            beta = np.full(
+                self.problem.p if self.form and self.problem else self.compiled.beta_offset.size, np.nan
+            )
             certificate = Certificate(np.nan, np.nan, np.nan, np.nan, np.zeros(0))
         if status not in LIMITS and certificate.passes(settings.required):
             status = Status.OPTIMAL
@@ -209,5 +235,7 @@ class Job:
             assert self.form is not None
             assert self.problem is not None
             load_point(
-                self.model, self.compiled, *paper_point(self.form, self.problem, self.compiled, solution)
+                self.model,
+                self.compiled,
+                *paper_point(self.form, self.problem, self.compiled, solution.beta, solution.dual),
             )

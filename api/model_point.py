@@ -8,7 +8,6 @@ from .core.certificate import DANTZIG
 from .core.compiler import Compiled
 from .core.formulation import Formulation, Model
 from .core.problem import Problem
-from .core.solution import Solution
 
 
 def _places(members: list, name: str) -> list[int]:
@@ -49,10 +48,10 @@ def load_point(model: Model, compiled: Compiled, x: Array | None, multipliers: A
 
 
 def paper_point(
-    form: Formulation, problem: Problem, compiled: Compiled, solution: Solution
+    form: Formulation, problem: Problem, compiled: Compiled, beta: Array, dual: Array
 ) -> tuple[Array, Array]:
     """A native solver's β and dual point as x and multipliers, through the paper's names for the parts."""
-    program, beta, dual = compiled.program, solution.beta, solution.dual
+    program = compiled.program
     values = {"beta": beta, "u": np.abs(beta), "v": np.maximum(beta, 0), "w": np.maximum(-beta, 0)}
     values["r"] = problem.residual(beta)
     prices = {"residual": dual}
@@ -70,9 +69,11 @@ def paper_point(
         (x, compiled.variables, values),
         (multipliers, compiled.constraints, prices),
     ):
-        for name, part in parts.items():
-            if places := _places(members, name):
-                vector[places] = part
-    if slacks := _places(compiled.variables, "s"):  # each takes up what its own row leaves
-        x[slacks] = program.A[:, slacks].T @ (program.row_lower - program.A @ x)
-    return x, multipliers
+        for k, member in enumerate(members):
+            part, index = parts.get(member.parent_component().local_name, ()), member.index()
+            if isinstance(index, int) and 0 <= index < len(part):  # a user may have reused one of the names
+                vector[k] = part[index]
+    is_slack = np.zeros(len(x), bool)
+    is_slack[_places(compiled.variables, "s")] = True
+    left_over = np.where(program.row_lower == program.row_upper, program.row_lower - program.A @ x, 0)
+    return np.where(is_slack, program.A.T @ left_over, x), multipliers

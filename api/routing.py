@@ -20,7 +20,7 @@ NATIVE_STEPS = {
     BASIS_PURSUIT: [("ds-simplex", True)],
 }
 GENERAL_STEPS = {
-    "lp": [("highs-simplex", True), ("highs-simplex", False), ("highs-barrier", False), ("ipopt", False)],
+    "lp": [("dense-barrier", True), ("highs-simplex", False), ("highs-barrier", False), ("ipopt", False)],
     "diagonal-qp": [
         ("dense-barrier", False),
         ("highs-barrier", False),

@@ -122,11 +122,12 @@ def solve_model(m: Model, solver: str = "auto", options: Options = None) -> Solu
     if isinstance(origin, Origin) and origin.shipped:
         form = find_formulation(origin.name)
         with job.timed("compile"):
-            job.change = first_change(compiled, form, origin.problem)
+            job.change = first_change(compiled, form, origin)
+        job.problem = origin.problem
         if job.change:
-            job.name += " (changed)"
+            job.name, job.base = f"{job.name} (changed)", form
         else:
-            job.form, job.problem = form, origin.problem
+            job.form = form
     solution = route(job, chosen, settings)
     job.load(solution)
     solution.timings["total"] = time.perf_counter() - began

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -53,6 +54,11 @@ def _reading(what: str, component: Any) -> Iterator[None]:
 
 def compile_model(model: Any) -> Compiled:
     """Compile the active parts of `model`, or raise UnsupportedError naming the component in the way."""
+    with PauseGC():  # nothing here forms a cycle, and a collection would walk the whole model
+        return _compile(model)
+
+
+def _compile(model: Any) -> Compiled:
     _refuse_other_components(model)
     reader = Reader(model)
     objective = _only_objective(model)

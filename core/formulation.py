@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from .certificate import Kind
 from .dot import forget_rules
@@ -23,6 +24,7 @@ class Origin:
     name: str
     problem: Problem
     shipped: bool
+    components: frozenset[str]
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,9 @@ class Formulation:
         return (self.function.__doc__ or "").strip().partition("\n")[0]
 
     def __call__(self, problem: Problem) -> Model:
-        model = self.function(problem)
-        model.origin = Origin(self.name, problem, shipped=self.solves is not None)
+        with PauseGC():
+            model = self.function(problem)
+        model.origin = Origin(self.name, problem, self.solves is not None, frozenset(model.component_map()))
         if model.component("dual") is None:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         forget_rules(model)

@@ -18,6 +18,8 @@ from .blas import Array
 from .problem import FLOOR
 from .program import Program
 
+STRIP = 32  # rows scaled at once, so that no temporary is as large as A
+
 
 def _power_of_two(size: Any) -> Any:
     return np.exp2(np.round(np.log2(np.where(size > 0, size, 1.0))))
@@ -27,12 +29,12 @@ def _run_maxima(A: Any, group: Array) -> tuple[Array, Array, Array]:
     """Split each row of A where the columns' group changes; give each run's row, group and largest entry."""
     if not A.nnz:
         return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
-    groups = group.astype(np.int32)[A.indices]
+    groups = group.astype(np.min_scalar_type(group.max())).take(A.indices)
     first = np.r_[True, groups[1:] != groups[:-1]]
     first[A.indptr[:-1][np.diff(A.indptr) > 0]] = True
     starts = np.flatnonzero(first)
     sizes = np.maximum(np.maximum.reduceat(A.data, starts), -np.minimum.reduceat(A.data, starts))
-    return np.searchsorted(A.indptr, starts, side="right") - 1, groups[starts], sizes
+    return np.searchsorted(A.indptr, starts, side="right") - 1, groups[starts].astype(int), sizes
 
 
 def _group_factors(row_groups: Array, column_groups: Array, sizes: Array, count: int) -> Array:
@@ -68,9 +70,12 @@ def _size_of_x(program: Program, row: Array, column: Array) -> float:
 
 
 def _scaled(matrix: Any, row: Array, column: Array) -> Any:
-    data = column[matrix.indices]
-    data *= matrix.data
-    data *= np.repeat(row, np.diff(matrix.indptr))
+    data = np.empty(matrix.nnz)
+    for first in range(0, matrix.shape[0], STRIP):
+        ends = matrix.indptr[first : first + STRIP + 1]
+        part = slice(ends[0], ends[-1])
+        factors = column.take(matrix.indices[part]) * np.repeat(row[first : first + STRIP], np.diff(ends))
+        np.multiply(matrix.data[part], factors, out=data[part])
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 

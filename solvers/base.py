@@ -138,6 +138,8 @@ class Solver:
     """Solves a stock problem from X, y and λ."""
     native_when: Callable[[str, Settings], bool] = lambda model, settings: True
     """For a solver that is both: whether this stock model takes the native route."""
+    crossover: General | None = None
+    """A simplex method that takes an LP's working set from this solver's interior point to a vertex."""
     options: Mapping[str, Rule] = field(default_factory=dict)
     check_other_option: Callable[[str, Any], None] | None = None
     """Raises InputError for a bad option outside `options`. Without it, any such option is unknown."""

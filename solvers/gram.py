@@ -6,9 +6,11 @@ from dantzig_lab.core.blas import Array, lower_gram, product
 from dantzig_lab.core.errors import require_memory
 from dantzig_lab.core.problem import Problem
 
+STRIP = 64  # rows gathered at once, few enough to stay in cache
+
 
 class WorkingGram:
-    """Columns are only ever appended, so a position in the set stays valid as it grows."""
+    """A position in the set stays valid as the set grows, and until `keep` shrinks it."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -39,10 +41,25 @@ class WorkingGram:
             self.members = np.concatenate([self.members, new])
         return self._position[index]
 
+    def keep(self, index: Array) -> None:
+        """Let go of every other column. The last ones move into the gaps."""
+        wanted = np.zeros(len(self), bool)
+        wanted[self._position[index]] = True
+        old, size = len(self), np.count_nonzero(wanted)
+        gaps, movers = np.flatnonzero(~wanted[:size]), size + np.flatnonzero(wanted[size:])
+        self._columns[:, gaps] = self._columns[:, movers]
+        self._gram[gaps, :old] = self._gram[movers, :old]
+        self._gram[:size, gaps] = self._gram[:size, movers]
+        self._position[self.members] = -1
+        members = self.members.copy()
+        members[gaps] = members[movers]
+        self.members = members[:size]
+        self._position[self.members] = np.arange(size)
+
     def _reserve(self, size: int) -> None:
         if size <= len(self._gram):
             return
-        old, room = len(self), min(3 * size // 2 + 64, self.problem.p)
+        old, room = len(self), min(5 * size // 4 + 64, self.problem.p)
         require_memory(
             8.0 * room * (room + self.problem.n), f"a working set of {size:,} columns", "try a larger λ"
         )
@@ -50,10 +67,15 @@ class WorkingGram:
         columns[:, :old], gram[:old, :old] = self._columns[:, :old], self.matrix
         self._columns, self._gram = columns, gram
 
-    def block(self, rows: Array, columns: Array) -> Array:
-        """X[:, rows]ᵀX[:, columns] for columns of X, which join the set."""
+    def block(self, rows: Array, columns: Array, factor: float = 1.0, dtype: type = np.float64) -> Array:
+        """factor · X[:, rows]ᵀX[:, columns], for columns of X, which join the set."""
         left, right = self.include(rows), self.include(columns)
-        return self._gram.take(left, axis=0).take(right, axis=1)
+        block: Array = np.empty((len(left), len(right)), dtype)
+        for at in range(0, len(left), STRIP):
+            np.multiply(
+                self._gram[left[at : at + STRIP]].take(right, axis=1), factor, out=block[at : at + STRIP]
+            )
+        return block
 
     def image(self, index: Array, values: Array) -> Array:
         """X[:, index] @ values, for columns in the set."""

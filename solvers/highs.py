@@ -72,12 +72,16 @@ def load(highs: Any, program: Program) -> bool:
     import highspy
 
     (m, n), A, Q = program.shape, program.A, sparse.tril(program.Q, format="csc")
-    status = highs.passModel(
-        n, m, A.nnz, Q.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.HessianFormat.kTriangular), 1, 0.0,
-        program.c, program.lower, program.upper, program.row_lower, program.row_upper,
-        A.indptr, A.indices, A.data, Q.indptr, Q.indices, Q.data, np.zeros(n, np.int32),
-    )  # fmt: skip
-    return status != highspy.HighsStatus.kError
+    none = np.zeros(0, np.int32)
+    statuses = [
+        highs.addCols(n, program.c, program.lower, program.upper, 0, none, none, np.zeros(0)),
+        highs.addRows(m, program.row_lower, program.row_upper, A.nnz, A.indptr, A.indices, A.data),
+    ]
+    if Q.nnz:
+        statuses.append(
+            highs.passHessian(n, Q.nnz, int(highspy.HessianFormat.kTriangular), Q.indptr, Q.indices, Q.data)
+        )
+    return highspy.HighsStatus.kError not in statuses
 
 
 def resting_statuses(program: Program) -> np.ndarray:

@@ -9,6 +9,7 @@ from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.program import Program
 
 from ..base import Attempt, Settings, Solver
+from ..highs import SIMPLEX
 from .dantzig import DantzigSystem, ExplicitGram, FactoredGram, Gram
 from .general import GeneralSystem
 from .mehrotra import converge
@@ -52,6 +53,7 @@ DENSE_BARRIER = Solver(
     "Mehrotra's method on dense BLAS: (2.1) for ds, A D Aᵀ otherwise",
     solve_program,
     ("lp", "diagonal-qp"),
+    crossover=SIMPLEX.general,
     native={DANTZIG: solve_stock_dantzig},
     native_when=lambda model, settings: model == "ds" or bool(settings.working_set),
 )

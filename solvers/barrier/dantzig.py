@@ -89,9 +89,12 @@ class DantzigSystem:
     def dual_residual(self) -> float:
         return float(np.abs(self._column_residual).max())
 
+    @property
+    def residual(self) -> float:
+        return float(np.maximum(np.abs(self._row_residual).max(), self.dual_residual))
+
     def error(self) -> float:
-        gap = self.x @ self.y / self.x[: self._split].sum()
-        return float(np.max([gap, np.abs(self._row_residual).max(), self.dual_residual]))
+        return float(np.maximum(self.x @ self.y / self.x[: self._split].sum(), self.residual))
 
     def point(self) -> tuple[Array, Array]:
         return self.beta, self.z
@@ -104,6 +107,7 @@ class DantzigSystem:
     def factor(self) -> None:
         (beta, row_slack), (column_slack, z) = self.parts(self.x), self.parts(self.y)
         self._D12, self._D34 = 1 / (beta / column_slack).sum(axis=0), (z / row_slack).sum(axis=0)
+        self.__dict__.pop("_factor", None)  # free the old factor first
         H = self.G.weighted_square(self._D34)
         np.fill_diagonal(H, H.diagonal() + self._D12)
         self._factor = Cholesky(H)

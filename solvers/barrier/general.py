@@ -43,12 +43,16 @@ class GeneralSystem:
     def _start(self, lower: Array, upper: Array) -> None:
         """The least-norm solution of Aξ = b, with each pair pushed inside its bound and centred."""
         self.xi, self.multipliers = np.clip(0.0, lower, upper), np.zeros(len(self.b))
-        weights = np.minimum(upper - lower, 1.0) ** 2 * self.movable
+        weights = np.minimum(upper - lower, 1.0) ** 2 * self.movable / np.maximum(np.abs(self.c), 1) ** 2
         correction = Cholesky(self.A.weighted(weights)).solve(self.b - self.A.times(self.xi))
         self.xi = np.clip(self.xi + weights * self.A.transposed_times(correction), lower, upper)
         push = max(np.abs(self.xi[: self.n]).max(initial=0), 0.1)
         self.x = np.maximum(self.side * (self.xi[self.owner] - self.bound), 0) + push
         self.y = push / self.x
+        # A costly variable starts near its bound, with its cost as its price.
+        price = self.side * self.c[self.owner]
+        costly = price > 10 * self.y
+        self.x[costly], self.y[costly] = push / price[costly], price[costly]
         self._measure()
 
     def _by_variable(self, values: Array) -> Array:

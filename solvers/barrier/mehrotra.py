@@ -87,13 +87,13 @@ def converge(system: System, settings: Settings) -> Attempt:
                 best, point = error, system.point()
             if best <= MARGIN * settings.tol:
                 return stopped(Status.OPTIMAL, *point)
-            if not np.isfinite(error) or idle > (3 if best < settings.tol else 25):
+            if not np.isfinite(error) or idle > (3 if best < settings.required else 25):
                 break
             if limit := settings.limit():
                 return stopped(limit, *system.point())
             settings.iterations += 1
             try:
-                step(system)
+                step(system, correctors=2 if settings.working_set else 0)
             except np.linalg.LinAlgError:
                 break
     return stopped(Status.INACCURATE, *point)

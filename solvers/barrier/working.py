@@ -21,12 +21,18 @@ from .mehrotra import step
 
 ROUGH = 0.1  # BPDN only suggests a working set, so it may leave ‖Xᵀr‖∞ this fraction above λ
 FEWEST = 24  # with a smaller support, the simplex method alone is quicker
-FIRST = 1.3  # the first block's size over BPDN's support
-JOIN, LEAVE = 0.88, 0.75  # fractions of a bound
-GROWTH = 0.25  # the block grows by at most this fraction in one iteration
-# Values of μ over its first value: the block moves below the first, and the simplex takes over at the second.
-MOVE_BELOW, HAND_OVER = 0.1, 3e-5
-MOST_ITERATIONS = 50
+FIRST = 1.6  # the first block's size over BPDN's support
+JOIN, LEAVE = 0.92, 0.72  # fractions of a bound
+KEEP = 5  # an index stays while its multiplier is above this many μ
+GROWTH = 0.5  # the block grows by at most this fraction in one move
+# Violated outsiders mean that the block's optimum is off. Every pair is then pushed back from its bound, by
+# this many times their share of the block and at most this far; without the push the steps shrink to nothing.
+PUSH, MOST_PUSH = 3, 0.25
+# The block moves once its residuals and μ/μ₀ are below these. An infeasible block never gets there, so it
+# also moves after this many iterations.
+SETTLED_RESIDUAL, SETTLED_PROGRESS, MOST_WAIT = 0.05, 0.1, 6
+HAND_OVER = 3e-5  # μ/μ₀ at which a few pivots are cheaper than another iteration
+MOST_ITERATIONS = 80
 
 
 class MovingBlock:
@@ -43,6 +49,7 @@ class MovingBlock:
         s = (self.problem.Xty - work.correlations(support, beta[support])) / self.lam
         s[support] = 1.01 * np.sign(s[support]) * np.abs(s).max()  # the support makes the block feasible
         chosen = largest(np.abs(s), int(FIRST * len(support)))
+        work.keep(np.intersect1d(chosen, work.members))
         self.first_mu = mu = 0.4 * np.median(np.abs(beta[support])) / self.beta_unit
         parts = np.maximum(SIGNS * beta[chosen] / self.beta_unit, 0) + mu
         slack = np.maximum(1 - SIGNS * s[chosen], 0) + 0.3
@@ -50,7 +57,8 @@ class MovingBlock:
 
     def _place(self, I: Array, J: Array, columns: Array, rows: Array) -> None:  # noqa: E741
         self.I, self.J = I, J
-        G = np.multiply(self.work.block(I, J), 1 / self.diagonal, dtype=self.precision)
+        self.__dict__.pop("system", None)  # free the old block before the new one is made
+        G = self.work.block(I, J, 1 / self.diagonal, self.precision)
         self.system = DantzigSystem(ExplicitGram(G), self.problem.Xty[I] / self.lam, 1.0, columns, rows)
 
     @property
@@ -73,26 +81,36 @@ class MovingBlock:
         system, work = self.system, self.work
         s = (self.problem.Xty - work.correlations(self.J, system.beta * self.beta_unit)) / self.lam
         g = work.correlations(self.I, system.z / self.diagonal)
+        violated = sum(
+            np.count_nonzero(np.abs(np.delete(level, held)) > 1) for level, held in ((s, self.I), (g, self.J))
+        )
         columns, rows = system.pairs()
-        I, rows = self._revise(self.I, rows, s, system.z)  # noqa: E741
-        J, columns = self._revise(self.J, columns[::-1], g, system.beta)
+        share = violated / (len(self.I) + len(self.J))
+        push = min(PUSH * share, MOST_PUSH)
+        I, rows = self._revise(self.I, rows, s, system.z, push)  # noqa: E741
+        J, columns = self._revise(self.J, columns[::-1], g, system.beta, push)
+        work.keep(np.union1d(np.intersect1d(self.I, I), np.intersect1d(self.J, J)))
+        del system
         self._place(I, J, columns[::-1], rows)
 
-    def _revise(self, index: Array, pairs: Array, level: Array, multiplier: Array) -> tuple[Array, Array]:
+    def _revise(
+        self, index: Array, pairs: Array, level: Array, multiplier: Array, push: float
+    ) -> tuple[Array, Array]:
         """`pairs` holds slacks before multipliers, and |level| ≤ 1 are the constraints."""
         outside = np.abs(level)
-        keep = (outside[index] > LEAVE) | (np.abs(multiplier) > 20 * self.system.mu)
+        keep = (outside[index] > LEAVE) | (np.abs(multiplier) > KEEP * self.system.mu)
         keep[outside[index].argmax()] = True
         outside[index] = 0
         joining = largest(outside, min(np.count_nonzero(outside > JOIN), int(GROWTH * len(index)) + 1))
-        slack = np.maximum(np.abs(1 - SIGNS * level[joining]), min(0.3, np.sqrt(self.progress)))
-        pairs = np.concatenate([pairs[:, :, keep], [slack, self.system.mu / slack]], axis=2)
+        pairs = pairs[:, :, keep] + push * np.array([1, self.first_mu])[:, None, None]
+        slack = np.maximum(np.abs(1 - SIGNS * level[joining]), min(0.3, np.sqrt(self.progress)) + push)
+        pairs = np.concatenate([pairs, [slack, (pairs[0] * pairs[1]).mean() / slack]], axis=2)
         return np.concatenate([index[keep], joining]), pairs
 
 
 def _approach(work: WorkingGram, settings: Settings, beta: Array) -> tuple[Array, Array]:
     block = MovingBlock(work, beta)
-    best, point = np.inf, block.point()
+    best, point, waited = np.inf, block.point(), 0
     for _ in range(MOST_ITERATIONS):
         if settings.limit():
             break
@@ -107,8 +125,12 @@ def _approach(work: WorkingGram, settings: Settings, beta: Array) -> tuple[Array
         settings.log(f"dense-barrier: block {len(block.I)} × {len(block.J)}, μ/μ₀ = {block.progress:.1e}")
         if block.progress < HAND_OVER:
             break
-        if block.progress < MOVE_BELOW:
+        waited += 1
+        if waited >= MOST_WAIT or (
+            block.progress < SETTLED_PROGRESS and block.system.residual < SETTLED_RESIDUAL
+        ):
             block.move()
+            waited = 0
     return point
 
 

@@ -12,7 +12,7 @@ from dantzig_lab.core.solution import Status
 from ..base import DEFAULT_TOL, POSITIVE, Attempt, Native, Settings, Solver, stopped
 from ..gram import WorkingGram, scatter
 from .columns import Universe
-from .crossover import nearby_basis
+from .crossover import like_dual, nearby_basis
 from .engine import Simplex
 from .factor import SingularBasis
 
@@ -52,12 +52,7 @@ def _basis_from(work: WorkingGram, start: Attempt | None) -> list[tuple[Array, A
     if start is None or start.primal is None:
         return None
     beta = start.primal
-    # Without a dual point, z takes β's pattern, which is right for a BPDN solution.
-    z = (
-        start.dual
-        if start.dual is not None
-        else beta / (np.abs(beta).max() * work.problem.design.typical_norm**2 or 1)
-    )
+    z = like_dual(work.problem, beta) if start.dual is None else start.dual
     columns, rows = nearby_basis(work, beta, z)
     return [(columns, beta[columns]), (rows, z[rows])] if columns.size else None
 
