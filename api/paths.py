@@ -105,6 +105,7 @@ def _follow(
     lambdas, betas, duals = [problem.lam_max], [nothing], [nothing]
     status, message = Status.OPTIMAL, "reached lam_min"
     steps: Iterator[Any] = dantzig_breakpoints(problem) if kind is DANTZIG else bpdn_breakpoints(problem)
+    most = most_pivots(problem)
     try:
         for lam, index, values, *dual in steps if problem.lam < problem.lam_max else ():
             is_end = lam == problem.lam
@@ -112,13 +113,12 @@ def _follow(
                 lambdas.append(lam)
                 betas.append((index, values))
                 duals.append((dual[0], dual[1]) if dual else nothing)
-                settings.log(f"path: λ = {lam:.9g}, {len(index)} nonzeros")
             if is_end:
                 break
             if limit := settings.limit():
                 status, message = limit, f"reached its {limit.replace('_', ' ')}"
                 break
-            if settings.iterations > most_pivots(problem):
+            if settings.iterations > most:
                 status, message = Status.INACCURATE, "stalled"
                 break
             settings.iterations += 1
@@ -128,7 +128,7 @@ def _follow(
 
 
 def _certify(kind: Kind, problem: Problem, lambdas: Array, betas: Any, duals: Any) -> tuple[Array, Array]:
-    width = max(CERTIFIED_AT_ONCE // max(problem.n, problem.p), 1)
+    width = int(np.clip(CERTIFIED_AT_ONCE // max(problem.n, problem.p), 1, 64))
     gaps, violations = np.zeros((2, len(lambdas)))
     for at in range(0, len(lambdas), width):
         part = slice(at, at + width)
@@ -153,6 +153,7 @@ def path(X: Any, y: Any, model: str = "ds2", lam_min: float | None = None, optio
         DEFAULT_RATIO * problem.lam_max if lam_min is None else as_parameter(lam_min, "lam_min")
     )
     lambdas, points, dual_points, status, message = _follow(form.solves, problem, settings)
+    settings.log(f"path: {len(lambdas)} breakpoints down to λ = {lambdas[-1]:.9g}; {message}")
     betas = _stack(points, problem.p)
     gaps, violations = _certify(form.solves, problem, lambdas, betas, _stack(dual_points, problem.p))
     if (failed := np.flatnonzero(~(np.maximum(gaps, violations) <= settings.required))).size:

@@ -1,5 +1,6 @@
 """Timing side by side, and the table that `make bench` prints."""
 
+import gc
 import statistics
 import time
 from collections.abc import Callable
@@ -14,6 +15,7 @@ PAUSE = 0.3
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     """The median wall time, and the last result. A first, warming run is dropped unless it is slow."""
+    gc.collect()
     time.sleep(PAUSE)
     times: list[float] = []
     while sum(times) < SECONDS and len(times) <= MOST_RUNS:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.blas import dgemm, dgemv, dsyrk
+from scipy.linalg.blas import dgemm, dgemv, dsyrk, idamax
 
 Array: TypeAlias = NDArray[Any]
 
@@ -27,6 +27,11 @@ def product(A: Array, B: Array) -> Array:
 def lower_gram(A: Array) -> Array:
     """The lower triangle of AᵀA, zero above it, at half the cost of a general product."""
     return dsyrk(1.0, A, trans=1, lower=1) if A.flags.f_contiguous else dsyrk(1.0, A.T, lower=1)
+
+
+def peak(values: Array) -> float:
+    """‖values‖∞, several times faster than NumPy on the short vectors of a simplex pivot."""
+    return abs(values.item(idamax(values))) if values.size else 0.0
 
 
 def largest(values: Array, count: int) -> Array:

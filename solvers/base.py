@@ -24,6 +24,8 @@ LOOSEST_OPTIMAL = 1e-6
 # How far outside its bound an exact method may leave a slack: relative to the bound, or to λ's floor where
 # the rounding error of Xᵀr would swamp that.
 FEASIBLE, FEASIBLE_AT_FLOOR = 1e-10, 5e-9
+# After this many steps of no length, ties are broken at random, which ends a cycle with probability one.
+PATIENCE = 10
 
 
 def slack_tolerance(lam: float, lam_floor: float) -> float:

@@ -24,8 +24,14 @@ class UpdatedQR:
         """R⁻¹b or R⁻ᵀb."""
         return dtrtrs(self._R[:, : self.k], b, 0, int(transposed))[0] if self.k else b
 
+    def extend_solve(self, solved: Array, last: float) -> float:
+        """The last entry of R⁻ᵀb, given the others from before the latest `append` and b's last entry."""
+        k = self.k - 1
+        return (last - self._R[:k, k] @ solved) / self._R[k, k]
+
     def append(self, column: Array) -> bool:
         """Add a column by Gram-Schmidt; if it depends on the others, change nothing and return False."""
+        column = np.ascontiguousarray(column)
         Q, k, size = self.Q, self.k, np.sqrt(column @ column)
         along = product(Q.T, column)
         rest = column - product(Q, along)

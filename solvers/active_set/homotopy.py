@@ -7,7 +7,7 @@ import numpy as np
 from dantzig_lab.core.blas import Array, product
 from dantzig_lab.core.problem import Problem
 
-from ..base import slack_tolerance
+from ..base import PATIENCE, slack_tolerance
 from .single import Support
 
 # Xᵀr is updated along the path, and recomputed once λ has fallen by this factor.
@@ -22,20 +22,23 @@ def bpdn_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array]]:
     # Copies of a chosen column ride along the bound within this tolerance, and so never enter.
     allowed = end + slack_tolerance(end, problem.lam_floor)
     dependent: list[int] = []
-    ties = np.random.default_rng(0)
+    ties, stalled = np.random.default_rng(0), 0
+    # As λ falls by one, Xβ rises by `pull` = Q·turn, where turn = R⁻ᵀ·sign, and β rises by R⁻¹·turn.
+    turn, pull = np.zeros(0), np.zeros(problem.n)
     while True:
-        # As λ falls by one, β rises by (SᵀS)⁻¹·sign and Xᵀr falls by XᵀS times that.
-        turn = S.qr.solve(S.sign, transposed=True)
-        rate, slope = S.qr.solve(turn), X.correlate(product(S.qr.Q, turn))
+        rate, slope = S.qr.solve(turn), X.correlate(pull)
         final = correlation - (lam - end) * slope
-        final[S.index] = final[dependent] = 0
-        crossing = np.flatnonzero(np.abs(final) > allowed)
-        side = np.sign(final[crossing])
-        room = np.maximum(lam - side * correlation[crossing], 0)
-        steps = (lam - end) * room / (room + np.abs(final[crossing]) - end)
+        final[S.index] = 0
+        if dependent:
+            final[dependent] = 0
+        # The first to reach its bound is the one that would overshoot most, for the room it has.
+        room = np.maximum(lam - np.sign(final) * correlation, 0)
+        padding = 1e-16 * lam * (ties.uniform(0.01, 1, problem.p) ** 2 if stalled > PATIENCE else 1)
+        j = int(((np.abs(final) - allowed) / (room + padding)).argmax())
+        add_step = (lam - end) * room[j] / (room[j] + abs(final[j]) - end) if abs(final[j]) > allowed else np.inf
         position, drop_step = S.first_to_vanish(rate)
-        add_step = steps.min(initial=np.inf)
         step = min(add_step, drop_step, lam - end)
+        stalled = 0 if step > 1e-14 * lam else stalled + 1
 
         S.value = S.value + step * rate
         correlation -= step * slope
@@ -43,15 +46,15 @@ def bpdn_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array]]:
             yield end, S.index, S.value
             return
         lam -= step
-        # At a tie a fixed rule can cycle; a random choice ends with probability one.
         if drop_step < add_step or (drop_step == add_step and ties.random() < 0.5):
             S.drop(position)
-            dependent = []
+            turn, dependent = S.qr.solve(S.sign, transposed=True), []
+            pull = product(S.qr.Q, turn)
+        elif S.append(j, np.sign(final[j])):
+            turn = np.concatenate((turn, (S.qr.extend_solve(turn, S.sign[-1]),)))
+            pull += turn[-1] * S.qr.Q[:, -1]
         else:
-            tied = np.flatnonzero(steps == add_step)
-            pick = tied[0] if tied.size == 1 else ties.choice(tied)
-            if not S.append(crossing[pick], side[pick]):
-                dependent.append(crossing[pick])
+            dependent.append(j)
         if lam < REFRESH * refreshed:
             correlation, refreshed = X.correlate(problem.residual(S.beta)), lam
             correction = S.qr.solve(correlation[S.index] - lam * S.sign, transposed=True)

@@ -26,8 +26,8 @@ class Support:
     def append(self, j: int, sign: float, value: float = 0.0) -> bool:
         if not self.qr.append(self.problem.design.column(j)):
             return False
-        self.index, self.sign = np.append(self.index, j), np.append(self.sign, sign)
-        self.value = np.append(self.value, value)
+        self.index, self.sign = np.concatenate((self.index, (j,))), np.concatenate((self.sign, (sign,)))
+        self.value = np.concatenate((self.value, (value,)))
         return True
 
     def drop(self, position: int) -> None:
@@ -37,11 +37,12 @@ class Support:
 
     def first_to_vanish(self, direction: Array) -> tuple[int, float]:
         """Which coefficient reaches zero first along `direction`, and at what step; infinite if none does."""
-        shrinking = np.flatnonzero(self.sign * direction < 0)
+        shrinking = (self.sign * direction < 0).nonzero()[0]
         if not shrinking.size:
             return -1, np.inf
         steps = -self.value[shrinking] / direction[shrinking]
-        return int(shrinking[steps.argmin()]), max(float(steps.min()), 0.0)
+        first = steps.argmin()
+        return int(shrinking[first]), max(float(steps[first]), 0.0)
 
     def admit(self, j: int, sign: float) -> bool:
         """Add column j. If it is a combination of S, trade it for one of S along a line where r is constant."""

@@ -9,16 +9,18 @@ path. With both sides shifted, the same loop takes any starting point to a verte
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg.blas import dasum
 
-from dantzig_lab.core.blas import Array
+from dantzig_lab.core.blas import Array, peak
 
-from ..base import FEASIBLE, slack_tolerance
+from ..base import FEASIBLE, PATIENCE, slack_tolerance
 from .columns import Universe
 from .factor import BlockInverse, SingularBasis
 from .side import Block, Side
 
 # A value this small beside the largest, both weighted by their columns' norms, is rounding error.
 NEGLIGIBLE = 1e-13
+TINY = 1e-150  # keeps 0/0 out of the ratio tests
 # A pivot this small beside the terms that were summed to make it is rounding error.
 PIVOT = 1e-13
 # A solve whose relative residual is above this is refined, and casts doubt on the inverse.
@@ -27,8 +29,6 @@ DOUBTFUL = 1e-11
 POLISH_EVERY = 64
 # Random shifts of this relative size break ties, so that t falls at every pivot and no basis can recur.
 PERTURBATION = 1e-6
-# After this many pivots at one t, ties are broken at random, which ends a cycle with probability one.
-PATIENCE = 10
 
 
 class Simplex:
@@ -101,8 +101,7 @@ class Simplex:
     def _advance(self, sides: list[Side], step: float) -> None:
         self.t -= step
         for side in sides:
-            side.value += step * side.value_rate
-            side.slack += step * side.slack_rate
+            side.move(step, side.value_rate, side.slack_rate)
 
     def _distance(self, side: Side, block: Block) -> float:
         """The step, forwards or back, that lands on the block."""
@@ -114,21 +113,19 @@ class Simplex:
             room, closing = side.sign[at] * side.value[at], -side.sign[at] * side.value_rate[at]
         return room / closing if closing > 0 else 0.0
 
-    def _refined(self, side: Side, values: Array, tight: Array, wanted: Array | float) -> tuple[Array, float]:
+    def _refined(self, side: Side, values: Array, tight: Array, wanted: Array) -> tuple[Array, Array]:
         """The slacks' response to `values`, which are refined in place if it misses `wanted` on `tight`.
 
-        Also returns the largest miss that remains.
+        Also returns the miss that remains.
         """
         change = side.response(values)
-        if not tight.size:
-            return change, 0.0
         miss = wanted - change[tight]
-        if (error := np.abs(miss).max()) > DOUBTFUL * np.abs(change).max():
+        if peak(miss) > DOUBTFUL * peak(change):
             self._doubt = True
             values[: tight.size] += side.gain * self.inverse.solve(side.axis, miss)
             change = side.response(values)
-            error = np.abs(wanted - change[tight]).max()
-        return change, error
+            miss = wanted - change[tight]
+        return change, miss
 
     def _next_block(self, side: Side) -> Block | None:
         """The first slack or value of `side` to leave its bounds as t falls, if any does before t = 0."""
@@ -141,30 +138,30 @@ class Simplex:
         if side.shift is not None:
             side.slack_rate -= side.shift
         final = side.slack + self.t * side.slack_rate
-        error = np.abs(final[other.index] - side.bound * other.sign).max() if side.k else 0.0
+        error = peak(final[other.index] - side.bound * other.sign)
         # A copy of a tight slack carries the same error as its twin, and must not be taken for a violation.
-        size = np.abs(final)
-        crossing = (size > side.bound + side.tolerance + 2 * error).nonzero()[0]
-        ahead = np.sign(final[crossing])
-        room = np.maximum((side.bound + self.t * side.bound_shift) - ahead * side.slack[crossing], 0.0)
-        fractions = room / (room + (size[crossing] - side.bound))
-
-        ending = side.sign * (side.value + self.t * side.value_rate)
-        slots = (ending < 0).nonzero()[0]
-        if slots.size:
-            weighted = ending * side.norms[side.index]
-            slots = slots[weighted[slots] < -NEGLIGIBLE * weighted.max()]
-            left = np.maximum(side.sign[slots] * side.value[slots], 0.0)
-            fractions = np.concatenate((fractions, left / (left - ending[slots])))
-        if not fractions.size:
+        allowed = side.bound + side.tolerance + 2 * error
+        # The first to block is the one that would overshoot most, for the room it has.
+        room = (side.bound + self.t * side.bound_shift) - np.sign(final) * side.slack
+        urgency = (np.abs(final) - allowed) / self._padded(room, 1e-6 * side.tolerance)
+        j = urgency.argmax()
+        if side.k:
+            left, ending = side.weight * side.value, side.weight * (side.value + self.t * side.value_rate)
+            negligible = NEGLIGIBLE * peak(ending) + TINY
+            fading = (-negligible - ending) / self._padded(left, negligible)
+            if fading[slot := fading.argmax()] > max(urgency[j], 0):
+                before = max(left[slot], 0.0)
+                return Block(self.t * before / (before - ending[slot]), slot, 0.0)
+        if urgency[j] <= 0:
             return None
-        first = fractions.argmin()
+        before = max(room[j], 0.0)
+        return Block(self.t * before / (before + abs(final[j]) - side.bound), j, 1.0 if final[j] > 0 else -1.0)
+
+    def _padded(self, room: Array, padding: float) -> Array:
+        """Padded so that, of those with no room, the fastest blocks first; after a stall, a random one."""
         if self._stalled > PATIENCE:
-            first = self._random.choice(np.flatnonzero(fractions <= fractions[first] + 1e-14))
-        step = self.t * fractions[first]
-        if first < crossing.size:
-            return Block(step, crossing[first], ahead[first])
-        return Block(step, slots[first - crossing.size], 0.0)
+            return np.maximum(room, 0.0) + padding * self._random.uniform(0.01, 1, len(room)) ** 2
+        return np.maximum(room, 0.0) + padding
 
     def _pivot(self, side: Side, block: Block) -> None:
         """`side` is blocked, which frees the other side to move until it is blocked in turn."""
@@ -172,19 +169,17 @@ class Simplex:
         wanted = np.zeros(side.k)
         if block.sign:  # a slack became tight: its multiplier leaves zero
             solved = inverse.solve(other.axis, side.held.row(block.where, side.k))
-            direction = np.concatenate((solved, (-1.0,))) * -block.sign
+            direction = np.concatenate((solved * -block.sign, (block.sign,)))
             other.append(block.where, block.sign)
         else:  # a value reached zero: its constraint is released
             wanted[block.where] = -side.sign[block.where]
             direction = inverse.unit_solve(other.axis, block.where) * (other.gain * wanted[block.where])
-        change, error = self._refined(other, direction, side.index, wanted)
-        noise = np.abs((change[side.index] - wanted) / side.norms[side.index]).max() if error else 0.0
+        change, miss = self._refined(other, direction, side.index, wanted)
+        noise = peak(miss / side.weight)
         change[side.index] = wanted
-        solved = direction[:-1] * -block.sign
 
         stop = self._ratio_test(other, direction, change, noise)
-        other.value += stop.step * direction
-        other.slack += stop.step * change
+        other.move(stop.step, direction, change)
         if stop.sign:
             entering = inverse.solve(side.axis, other.held.row(stop.where, side.k))
             side.append(stop.where, stop.sign)
@@ -204,35 +199,22 @@ class Simplex:
         self._age += 1
 
     def _ratio_test(self, side: Side, direction: Array, change: Array, noise: float) -> Block:
-        """Harris's test: of the blocks that come first within the tolerance, take the largest pivot."""
-        norms = side.norms[side.index]
-        falling = direction * side.sign * -norms
-        terms = np.abs(falling).sum()
-        speed = np.abs(change)
-        bound = side.bound + self.t * side.bound_shift
-        room = bound - np.sign(change) * side.slack
-        # Speed over room is largest for the first to block, and needs no care for slacks that stand still.
-        urgency = speed / (np.maximum(room, 0.0) + side.tolerance)
-        urgency *= speed > (PIVOT * terms + 10 * noise) * side.norms
-        left = np.maximum(side.sign * side.value * norms, 0.0)
-        fading = falling / (left + (NEGLIGIBLE * left.max() + 1e-150))
-        fading *= falling > PIVOT * terms
-        most = max(urgency.max(), fading.max())
-        if not most > 0:
+        """The first slack or value of `side` to block. The padding favours large pivots, as Harris's test does."""
+        speed, falling = np.abs(change), -direction * side.weight
+        room = (side.bound + self.t * side.bound_shift) - np.sign(change) * side.slack
+        left = side.value * side.weight
+        urgency = speed / self._padded(room, side.tolerance)
+        fading = falling / self._padded(left, NEGLIGIBLE * peak(left) + TINY)
+        j, slot, least = urgency.argmax(), fading.argmax(), PIVOT * dasum(falling)
+        if speed[j] <= (least + 10 * noise) * side.norms[j] or 0 < falling[slot] <= least:
+            urgency *= speed > (least + 10 * noise) * side.norms
+            fading *= falling > least
+            j, slot = urgency.argmax(), fading.argmax()
+        if not max(urgency[j], fading[slot]) > 0:
             raise SingularBasis
-        slacks = ((speed >= most * room) & (urgency > 0)).nonzero()[0]
-        slots = ((falling >= most * left) & (fading > 0)).nonzero()[0]
-        pick = 0
-        if slacks.size + slots.size > 1:
-            pivots = np.concatenate((speed[slacks] / side.norms[slacks], falling[slots]))
-            if self._stalled > PATIENCE:
-                pivots *= self._random.uniform(0.01, 1, pivots.size)
-            pick = pivots.argmax()
-        if pick < slacks.size:
-            j = slacks[pick]
+        if urgency[j] > fading[slot]:
             return Block(max(room[j], 0.0) / speed[j], j, 1.0 if change[j] > 0 else -1.0)
-        slot = slots[pick - slacks.size]
-        return Block(left[slot] / falling[slot], slot, 0.0)
+        return Block(max(left[slot], 0.0) / falling[slot], slot, 0.0)
 
     def _invert(self) -> None:
         self.inverse.refactor(self.primal.held.block(self.dual.index, self.dual.held))
@@ -254,6 +236,6 @@ class Simplex:
 
     def point(self, side: Side) -> tuple[Array, Array]:
         """The support and its values, less those that only rounding error keeps from zero."""
-        weighted = side.sign * side.value * side.norms[side.index]
+        weighted = side.weight * side.value
         keep = np.abs(weighted) > NEGLIGIBLE * weighted.max(initial=0)
         return side.index[keep], side.value[keep]

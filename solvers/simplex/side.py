@@ -10,6 +10,7 @@ So one class serves both, and a primal pivot is a dual pivot with the sides exch
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from dantzig_lab.core.blas import Array
 
@@ -35,9 +36,10 @@ class Side:
         """Take this support, with no shift. Later the slacks gain t·shift, and their bound t·bound_shift."""
         size = len(universe.members)
         self.universe, self.norms, self.held = universe, universe.norms, HeldColumns(universe, index)
-        self._slots = np.zeros(size + 1, int), np.zeros(size + 1), np.zeros(size + 1)
+        self._slots = np.zeros(size + 1, int), *np.zeros((3, size + 1))
         self._resize(len(index))
         self.index[:], self.sign[:], self.value[:] = index, sign, value
+        self.weight[:] = self.sign * self.norms[self.index]
         self.shift: Array | None = None
         self.bound_shift = 0.0
         self.measure(0.0)
@@ -51,8 +53,9 @@ class Side:
             self.slack += t * self.shift
 
     def _resize(self, k: int) -> None:
-        index, sign, value = self._slots
-        self.k, self.index, self.sign, self.value = k, index[:k], sign[:k], value[:k]
+        """weight · value is a value's distance from zero, in units that do not depend on its column's norm."""
+        index, sign, value, weight = self._slots
+        self.k, self.index, self.sign, self.value, self.weight = k, index[:k], sign[:k], value[:k], weight[:k]
 
     @property
     def moves(self) -> bool:
@@ -63,13 +66,19 @@ class Side:
         """The change in the slacks for this change in the values."""
         return self.held.times(values if self.axis else -values)
 
+    def move(self, step: float, direction: Array, change: Array) -> None:
+        if self.k:
+            daxpy(direction, self.value, self.k, step)
+        daxpy(change, self.slack, len(change), step)
+
     def append(self, j: int, sign: float) -> None:
         self.held.put(self.k, j)
         self._resize(self.k + 1)
-        self.index[-1], self.sign[-1], self.value[-1] = j, sign, 0.0
+        self.index[-1], self.sign[-1], self.value[-1], self.weight[-1] = j, sign, 0.0, sign * self.norms[j]
 
     def remove(self, slot: int) -> None:
         """The last of the support moves into `slot`."""
         self.held.move(self.k - 1, slot)
-        self.index[slot], self.sign[slot], self.value[slot] = self.index[-1], self.sign[-1], self.value[-1]
+        for values in self._slots:
+            values[slot] = values[self.k - 1]
         self._resize(self.k - 1)
