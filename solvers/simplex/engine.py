@@ -155,7 +155,9 @@ class Simplex:
         if urgency[j] <= 0:
             return None
         before = max(room[j], 0.0)
-        return Block(self.t * before / (before + abs(final[j]) - side.bound), j, 1.0 if final[j] > 0 else -1.0)
+        return Block(
+            self.t * before / (before + abs(final[j]) - side.bound), j, 1.0 if final[j] > 0 else -1.0
+        )
 
     def _padded(self, room: Array, padding: float) -> Array:
         """Padded so that, of those with no room, the fastest blocks first; after a stall, a random one."""
