@@ -96,7 +96,7 @@ class Settings:
 
     def log(self, line: str) -> None:
         if self.verbose:
-            print(line, flush=True)
+            print(line)
 
 
 @dataclass(eq=False)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 
-def _flush() -> None:
+def flush_output() -> None:
     sys.stdout.flush()
     with suppress(OSError, TypeError):  # Windows has no handle for the running process
         ctypes.CDLL(None).fflush(None)
@@ -18,14 +18,14 @@ def _flush() -> None:
 @contextmanager
 def captured_output() -> Iterator[io.StringIO]:
     """Divert the process's standard output. The text is in the yielded buffer once the block has ended."""
-    _flush()
+    flush_output()
     saved, text = os.dup(1), io.StringIO()
     with tempfile.TemporaryFile() as sink:
         os.dup2(sink.fileno(), 1)
         try:
             yield text
         finally:
-            _flush()
+            flush_output()
             os.dup2(saved, 1)
             os.close(saved)
             sink.seek(0)

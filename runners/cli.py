@@ -1,0 +1,198 @@
+"""The `dantzig-lab` command. Only the chosen sub-command is imported, so `--help` answers at once."""
+
+import argparse
+import errno
+import io
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NoReturn
+
+from dantzig_lab import __version__
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"error: {message} (see {self.prog} --help)\n")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)
+
+
+def _whole(text: str) -> int:
+    return 0 if text == "0" else _count(text)
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--target", metavar="NAME", help="the response: a column's name or position, or an array's name")
+    add("--y-file", type=Path, metavar="FILE", help="take the response from this file")
+    add("--x-name", metavar="NAME", help="the array that is X, in a .npz or .mat file")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the table has a header")
+    add("--decimal", choices=["comma", "point"], help="the decimal mark")
+    add("--encoding", metavar="NAME", help="the text encoding, such as cp1251")
+    add("--drop-missing", action="store_true", help="drop the rows that have a missing value")
+    for flag, words in (
+        ("drop", "leave this column out"),
+        ("keep", "keep this column though it looks like an identifier"),
+        ("categorical", "treat this column as categories"),
+    ):
+        add(f"--{flag}", action="append", default=[], metavar="NAME", help=f"{words} (may be repeated)")
+
+
+def _add_lambda(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--lam", type=float, help="λ itself, not divided by n")
+    group.add_argument("--lam-ratio", type=float, metavar="R", help="λ as a fraction of λmax")
+    return group
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a shipped model, or FILE.py:FUNCTION (which runs that file)")
+    add("--extends", metavar="MODEL", help="the shipped model that FUNCTION changes")
+    add("--param", action="append", default=[], metavar="NAME=VALUE", help="an argument for FUNCTION")
+    add("-n", "--n", type=_count, help="observations")
+    add("-p", "--p", type=_count, help="predictors")
+    add("--force", action="store_true", help="replace an existing file")
+
+
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("config", metavar="CONFIG", help="a YAML file, or a shipped config's name")
+    add("--out", type=Path, metavar="DIR", help="the result folder (default: results/NAME)")
+    add("--first", type=_count, metavar="N", help="only the first N data sets")
+    for name in ("data", "model", "solver"):
+        add(
+            f"--{name}",
+            action="append",
+            default=[],
+            metavar="NAME",
+            help=f"only this {name} (may be repeated)",
+        )
+    add(
+        "--force", action="store_true", help="run finished cells again; the old results are kept in replaced/"
+    )
+    add("--retry-errors", action="store_true", help="run again the cells that ended in error")
+    add("--workers", type=_count, metavar="N", help="the size of the local Dask cluster (implies --dask)")
+    add("--dask", action="store_true", help="run on a local Dask cluster")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE", help="text, xlsx, npy, npz, mat, Matrix Market or LIBSVM")
+    _add_reading(parser)
+    _add_lambda(parser).add_argument("--sigma", type=float, help="the noise level, for λ = σ√(2 log p)")
+    add("--model", choices=["ds", "bpdn"], default="ds", help="the Dantzig selector (default) or BPDN")
+    add("--solver", default="auto", help="the solver of the final fit")
+    add("--folds", type=_count, metavar="K", help="cross-validation folds (default: 5)")
+    add("--rule", choices=["min", "1se"], help="least error (default), or one standard error above it")
+    add("--seed", type=_whole, help="for shuffling the rows into folds (default: 0)")
+    add("--no-intercept", action="store_true", help="fit no intercept")
+    add("--no-standardize", action="store_true", help="penalise the columns in their own units")
+    add("--refit", action="store_true", help="least squares on the selected columns (Gauss-Dantzig)")
+    add("--predict", type=Path, metavar="FILE", help="predict for this file, matching columns by name")
+    add("--out", type=Path, metavar="DIR", help="write the coefficients, plots and predictions here")
+    add("--force", action="store_true", help="replace existing files in DIR")
+
+
+def _add_show(parser: argparse.ArgumentParser) -> None:
+    _add_model(parser)
+    parser.add_argument("--latex", action="store_true", help="print a LaTeX document instead")
+    parser.add_argument(
+        "--pattern", type=Path, metavar="FILE", help="draw the constraint matrix as .png, .svg or .pdf"
+    )
+
+
+def _add_export(parser: argparse.ArgumentParser) -> None:
+    _add_model(parser)
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="FILE", help="a .lp or .mps file")
+    add("--data", type=Path, metavar="FILE", help="the data; without it, a §3 problem of the given size")
+    add("-T", "--T", type=_whole, help="nonzeros of the §3 problem")
+    add("--seed", type=_whole, help="of the §3 problem")
+    add("--center", action="store_true", help="centre X and y")
+    add("--scale", action="store_true", help="scale X's columns to norm one")
+    _add_lambda(parser)
+    _add_reading(parser)
+
+
+def _add_report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a result folder")
+
+
+COMMANDS = {
+    "run": ("run every cell of a config, and report", _add_run),
+    "fit": ("fit a sparse regression to a data file", _add_fit),
+    "show": ("print a model as mathematics, with its size and source", _add_show),
+    "export": ("write a model and its data as an LP or MPS file", _add_export),
+    "report": ("rebuild a result folder's report without solving", _add_report),
+    "list": ("list the models, solvers and shipped configs", lambda parser: None),
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="dantzig-lab", description="Models and certified solvers for ℓ1 sparse regression.")
+    parser.add_argument("--version", action="version", version=f"dantzig-lab {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (words, add_arguments) in COMMANDS.items():
+        add_arguments(commands.add_parser(name, help=words, description=words, allow_abbrev=False))
+    return parser
+
+
+def _fail(message: object, code: int) -> int:
+    from .text import one_line
+
+    print(f"error: {one_line(message)}", file=sys.stderr)
+    return code
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console that lacks λ must not stop a run
+    arguments = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *rest, **more: print(
+                f"warning: {message}", file=sys.stderr
+            )
+            command = import_module(f"{__package__}.commands.{arguments.command}")
+            logging.getLogger("pyomo").setLevel(logging.CRITICAL)  # it logs each error that it also raises
+            code = command.main(arguments)
+        sys.stdout.flush()
+        return code
+    except ValueError as error:
+        return _fail(error, BAD_INPUT)
+    except MemoryError:
+        return _fail("out of memory", FAILED)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        cause = "the disk is full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else error.strerror or error
+        resume = (
+            "; finished cells are kept, and the same command resumes" if arguments.command == "run" else ""
+        )
+        return _fail(f"{f'{error.filename}: ' if error.filename else ''}{cause}{resume}", FAILED)
+    except KeyboardInterrupt:
+        resume = (
+            "; finished cells are kept, and the same command resumes" if arguments.command == "run" else ""
+        )
+        print(f"interrupted{resume}", file=sys.stderr)
+        return INTERRUPTED
+
+
+if __name__ == "__main__":
+    sys.exit(main())

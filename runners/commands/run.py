@@ -1,0 +1,41 @@
+"""`dantzig-lab run`."""
+
+import sys
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.solution import Status
+
+from ..config import load_config
+from ..executors import Dask, Local
+from ..plan import Plan
+from ..progress import summary
+from ..report import write_report
+from ..results import Folder
+from ..run import run
+from ..text import aligned, one_line
+
+
+def main(arguments: Namespace) -> int:
+    if arguments.scheduler and arguments.workers:
+        raise InputError("--workers sizes a local cluster, so it cannot be used with --scheduler")
+    plan = Plan(load_config(arguments.config))
+    cells = plan.part(arguments.first, arguments.data, arguments.model, arguments.solver)
+    folder = Folder(arguments.out or Path("results") / plan.file.name)
+    on_dask = arguments.dask or arguments.workers or arguments.scheduler
+    executor = partial(Dask, arguments.scheduler, arguments.workers) if on_dask else Local
+    takes = f"; the whole config takes {plan.config.takes}" if plan.config.takes else ""
+    for line in (*plan.notes, f"{plan.file.name}: {len(cells)} cells{takes}"):
+        print(one_line(line), file=sys.stderr)
+
+    with folder.locked():
+        rows, reused = run(plan, cells, folder, executor, arguments.force, arguments.retry_errors)
+        tables = write_report(folder)
+    print(summary(rows))
+    for table in tables:
+        print(f"\n{one_line(table.title)}\n{aligned([table.header, *table.rows])}")
+    kept = f" ({reused} of {len(cells)} cells were there already; --force runs them again)" if reused else ""
+    print(f"\nresults.csv and report.html are in {folder.path}{kept}")
+    return int(any(row["status"] == Status.ERROR for row in rows))

@@ -1,0 +1,283 @@
+"""From a config to its cells: every data × λ × model × solver, each with a key that names its inputs."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dantzig_lab.core.errors import InputError, unknown
+from dantzig_lab.core.generators import Dataset, check_sizes, generate
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.readers import ReadOptions, read_data
+from dantzig_lab.core.standardise import Standardised
+from dantzig_lab.models import find_formulation
+from dantzig_lab.routing import choose_solver, starts_warm
+
+from .config import ConfigFile
+from .schema import READ_KEYS, SWEPT, DataEntry, SolverEntry
+from .user_model import ModelSpec
+
+MAX_CELLS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class DataSpec:
+    """A generator's arguments, or arrays that were read. Either travels to a worker whole."""
+
+    label: str
+    fingerprint: Any
+    center: bool
+    scale: bool
+    draw: dict[str, Any] | None = None
+    arrays: Dataset | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.arrays.X.shape if self.arrays else ((self.draw or {})["n"], (self.draw or {})["p"])
+
+    def load(self) -> Dataset:
+        data = self.arrays or generate(**(self.draw or {}))
+        if not (self.center or self.scale):
+            return data
+        prepared = Standardised(data.X, data.y, self.center, self.scale)
+        true = data.true_beta
+        if true is not None:
+            true = np.divide(true, prepared.factor, out=np.zeros(len(true)), where=prepared.factor > 0)
+        return Dataset(prepared.X, prepared.y, true_beta=true)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    key: str
+    data: DataSpec
+    lam: tuple[str, float] | None
+    """("lam", value) or ("lam_ratio", value); None for a model with no parameter."""
+    model: ModelSpec
+    solver: str
+    solver_label: str
+    options: dict[str, Any]
+    repeats: int
+    threads: int | None
+    time_limit: float
+    memory_limit_mb: float | None
+    after: str | None = None
+    """The key of the cell with the next larger λ, whose answer this one starts from."""
+
+    @property
+    def limits(self) -> list[float | None]:
+        return [self.time_limit, self.memory_limit_mb]
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+
+def _content(data: Dataset) -> str:
+    X, digest = data.X, hashlib.sha256(repr(data.X.shape).encode())
+    for part in (X.data, X.indices, X.indptr, data.y) if sparse.issparse(X) else (X, data.y):
+        digest.update(np.ascontiguousarray(part).data)
+    return digest.hexdigest()
+
+
+class _Labels(Counter[str]):
+    def distinct(self, label: str) -> str:
+        self[label] += 1
+        return label if self[label] == 1 else self.distinct(f"{label} #{self[label]}")
+
+
+def _draw_label(entry: DataEntry, draw: dict[str, Any]) -> str:
+    swept = [key for key in SWEPT if len(getattr(entry, key)) > 1]
+    if entry.name:
+        return " ".join([entry.name, *(f"{key}={draw[key]}" for key in swept)])
+    shown = [f"{key}={draw[key]}" for key in SWEPT[2:] if key in entry.model_fields_set]
+    return " ".join(
+        [draw["generator"], *(["operator"] if entry.operator else []), f"{draw['n']}x{draw['p']}", *shown]
+    )
+
+
+def _data_specs(entry: DataEntry, labels: _Labels, notes: list[str]) -> list[DataSpec]:
+    if entry.generator:
+        for draw in entry.draws():
+            check_sizes(draw["n"], draw["p"], draw["T"], entry.generator)
+        return [
+            DataSpec(labels.distinct(_draw_label(entry, draw)), draw, entry.center, entry.scale, draw)
+            for draw in entry.draws()
+        ]
+    if entry.file:
+        read = read_data(entry.file, ReadOptions(**{key: getattr(entry, key) for key in READ_KEYS}))
+        notes.extend(f"{entry.file.name}: {note}" for note in read.notes)
+        data, label = Dataset(read.X, read.y), entry.file.name
+    else:
+        from sklearn.datasets import load_diabetes
+
+        data, label = Dataset(*load_diabetes(return_X_y=True)), "diabetes"
+    Problem(data.X, data.y)
+    return [
+        DataSpec(labels.distinct(entry.name or label), _content(data), entry.center, entry.scale, arrays=data)
+    ]
+
+
+def _canonical(label: str) -> str:
+    try:
+        return find_formulation(label).name
+    except InputError:
+        return label
+
+
+def same_model(label: str, wanted: list[str]) -> bool:
+    """`bpdn` and `ds3` are one model."""
+    return _canonical(label) in map(_canonical, wanted)
+
+
+class Plan:
+    """Everything is read and checked here, before anything is solved."""
+
+    def __init__(self, file: ConfigFile) -> None:
+        self.file, self.config = file, file.config
+        self.notes: list[str] = []
+        self._check_count()
+        self.models = self._models()
+        self.solvers = self._solvers()
+        self.data: list[DataSpec] = []
+        self.cells: list[Cell] = []
+        labels = _Labels()
+        for k, entry in enumerate(self.config.data):
+            lambdas = list(dict.fromkeys(entry.lambdas or self.config.lambdas))
+            with self._at("data", k):
+                if not lambdas and any(model.has_parameter for model in self.models):
+                    raise InputError("give lam or lam_ratio, here or at the top of the config")
+                specs = _data_specs(entry, labels, self.notes)
+            self.data += specs
+            for data in specs:
+                self.cells += self._cells(data, lambdas)
+        self._check_report()
+
+    @contextmanager
+    def _at(self, *where: str | int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self.file.source.error(where, str(error)) from None
+
+    def _check_count(self) -> None:
+        config = self.config
+        problems = sum(
+            math.prod(len(getattr(entry, key) or [0]) for key in SWEPT)
+            * max(len(entry.lambdas or config.lambdas), 1)
+            for entry in config.data
+        )
+        models = sum(len(entry.variants()) for entry in config.models)
+        count = problems * sum(
+            models if entry.models is None else len(entry.models) for entry in config.solvers
+        )
+        if count > MAX_CELLS:
+            raise self.file.source.error(
+                (), f"it has {count:,} cells, past the limit of {MAX_CELLS:,}; split it"
+            )
+
+    def _models(self) -> list[ModelSpec]:
+        labels, specs = _Labels(), []
+        for k, entry in enumerate(self.config.models):
+            for name, base in entry.variants():
+                label = labels.distinct(name)
+                with self._at("models", k):
+                    own = entry.file and ModelSpec.from_file(
+                        label, base, entry.file, entry.function or "", entry.params
+                    )
+                specs.append(own or ModelSpec(label, base))
+        self._definitions = {
+            spec.label: _digest([spec.sources(), spec.function, spec.params]) for spec in specs
+        }
+        return specs
+
+    def _solvers(self) -> dict[str, SolverEntry]:
+        labels, known = _Labels(), [model.label for model in self.models]
+        for k, entry in enumerate(self.config.solvers):
+            for name in entry.models or ():
+                if not same_model(name, known):
+                    raise self.file.source.error(
+                        ("solvers", k, "models"), unknown("model of this config", name, known)
+                    )
+        return {labels.distinct(entry.label or entry.name): entry for entry in self.config.solvers}
+
+    def _cells(self, data: DataSpec, lambdas: list[tuple[str, float]]) -> list[Cell]:
+        config, by_lambda = self.config, {}
+        for place, (model, (label, solver)) in enumerate(product(self.models, self.solvers.items())):
+            if solver.models is not None and not same_model(model.label, solver.models):
+                continue
+            chosen = choose_solver(solver.name)
+            warm = (
+                config.warm_start
+                and not model.path
+                and starts_warm(chosen, find_formulation(model.base or ""), chosen.settings(solver.options))
+            )
+            previous = None
+            for lam in sorted(lambdas, reverse=True) if model.has_parameter else [None]:
+                key = _digest([
+                    data.label, data.fingerprint, data.center, data.scale, lam, model.label, self._definitions[model.label],
+                    label, solver.name, solver.options, config.repeats, config.threads, config.warm_start,
+                ])  # fmt: skip
+                by_lambda[lambdas.index(lam) if lam else 0, place] = Cell(
+                    key, data, lam, model, solver.name, label, solver.options, config.repeats, config.threads,
+                    config.time_limit, config.memory_limit_mb, previous if warm else None,
+                )  # fmt: skip
+                previous = key
+        return [by_lambda[place] for place in sorted(by_lambda)]
+
+    def _check_report(self) -> None:
+        known = {
+            "data": [data.label for data in self.data],
+            "model": [m.label for m in self.models],
+            "solver": [*self.solvers],
+        }
+        report = self.config.report
+        places: list[tuple[tuple[Any, ...], Any]] = [
+            (("figures", k), figure) for k, figure in enumerate(report.figures)
+        ]
+        places += [
+            (("tables", k, "columns", j), column)
+            for k, table in enumerate(report.tables)
+            for j, column in enumerate(table.columns)
+        ]
+        for place, entry in places:
+            for key in known.keys() & entry.where.keys():
+                for value in entry.where[key] if isinstance(entry.where[key], list) else [entry.where[key]]:
+                    if value not in known[key]:
+                        raise self.file.source.error(
+                            ("report", *place, "where"), unknown(key, value, known[key])
+                        )
+
+    def part(self, first: int | None, data: list[str], models: list[str], solvers: list[str]) -> list[Cell]:
+        """The cells of the first so many data sets, and of the named data, models and solvers."""
+        solver_names = [*self.solvers, *(entry.name for entry in self.solvers.values())]
+        for what, names, known in (
+            ("data", data, [each.label for each in self.data]),
+            ("solver", solvers, solver_names),
+        ):
+            for name in names:
+                if name not in known:
+                    raise InputError(unknown(f"{what} of this config", name, known))
+        for name in models:
+            if not same_model(name, labels := [model.label for model in self.models]):
+                raise InputError(unknown("model of this config", name, labels))
+        chosen = {each.label for each in self.data[:first] if not data or each.label in data}
+        cells = [
+            cell
+            for cell in self.cells
+            if cell.data.label in chosen
+            and (not models or same_model(cell.model.label, models))
+            and (not solvers or cell.solver in solvers or cell.solver_label in solvers)
+        ]
+        if not cells:
+            raise InputError("no cell of the config matches")
+        return cells

@@ -1,0 +1,28 @@
+"""What every picture shares. Figures are made without pyplot, so no screen is needed."""
+
+import io
+import warnings
+
+from matplotlib.figure import Figure
+
+from .text import one_line
+
+
+def label(text: object) -> str:
+    """Matplotlib would read $…$ as mathematics, and hide a legend entry that starts with _."""
+    shown = one_line(text).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown
+
+
+def new_figure(width: float = 8, height: float = 4.5) -> Figure:
+    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing from", UserWarning
+        )  # the box it draws says as much
+        figure.savefig(content, format=kind)
+    return content.getvalue()

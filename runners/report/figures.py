@@ -1,0 +1,151 @@
+"""A report's pictures. Each function returns None if the rows hold nothing for it to draw."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..plotting import label, new_figure
+from ..results import Folder
+from ..schema import FigureEntry
+from .tables import select
+
+MARKERS, DASHES = "os^Dv<>PX*", ("-", "--", "-.", ":")
+MOST_SERIES, MOST_BARS, MOST_PANELS = 24, 40, 4
+FINISHED = ("optimal", "iteration_limit", "inaccurate")
+
+
+def _series(frame: pd.DataFrame, by: list[str]) -> list[tuple[str, pd.DataFrame, dict[str, Any]]]:
+    """Each series' name, rows and style: the colour follows the last key, and the marker the others."""
+    groups = list(frame.groupby(by, sort=False, dropna=False))[:MOST_SERIES]
+    colours, shapes = (
+        [*dict.fromkeys(keys[part] for keys, _ in groups)] for part in (slice(-1, None), slice(-1))
+    )
+    styled = []
+    for keys, group in groups:
+        shape = shapes.index(keys[:-1])
+        style = {
+            "color": f"C{colours.index(keys[-1:]) % 10}",
+            "marker": MARKERS[shape % 10],
+            "linestyle": DASHES[shape % 4],
+        }
+        styled.append((label(", ".join(map(str, keys))), group, style))
+    return styled
+
+
+def _finish(figure: Figure, frame: pd.DataFrame, by: list[str], title: str) -> Figure:
+    count = frame.groupby(by, dropna=False).ngroups
+    figure.axes[0].set_title(
+        label(title) + (f" (first {MOST_SERIES} of {count} series)" if count > MOST_SERIES else "")
+    )
+    figure.axes[0].grid(alpha=0.3)
+    figure.legend(loc="outside right upper", fontsize="small")
+    return figure
+
+
+def lines(
+    frame: pd.DataFrame, x: str, y: str, by: list[str], title: str, x_label: str | None = None
+) -> Figure | None:
+    """The median of y against x. An axis is logarithmic where it spans more than a factor of ten."""
+    frame = frame[frame["status"].isin(FINISHED)].dropna(subset=[x, y])
+    if frame.empty:
+        return None
+    figure = new_figure(9, 5)
+    axes = figure.subplots()
+    for name, group, style in _series(frame, by):
+        medians = group[y].groupby(group[x]).median()
+        axes.plot(medians.index, medians.to_numpy(), label=name, markersize=4, linewidth=1, **style)
+    scales = ["log" if frame[key].max() > 10 * frame[key].min() > 0 else "linear" for key in (x, y)]
+    axes.set(xlabel=x_label or x, ylabel=y, xscale=scales[0], yscale=scales[1])
+    return _finish(figure, frame, by, title)
+
+
+def time_against_size(frame: pd.DataFrame) -> Figure | None:
+    sized = frame.assign(size=frame["n"] * frame["p"])
+    return lines(sized, "size", "solve_s", ["model", "solver"], "Time against size", "entries of X (n × p)")
+
+
+def build_against_solve(frame: pd.DataFrame) -> Figure | None:
+    frame = frame.dropna(subset=["solve_s"])
+    if frame.empty:
+        return None
+    totals = (
+        frame.groupby(["model", "solver"], sort=False)[["build_s", "compile_s", "solve_s"]]
+        .sum()
+        .head(MOST_BARS)
+    )
+    figure = new_figure(9, 1.5 + 0.3 * len(totals))
+    axes, places = figure.subplots(), np.arange(len(totals))
+    axes.barh(places - 0.2, totals["build_s"] + totals["compile_s"], 0.4, label="build and compile")
+    axes.barh(places + 0.2, totals["solve_s"], 0.4, label="solve")
+    axes.set_yticks(places, [label(", ".join(keys)) for keys in totals.index], fontsize="small")
+    axes.set(
+        xlabel="seconds, summed over cells", ylim=(len(totals) - 0.5, -0.5), title="Build against solve time"
+    )
+    axes.set_xscale("log" if totals.to_numpy().any() else "linear")
+    figure.legend(loc="outside right upper", fontsize="small")
+    return figure
+
+
+def performance_profile(frame: pd.DataFrame) -> Figure | None:
+    """Dolan and Moré's profile. A problem is one data set, λ and model; only `optimal` counts as solved."""
+    frame = frame[frame["status"] != "unsupported"]
+    seconds = frame["total_s"].where(frame["status"] == "optimal")
+    if seconds.isna().all():
+        return None
+    frame = frame.assign(
+        factor=seconds
+        / seconds.groupby([frame[key] for key in ("data", "lam", "model")], dropna=False).transform("min")
+    )
+    figure = new_figure(9, 4.5)
+    axes, end = figure.subplots(), 2 * frame["factor"].max()
+    for name, group, style in _series(frame, ["solver"]):
+        factors = np.sort(group["factor"].dropna())
+        shares = np.r_[0, np.arange(1, len(factors) + 1), len(factors)] / len(group)
+        axes.step(np.r_[1, factors, end], shares, where="post", label=name, color=style["color"])
+    axes.set(
+        xscale="log",
+        xlabel="total time over the fastest solver's",
+        ylabel="share of its problems certified",
+        ylim=(-0.02, 1.02),
+    )
+    return _finish(figure, frame, ["solver"], "Performance profile")
+
+
+def coefficients(frame: pd.DataFrame, entry: FigureEntry, folder: Folder) -> Figure | None:
+    """As Figure 1 of the paper: for each cell, its significant values above and its small ones below."""
+    frame = frame.dropna(subset=["nonzeros"])
+    if frame.empty:
+        return None
+    shown = frame.head(MOST_PANELS)
+    figure = new_figure(4.6 * len(shown), 5.5)
+    grid = figure.subplots(2, len(shown), squeeze=False, sharex=True, sharey="row")
+    for (top, bottom), (_, row) in zip(grid.T, shown.iterrows(), strict=True):
+        beta = folder.arrays(row["cell"])["beta"]
+        large = np.abs(beta) >= entry.significant * np.abs(beta).max()
+        for axes, part, kind in (
+            (top, large & (beta != 0), "significant"),
+            (bottom, ~large & (beta != 0), "small"),
+        ):
+            axes.vlines(np.flatnonzero(part), 0, beta[part], linewidth=0.6)
+            axes.plot(np.flatnonzero(part), beta[part], ".", markersize=4)
+            axes.axhline(0, color="black", linewidth=0.5)
+            axes.set_title(f"{part.sum()} {kind} values", fontsize="medium")
+        name = label(", ".join(str(row[key]) for key in entry.by))
+        top.set_title(f"{name}: {row['iterations']:.0f} iterations\n{top.get_title()}", fontsize="medium")
+        bottom.set_xlabel("j")
+    for axes in grid[:, 0]:
+        axes.set_ylabel("β")
+    figure.suptitle(
+        label(entry.title)
+        + (f" (first {MOST_PANELS} of {len(frame)} cells)" if len(frame) > MOST_PANELS else "")
+    )
+    return figure
+
+
+def configured(frame: pd.DataFrame, entry: FigureEntry, folder: Folder) -> Figure | None:
+    chosen = select(frame, entry.where)
+    if entry.kind == "coefficients":
+        return coefficients(chosen, entry, folder)
+    return lines(chosen, entry.x, entry.y, entry.by, entry.title)

@@ -1,0 +1,129 @@
+"""A report's tables as plain cells, and as Markdown and LaTeX."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..progress import SHOWN
+from ..schema import TableColumn, TableEntry
+from ..text import latex, markdown, number
+
+LISTED = ("data", "lam", "model", "solver", "status", *SHOWN, "peak_mb")
+NO_NUMBER = ("time_limit", "memory_limit", "error", "unsupported", "unavailable")
+
+
+@dataclass
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    note: str = ""
+
+    def is_numeric(self, k: int) -> bool:
+        return self.header[k] not in ("data", "model", "solver", "status", "message")
+
+
+def select(frame: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:
+    for name, wanted in where.items():
+        frame = frame[frame[name].isin(wanted if isinstance(wanted, list) else [wanted])]
+    return frame
+
+
+def _cell(value: Any, name: str) -> str:
+    return number(
+        value.item() if isinstance(value, np.generic) else value,
+        max(SHOWN.get(name, 3), 2) if name != "lam" else 6,
+    )
+
+
+def listing(frame: pd.DataFrame, title: str, names: tuple[str, ...] = LISTED) -> Table:
+    shown = [name for name in names if frame[name].notna().any()]
+    rows = frame[shown].itertuples(index=False)
+    return Table(
+        title, shown, [[_cell(value, name) for value, name in zip(row, shown, strict=True)] for row in rows]
+    )
+
+
+def _measured(group: pd.DataFrame, column: TableColumn) -> float | str:
+    """The median over the matching cells; or, if one of them has no fair number, its status."""
+    cells = select(group, column.where)
+    if (failed := cells["status"][cells["status"].isin(NO_NUMBER)]).size:
+        return str(failed.iloc[0]).replace("_", " ")
+    return float(cells[column.value].dropna().median())
+
+
+def _ratio(top: Any, bottom: Any) -> str:
+    return number(top / bottom) if isinstance(top, float) and isinstance(bottom, float) and bottom else ""
+
+
+def laid_out(frame: pd.DataFrame, entry: TableEntry) -> list[Table]:
+    """Our figures; the published ones in the same layout; and the ratios within each, side by side."""
+    frame = frame.loc[sorted(set().union(*(select(frame, column.where).index for column in entry.columns)))]
+    ours, theirs, ratios = [], [], []
+    published = [column for column in entry.columns if column.published]
+    compared = [column for column in entry.columns if column.ratio_to]
+    for keys, group in frame.groupby(entry.rows, sort=False, dropna=False):
+        head = [_cell(key, name) for key, name in zip(keys, entry.rows, strict=True)]
+        here = {column.label: _measured(group, column) for column in entry.columns}
+        there = {column.label: column.published.get(head[0]) for column in entry.columns}
+        ours.append([*head, *(_cell(here[column.label], column.value) for column in entry.columns)])
+        theirs.append([*head, *(number(there[column.label], 5) for column in published)])
+        pairs = (
+            [_ratio(each[column.label], each[column.ratio_to or ""]) for each in (here, there)]
+            for column in compared
+        )
+        ratios.append([*head, *(f"{a or '–'} ({b})" if b else a or "–" for a, b in pairs)])
+    tables = [
+        Table(entry.title, [*entry.rows, *(column.label for column in entry.columns)], ours, entry.note)
+    ]
+    if published:
+        labels = (column.published_as or column.label for column in published)
+        tables.append(Table(f"{entry.title}: as published", [*entry.rows, *labels], theirs, entry.credit))
+    if compared:
+        labels = (f"{column.label} / {column.ratio_to}" for column in compared)
+        note = "Ours, with the published ratio in brackets." if published else ""
+        tables.append(Table(f"{entry.title}: ratios", [*entry.rows, *labels], ratios, note))
+    return tables
+
+
+def as_markdown(tables: list[Table]) -> str:
+    lines = []
+    for table in tables:
+        rule = "|".join("---:" if table.is_numeric(k) else "---" for k in range(len(table.header)))
+        head, *body = ("| " + " | ".join(map(markdown, row)) + " |" for row in (table.header, *table.rows))
+        lines += [
+            f"## {markdown(table.title)}",
+            "",
+            *([markdown(table.note), ""] if table.note else []),
+            head,
+            f"|{rule}|",
+            *body,
+            "",
+        ]
+    return "\n".join(lines)
+
+
+def as_latex(tables: list[Table]) -> str:
+    """A whole document, on a page as wide as its widest table; each longtable can be pasted elsewhere."""
+    widest = max(
+        sum(max(map(len, column)) + 3 for column in zip(table.header, *table.rows, strict=True))
+        for table in tables
+    )
+    lines = [
+        r"\documentclass{article}",
+        rf"\usepackage[paperwidth={min(max(21, widest // 5 + 3), 500)}cm,margin=1.5cm]{{geometry}}",
+        r"\usepackage{longtable}",
+        r"\begin{document}",
+    ]
+    for table in tables:
+        layout = "".join("r" if table.is_numeric(k) else "l" for k in range(len(table.header)))
+        head, *body = (" & ".join(map(latex, row)) + r" \\" for row in (table.header, *table.rows))
+        lines += [
+            rf"\section*{{{latex(table.title)}}}",
+            latex(table.note),
+            rf"\begin{{longtable}}{{{layout}}}",
+        ]
+        lines += [r"\hline", head, r"\hline\endhead", *body, r"\hline", r"\end{longtable}"]
+    return "\n".join([*lines, r"\end{document}", ""])

@@ -1,0 +1,197 @@
+"""The result folder. docs/results.md describes its format."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from dantzig_lab.core.blas import Array
+from dantzig_lab.core.errors import InputError
+
+from .files import append_whole, write_whole
+from .text import csv_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+COLUMNS = (
+    "data", "n", "p", "model", "solver", "lam", "status", "objective", "gap", "violation", "nonzeros",
+    "iterations", "build_s", "compile_s", "solve_s", "peak_mb", "certify_s", "total_s", "cpu_s", "solve_s_min",
+    "solve_s_max", "base_mb", "repeats", "threads", "lam_ratio", "T", "seed", "density", "recovered", "beta_error",
+    "excess", "warm_start", "solved_by", "fallbacks", "worker", "message", "cell",
+)  # fmt: skip
+TEXT = (
+    "data",
+    "model",
+    "solver",
+    "status",
+    "warm_start",
+    "solved_by",
+    "fallbacks",
+    "worker",
+    "message",
+    "cell",
+)
+NUMERIC = tuple(name for name in COLUMNS if name not in TEXT)
+OWN_NAMES = (
+    "cells", "config.resolved.yaml", "environment.json", "figures", "replaced", "report.html", "results.csv",
+    "superseded.csv", "tables.md", "tables.tex",
+)  # fmt: skip
+
+Row = dict[str, Any]
+
+
+@dataclass
+class Outcome:
+    """All that one cell produced."""
+
+    row: Row
+    arrays: dict[str, Array] = field(default_factory=dict)
+    log: str = ""
+    environment: dict[str, Any] = field(default_factory=dict)
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def _json(content: Any) -> str:
+    return json.dumps(content, indent=1, default=str) + "\n"
+
+
+def _csv(rows: list[Row], header: bool = True) -> str:
+    return csv_text([*([COLUMNS] if header else []), *([row.get(name) for name in COLUMNS] for row in rows)])
+
+
+class Folder:
+    """A cell is finished once its JSON record exists. Everything else can be rebuilt from the records."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path, self._cells = Path(path), Path(path) / "cells"
+
+    def manifest(self) -> dict[str, Any]:
+        try:
+            manifest = json.loads((self.path / "manifest.json").read_text(encoding="utf-8"))
+            version, _ = int(manifest["format"]), manifest["cells"]
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{self.path} is not a result folder: it has no readable manifest.json of ours"
+            ) from None
+        if version > FORMAT:
+            raise InputError(
+                f"{self.path} has format {version}, and this release reads up to {FORMAT}; upgrade it"
+            )
+        return manifest
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system lets go of the lock when its holder dies, however that happens."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file, not a folder")
+        self.path.mkdir(parents=True, exist_ok=True)
+        try:
+            with FileLock(self.path / ".lock", timeout=0):
+                yield
+        except Timeout:
+            raise InputError(
+                f"another run is using {self.path}; wait for it, or choose another folder"
+            ) from None
+
+    def begin(self, manifest: dict[str, Any], config: str, environment: dict[str, Any]) -> None:
+        if (self.path / "manifest.json").exists():
+            self.manifest()
+        elif taken := [name for name in OWN_NAMES if (self.path / name).exists()]:
+            raise InputError(
+                f"{self.path} holds a {taken[0]} that no run of ours wrote; choose another folder"
+            )
+        write_whole(self.path / "manifest.json", _json({"format": FORMAT, **manifest}))
+        self._cells.mkdir(exist_ok=True)
+        write_whole(self.path / "config.resolved.yaml", config)
+        write_whole(self.path / "environment.json", _json(environment))
+        self.write_tables()
+
+    def record(self, key: str) -> dict[str, Any] | None:
+        path = self._cells / f"{key}.json"
+        try:
+            return json.loads(path.read_text(encoding="utf-8"))
+        except FileNotFoundError:
+            return None
+        except ValueError:
+            raise InputError(f"{path} is damaged; delete it, and the cell will run again") from None
+
+    def arrays(self, key: str) -> dict[str, Array]:
+        if not (path := self._cells / f"{key}.npz").exists():
+            return {}
+        with np.load(path, allow_pickle=False) as stored:
+            return dict(stored)
+
+    def _set_aside(self, key: str) -> None:
+        """Keep a finished cell that is being run again."""
+        replaced = self.path / "replaced"
+        replaced.mkdir(exist_ok=True)
+        version = len(list(replaced.glob(f"{key}.*.json"))) + 1
+        for suffix in ("json", "npz", "log"):
+            if (old := self._cells / f"{key}.{suffix}").exists():
+                os.replace(old, replaced / f"{key}.{version}.{suffix}")
+
+    def save(self, key: str, outcome: Outcome, limits: list[float | None]) -> Row:
+        row = {name: _plain(outcome.row.get(name)) for name in COLUMNS}
+        if is_rerun := (self._cells / f"{key}.json").exists():
+            self._set_aside(key)
+        packed = io.BytesIO()
+        np.savez_compressed(packed, allow_pickle=False, **outcome.arrays)
+        write_whole(self._cells / f"{key}.npz", packed.getvalue())
+        write_whole(self._cells / f"{key}.log", outcome.log)
+        write_whole(
+            self._cells / f"{key}.json",
+            _json({"row": row, "limits": limits, "environment": outcome.environment}),
+        )
+        if is_rerun:
+            self.write_tables()
+        else:
+            append_whole(self.path / "results.csv", _csv([row], header=False))
+        return row
+
+    def records(self) -> list[dict[str, Any]]:
+        """The finished cells of the folder's present config, in its order."""
+        return [record for key in self.manifest()["cells"] if (record := self.record(key))]
+
+    def superseded(self) -> list[Row]:
+        """Finished cells that the present config no longer has."""
+        keys = {path.stem for path in self._cells.glob("*.json")} - set(self.manifest()["cells"])
+        return [record["row"] for key in sorted(keys) if (record := self.record(key))]
+
+    def write_tables(self) -> None:
+        if (old := self.superseded()) or (self.path / "superseded.csv").exists():
+            write_whole(self.path / "superseded.csv", _csv(old))
+        write_whole(self.path / "results.csv", _csv([record["row"] for record in self.records()]))
+
+
+def as_frame(rows: list[Row]) -> pd.DataFrame:
+    import pandas as pd
+
+    frame = pd.DataFrame(rows, columns=list(COLUMNS))
+    return frame.assign(**{name: pd.to_numeric(frame[name]) for name in NUMERIC})
+
+
+def load_results(folder: str | Path, *, beta: bool = False, superseded: bool = False) -> pd.DataFrame:
+    """A result folder as a DataFrame, a row to a cell. `beta` adds a column of coefficient vectors, and
+    `superseded` the cells of configs that the folder held earlier."""
+    stored = Folder(folder)
+    frame = as_frame(
+        [record["row"] for record in stored.records()] + (stored.superseded() if superseded else [])
+    )
+    if beta:
+        frame["beta"] = [stored.arrays(key).get("beta") for key in frame["cell"]]
+    return frame
