@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft, linalg, sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .blas import Array
+from .design import as_design
 from .errors import InputError, require_memory, unknown
 
 GENERATORS = ("orthogonal", "spherical", "sparse", "dct")
@@ -72,7 +73,7 @@ def generate(
     places = rng.permutation(p)[:T]
     beta[places] = np.sign(rng.standard_normal(T))
     if generator == "orthogonal":
-        X = np.ascontiguousarray(np.linalg.qr(rng.standard_normal((p, n)))[0].T)
+        X = np.ascontiguousarray(linalg.qr(rng.standard_normal((p, n)), mode="economic")[0].T)
     elif generator == "spherical":
         X = rng.standard_normal((n, p))
         X /= np.linalg.norm(X, axis=0)
@@ -85,4 +86,4 @@ def generate(
         X = partial_dct(np.sort(rng.permutation(p)[:n]), p)
         if not operator:
             X = np.ascontiguousarray(X.rmatmat(np.eye(n)).T)
-    return Dataset(X, X @ beta + noise * rng.standard_normal(n), true_beta=beta)
+    return Dataset(X, as_design(X).times(beta) + noise * rng.standard_normal(n), true_beta=beta)

@@ -156,10 +156,12 @@ class Plan:
             with self._at("data", k):
                 if not lambdas and any(model.has_parameter for model in self.models):
                     raise InputError("give lam or lam_ratio, here or at the top of the config")
-                specs = _data_specs(entry, labels, self.notes)
-            self.data += specs
-            for data in specs:
-                self.cells += self._cells(data, lambdas)
+                for label in entry.solvers or ():
+                    if label not in self.solvers:
+                        raise InputError(unknown("solver of this config", label, self.solvers))
+                for data in _data_specs(entry, labels, self.notes):
+                    self.data.append(data)
+                    self.cells += self._cells(data, lambdas, entry.solvers or list(self.solvers))
         self._check_report()
 
     @contextmanager
@@ -210,25 +212,27 @@ class Plan:
                     )
         return {labels.distinct(entry.label or entry.name): entry for entry in self.config.solvers}
 
-    def _cells(self, data: DataSpec, lambdas: list[tuple[str, float]]) -> list[Cell]:
+    def _cells(self, data: DataSpec, lambdas: list[tuple[str, float]], solvers: list[str]) -> list[Cell]:
         config, by_lambda = self.config, {}
-        for place, (model, (label, solver)) in enumerate(product(self.models, self.solvers.items())):
+        order: dict[Any, int] = {lam: k for k, lam in enumerate(lambdas)}
+        for place, (model, label) in enumerate(product(self.models, dict.fromkeys(solvers))):
+            solver = self.solvers[label]
             if solver.models is not None and not same_model(model.label, solver.models):
                 continue
-            chosen = choose_solver(solver.name)
+            chosen, options = choose_solver(solver.name), solver.options_for((data.draw or {}).get("T"))
             warm = (
                 config.warm_start
                 and not model.path
-                and starts_warm(chosen, find_formulation(model.base or ""), chosen.settings(solver.options))
+                and starts_warm(chosen, find_formulation(model.base or ""), chosen.settings(options))
             )
             previous = None
             for lam in sorted(lambdas, reverse=True) if model.has_parameter else [None]:
                 key = _digest([
                     data.label, data.fingerprint, data.center, data.scale, lam, model.label, self._definitions[model.label],
-                    label, solver.name, solver.options, config.repeats, config.threads, config.warm_start,
+                    label, solver.name, options, config.repeats, config.threads, config.warm_start,
                 ])  # fmt: skip
-                by_lambda[lambdas.index(lam) if lam else 0, place] = Cell(
-                    key, data, lam, model, solver.name, label, solver.options, config.repeats, config.threads,
+                by_lambda[order.get(lam, 0), place] = Cell(
+                    key, data, lam, model, solver.name, label, options, config.repeats, config.threads,
                     config.time_limit, config.memory_limit_mb, previous if warm else None,
                 )  # fmt: skip
                 previous = key

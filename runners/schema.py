@@ -104,6 +104,7 @@ READ_KEYS = tuple(ReadOptions.__dataclass_fields__)
 
 class DataEntry(WithLambda):
     name: Text | None = None
+    solvers: Texts | None = None
     center: bool = False
     scale: bool = False
 
@@ -203,8 +204,16 @@ class SolverEntry(Entry):
 
     @model_validator(mode="after")
     def _known_options(self) -> Self:
-        choose_solver(self.name).settings(self.options)
+        choose_solver(self.name).settings(self.options_for(T=1))
         return self
+
+    def options_for(self, T: int | None) -> dict[str, Any]:
+        """`max_iterations: T` stands for each generated problem's own T."""
+        if self.options.get("max_iterations") != "T":
+            return self.options
+        if T is None:
+            raise InputError("max_iterations: T needs generated data, which has a T")
+        return self.options | {"max_iterations": T}
 
 
 class TableColumn(Entry):
