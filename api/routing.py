@@ -114,9 +114,7 @@ def route(job: Job, solver: Solver, settings: Settings, start: Attempt | None = 
 
 
 def starts_warm(solver: Solver, form: Formulation, settings: Settings) -> bool:
-    """Whether this pair makes use of the answer for a nearby λ. A count of steps is only meant from a cold start."""
-    if form.solves not in (DANTZIG, BPDN) or form.is_dual or settings.max_iterations is not None:
+    """Whether this pair makes use of a starting point."""
+    if form.solves not in (DANTZIG, BPDN) or form.is_dual:
         return False
-    return solver is AUTO or (
-        _takes_natively(solver, form) and (solver.general is None or bool(settings.working_set))
-    )
+    return solver is AUTO or (_takes_natively(solver, form) and (solver.general is None or bool(settings.working_set)))

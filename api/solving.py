@@ -10,13 +10,13 @@ import pyomo.environ as pyo
 from .changes import first_change
 from .core.blas import Array
 from .core.design import as_real, require_finite
-from .core.errors import InputError
+from .core.errors import InputError, UnsupportedError
 from .core.formulation import Formulation, Model, Origin
 from .core.problem import Problem, as_parameter
 from .core.solution import Solution, Status
 from .job import Job
 from .models import find_formulation
-from .routing import choose_solver, route
+from .routing import choose_solver, route, starts_warm
 from .solvers.base import Attempt
 
 Options = Mapping[str, Any] | None
@@ -90,11 +90,13 @@ def solve(
 
     X is an array, a SciPy sparse matrix or a LinearOperator. λ is not divided by n. A list of λ gives a list
     of solutions in the same order, each native solve starting from the answer for the next larger λ.
-    `start`, a Solution or a vector β, is a hint for the native solvers.
+    `start`, a Solution or a vector β, is where a native solver begins.
     """
     began = time.perf_counter()
     form, chosen = find_formulation(model), choose_solver(solver)
-    chosen.settings(options)
+    settings = chosen.settings(options)
+    if start is not None and not starts_warm(chosen, form, settings):
+        raise UnsupportedError(f"{solver} cannot use a start on {form.name}; auto, greedy and ds-simplex can, on DS and BPDN")
     is_list = isinstance(lam, list | tuple | range) or np.ndim(lam) > 0
     lams = [_parameter(form, each) for each in (lam if is_list else [lam])]
     problem = Problem(X, y)
@@ -103,7 +105,7 @@ def solve(
     for place in sorted(range(len(lams)), key=lambda place: -lams[place]):
         job = Job(form.name, form, problem.at(lams[place]))
         solution = solutions[place] = route(job, chosen, chosen.settings(options), hint)
-        hint = _as_start(solution, problem) if is_list and solution.status == Status.OPTIMAL else None
+        hint = _as_start(solution, problem) if is_list and solution.status == Status.OPTIMAL and settings.max_iterations is None else None
         solution.timings["total"], began = time.perf_counter() - began, time.perf_counter()
     return [solutions[place] for place in range(len(lams))] if is_list else solutions[0]
 

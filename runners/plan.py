@@ -220,11 +220,10 @@ class Plan:
             if solver.models is not None and not same_model(model.label, solver.models):
                 continue
             chosen, options = choose_solver(solver.name), solver.options_for((data.draw or {}).get("T"))
-            warm = (
-                config.warm_start
-                and not model.path
-                and starts_warm(chosen, find_formulation(model.base or ""), chosen.settings(options))
-            )
+            settings = chosen.settings(options)
+            # A count of steps means something only from a cold start.
+            warm = config.warm_start and not model.path and settings.max_iterations is None
+            warm = warm and starts_warm(chosen, find_formulation(model.base or ""), settings)
             previous = None
             for lam in sorted(lambdas, reverse=True) if model.has_parameter else [None]:
                 key = _digest([
