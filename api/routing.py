@@ -117,4 +117,6 @@ def starts_warm(solver: Solver, form: Formulation, settings: Settings) -> bool:
     """Whether this pair makes use of a starting point."""
     if form.solves not in (DANTZIG, BPDN) or form.is_dual:
         return False
-    return solver is AUTO or (_takes_natively(solver, form) and (solver.general is None or bool(settings.working_set)))
+    return solver is AUTO or (
+        _takes_natively(solver, form) and (solver.general is None or bool(settings.working_set))
+    )

@@ -96,7 +96,9 @@ def solve(
     form, chosen = find_formulation(model), choose_solver(solver)
     settings = chosen.settings(options)
     if start is not None and not starts_warm(chosen, form, settings):
-        raise UnsupportedError(f"{solver} cannot use a start on {form.name}; auto, greedy and ds-simplex can, on DS and BPDN")
+        raise UnsupportedError(
+            f"{solver} cannot use a start on {form.name}; auto, greedy and ds-simplex can, on DS and BPDN"
+        )
     is_list = isinstance(lam, list | tuple | range) or np.ndim(lam) > 0
     lams = [_parameter(form, each) for each in (lam if is_list else [lam])]
     problem = Problem(X, y)
@@ -105,7 +107,11 @@ def solve(
     for place in sorted(range(len(lams)), key=lambda place: -lams[place]):
         job = Job(form.name, form, problem.at(lams[place]))
         solution = solutions[place] = route(job, chosen, chosen.settings(options), hint)
-        hint = _as_start(solution, problem) if is_list and solution.status == Status.OPTIMAL and settings.max_iterations is None else None
+        hint = (
+            _as_start(solution, problem)
+            if is_list and solution.status == Status.OPTIMAL and settings.max_iterations is None
+            else None
+        )
         solution.timings["total"], began = time.perf_counter() - began, time.perf_counter()
     return [solutions[place] for place in range(len(lams))] if is_list else solutions[0]
 

@@ -1,0 +1,43 @@
+import os
+
+# Two test processes share the cores, and idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from support import ROOT, install_plugin, regression
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def small():
+    """X (15 × 30), y and a λ that leaves about ten nonzeros."""
+    return regression(15, 30)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def unruly(tmp_path_factory, monkeypatch):
+    """Makes the solvers of tests/runners/unruly_solvers.py known to the processes that a test starts."""
+    folder = tmp_path_factory.mktemp("plugin")
+    install_plugin(
+        folder, ROOT / "tests/runners/unruly_solvers.py", ["HANG", "CRASH", "HOG", "LIAR", "GATED"]
+    )
+    monkeypatch.setenv("PYTHONPATH", str(folder))

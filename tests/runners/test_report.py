@@ -1,0 +1,103 @@
+import os
+import re
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+
+import dantzig_lab as dl
+from support import cli, compile_latex
+
+NAMES = ["<b>x", "a_b%", "=1+1", r"$\input{x}$ | 数"]
+CONFIG = rf"""
+data:
+  - {{name: "<b>x", generator: orthogonal, n: 10, p: 20, T: 2}}
+  - {{name: "a_b%", generator: orthogonal, n: 12, p: 30, T: 2}}
+lam: 3e-3
+models: ds2
+solvers:
+  - {{name: highs-simplex, label: "=1+1"}}
+  - {{name: ds-simplex, label: '{NAMES[3]}'}}
+  - greedy
+report:
+  figures: [{{name: stems, kind: coefficients, title: $_$}}, {{name: work, y: iterations}}]
+  tables:
+    - title: Work
+      credit: A made-up source.
+      rows: n
+      columns:
+        - {{label: ours, where: {{solver: "=1+1"}}, value: p, ratio_to: size, published: {{10: 9}}}}
+        - {{label: size, where: {{solver: "=1+1"}}, value: n, published: {{10: 3}}}}
+        - {{label: none, where: {{solver: greedy}}}}
+"""
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    (folder / "c.yaml").write_text(CONFIG, encoding="utf-8")
+    cli("run", folder / "c.yaml", "--out", folder / "out")
+    (folder / "out/report.html").unlink()
+    cli("report", folder / "out")
+    return folder / "out"
+
+
+def test_the_page_is_self_contained_and_names_stay_text(out):
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "&lt;b&gt;x" in page
+    assert "<b>x" not in page
+    assert [link[:22] for link in re.findall(r'(?:src|href)="([^"]*)', page)] == [
+        "data:image/png;base64,"
+    ] * 5
+    assert "greedy solves only stock BPDN" in page
+    assert pd.read_csv(out / "results.csv")["solver"][0] == "'=1+1"
+    assert dl.load_results(out)["solver"][0] == "=1+1"
+    assert (out / "figures/stems.svg").read_text(encoding="utf-8").count("<svg") == 1
+
+
+def test_tables_lay_ours_beside_the_published(out):
+    tables = (out / "tables.md").read_text(encoding="utf-8")
+    for line in (
+        "| 10 | 20 | 10 | unsupported |",
+        "| 10 | 9 | 3 |",
+        "| 10 | 2 (3) |",
+        "| 12 | 2.5 |",
+        "A made-up source.",
+        r"\<b\>x",
+    ):
+        assert line in tables
+
+
+def test_the_latex_compiles(out, tmp_path):
+    source = (out / "tables.tex").read_text(encoding="utf-8")
+    assert r"a\_b\%" in source
+    assert r"\input" not in source
+    compile_latex(source, tmp_path)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
+def test_a_click_sorts_the_table_in_a_browser(out, tmp_path):
+    probe = """<script>
+    const table = [...document.querySelectorAll("h2")].find(h => h.textContent == "All cells").nextElementSibling;
+    const head = [...table.querySelectorAll("th")].find(th => th.textContent == "iterations");
+    head.click(); head.click();
+    const cells = [...table.querySelector("tbody").rows].map(row => row.cells[head.cellIndex].textContent);
+    document.title = cells.join() + "/" + [...document.images].every(image => image.src);
+    </script>"""
+    (tmp_path / "page.html").write_text(
+        (out / "report.html").read_text(encoding="utf-8") + probe, encoding="utf-8"
+    )
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
+    command = [
+        "chromium",
+        *flags.split(),
+        *as_root,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--dump-dom",
+        (tmp_path / "page.html").as_uri(),
+    ]
+    page = subprocess.run(command, capture_output=True, text=True, timeout=90).stdout
+    counts = sorted(dl.load_results(out)["iterations"].dropna(), reverse=True)
+    assert f"<title>{','.join(f'{count:.0f}' for count in counts)},,/true</title>" in page

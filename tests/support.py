@@ -1,0 +1,80 @@
+"""Data, and answers that owe nothing to the code under test."""
+
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from sklearn.linear_model import Lasso
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared" / "data"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data in ../shared/data is not here")
+COMMAND = [sys.executable, "-P", "-m", "dantzig_lab.runners.cli"]
+
+
+def regression(n, p, seed=0, ratio=0.05):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p)) * rng.uniform(0.5, 2, p)
+    y = X[:, :3] @ [2.0, -3.0, 1.5] + rng.standard_normal(n)
+    return X, y, ratio * np.abs(X.T @ y).max()
+
+
+def dantzig_by_linprog(X, y, lam, weights=None, A=None, b=None):
+    """The optimum and β, with optional weights on |β| and extra rows Aβ ≤ b."""
+    G, c, p = X.T @ X, X.T @ y, X.shape[1]
+    rows, bounds = (
+        np.vstack([G, -G, *([] if A is None else [A])]),
+        np.r_[lam + c, lam - c, [] if b is None else b],
+    )
+    cost = np.ones(p) if weights is None else weights
+    result = linprog(np.r_[cost, cost], A_ub=np.hstack([rows, -rows]), b_ub=bounds)
+    assert result.status == 0
+    return result.fun, result.x[:p] - result.x[p:]
+
+
+def bpdn_by_sklearn(X, y, lam, positive=False):
+    beta = (
+        Lasso(lam / len(y), fit_intercept=False, tol=1e-14, max_iter=1_000_000, positive=positive)
+        .fit(X, y)
+        .coef_
+    )
+    return lam * np.abs(beta).sum() + np.sum((y - X @ beta) ** 2) / 2, beta
+
+
+def cli(*arguments, code=0):
+    """Run the command in a process of its own, and check its exit code and that it shows no traceback."""
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300)
+    assert done.returncode == code, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.05)
+
+
+def install_plugin(folder, source, names):
+    """Lay a module out in `folder` as pip would install a package with solver entry points."""
+    shutil.copy(source, folder)
+    info = folder / f"{source.stem}-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {source.stem}\nVersion: 1.0\n")
+    entries = "".join(f"{name.lower()} = {source.stem}:{name}\n" for name in names)
+    (info / "entry_points.txt").write_text(f"[dantzig_lab.solvers]\n{entries}")
+
+
+def compile_latex(source, folder):
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    (folder / "check.tex").write_text(source, encoding="utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "-no-shell-escape", "check.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-1500:]

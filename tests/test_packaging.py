@@ -1,0 +1,45 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from support import ROOT
+
+
+def call(*command, **more):
+    done = subprocess.run([str(word) for word in command], capture_output=True, text=True, **more)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_outside_the_checkout_runs_the_quickstart(source, tmp_path):
+    copy, site, work = tmp_path / "copy", tmp_path / "site", tmp_path / "work"
+    shutil.copytree(
+        ROOT,
+        copy,
+        ignore=shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "__pycache__", "results"),
+    )
+    if source == "wheel":
+        call(sys.executable, "-m", "build", "--outdir", tmp_path, copy)  # by way of the source distribution
+        (target,) = tmp_path.glob("*.whl")
+    else:
+        for words in ("init", "add -A", "-c user.name=test -c user.email=test@example.org commit -m copy"):
+            call("git", *words.split(), cwd=copy)
+        target = f"git+{copy.as_uri()}"
+    call(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, target)
+    shutil.rmtree(copy)
+    assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {"bin", "dantzig_lab"}
+    assert (site / "dantzig_lab/py.typed").exists()
+
+    work.mkdir()
+    outside = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(site)}}
+    assert str(site) in call(
+        sys.executable, "-c", "import dantzig_lab.models.ds2 as m; print(m.__file__)", **outside
+    )
+    call(sys.executable, site / "bin/dantzig-lab", "run", "quickstart", **outside)
+    counts = pd.read_csv(work / "results/quickstart/results.csv")["status"].value_counts()
+    assert counts.to_dict() == {"optimal": 24, "unsupported": 8}
