@@ -35,18 +35,12 @@ def first_change(compiled: Compiled, form: Formulation, origin: Origin) -> str:
     a, b = compiled.program, stock.program
     if (bounds := np.flatnonzero((a.lower != b.lower) | (a.upper != b.upper))).size:
         return f"the bounds of {compiled.variables[bounds[0]].name} were changed"
-    rows = np.flatnonzero(
-        (a.row_lower != b.row_lower) | (a.row_upper != b.row_upper) | _differing_rows(a.A, b.A)
-    )
+    rows = np.flatnonzero((a.row_lower != b.row_lower) | (a.row_upper != b.row_upper) | _differing_rows(a.A, b.A))
     if rows.size:
         return f"constraint {compiled.constraints[rows[0]].name} was changed"
     if compiled.sense != stock.sense or a.offset != b.offset or (a.c != b.c).any() or (a.Q != b.Q).nnz:
         return f"the objective was changed or replaced (it is now {compiled.objective.name})"
     same_shape = compiled.beta_map.shape == stock.beta_map.shape
-    if (
-        not same_shape
-        or (compiled.beta_map != stock.beta_map).nnz
-        or (compiled.beta_offset != stock.beta_offset).any()
-    ):
+    if not same_shape or (compiled.beta_map != stock.beta_map).nnz or (compiled.beta_offset != stock.beta_offset).any():
         return "beta was redefined"
     return ""

@@ -61,16 +61,12 @@ class _SparseRegressor(RegressorMixin, BaseEstimator):
 
     def _fit_at(self, lam: float, data: Standardised, problem: Problem) -> Self:
         self.lam_, self.lam_max_ = lam, problem.lam_max
-        self.solution_ = solution = solve(
-            problem.design, problem.y, lam, self._model, self.solver, self.options
-        )
+        self.solution_ = solution = solve(problem.design, problem.y, lam, self._model, self.solver, self.options)
         self.status_, self.gap_, self.violation_ = solution.status, solution.gap, solution.violation
         self.n_iter_, self.support_ = solution.iterations, solution.support
         if solution.status != Status.OPTIMAL:
             details = f"{solution.message}; gap {solution.gap:.1e}, violation {solution.violation:.1e}"
-            warnings.warn(
-                f"the fit is not optimal: {solution.status} ({details})", ConvergenceWarning, stacklevel=3
-            )
+            warnings.warn(f"the fit is not optimal: {solution.status} ({details})", ConvergenceWarning, stacklevel=3)
         beta = _least_squares(problem, self.support_) if self.refit else solution.beta
         self.coef_, intercept = data.restore(beta)
         self.intercept_ = float(intercept)
@@ -100,20 +96,12 @@ class _GivenLambda(_SparseRegressor):
         self.solver, self.options = solver, options
 
     def fit(self, X: Any, y: Any) -> Self:
-        given = {
-            name: getattr(self, name)
-            for name in ("lam", "lam_ratio", "sigma")
-            if getattr(self, name) is not None
-        }
+        given = {name: getattr(self, name) for name in ("lam", "lam_ratio", "sigma") if getattr(self, name) is not None}
         if len(given) > 1:
             raise InputError(f"give one of lam, lam_ratio and sigma, not {' and '.join(given)}")
         name, value = given.popitem() if given else ("lam_ratio", DEFAULT_RATIO)
         data, problem = self._prepare(*self._check(X, y))
-        unit = {
-            "lam": 1.0,
-            "lam_ratio": problem.lam_max,
-            "sigma": np.sqrt(2 * np.log(problem.p)) * data.norms.max(),
-        }
+        unit = {"lam": 1.0, "lam_ratio": problem.lam_max, "sigma": np.sqrt(2 * np.log(problem.p)) * data.norms.max()}
         return self._fit_at(float(as_parameter(value, name) * unit[name]), data, problem)
 
 
@@ -163,9 +151,7 @@ class DantzigSelectorCV(_SparseRegressor):
             raise InputError(unknown("rule", self.rule, RULES))
         if not isinstance(self.n_lams, Integral) or int(self.n_lams) < 2:
             raise InputError(f"n_lams must be a whole number, 2 or more, not {self.n_lams!r}")
-        ratio = (
-            (1e-3 if problem.n > problem.p else 1e-2) if self.lam_min_ratio is None else self.lam_min_ratio
-        )
+        ratio = (1e-3 if problem.n > problem.p else 1e-2) if self.lam_min_ratio is None else self.lam_min_ratio
         if not 0 < as_parameter(ratio, "lam_min_ratio") < 1:
             raise InputError(f"lam_min_ratio must be between 0 and 1, not {ratio}")
         return problem.lam_max * np.geomspace(1, ratio, self.n_lams)
@@ -177,15 +163,11 @@ class DantzigSelectorCV(_SparseRegressor):
         lams = self.lams_ * (problem.n / len(y)) ** (0.5 if self.standardize else 1)
         fold = path(problem.design, problem.y, self._model, lams[-1])
         if fold.status != Status.OPTIMAL:
-            warnings.warn(
-                f"a fold's path {fold.message}; no smaller λ is tried", ConvergenceWarning, stacklevel=3
-            )
+            warnings.warn(f"a fold's path {fold.message}; no smaller λ is tried", ConvergenceWarning, stacklevel=3)
         errors, held_out = np.full(len(lams), np.nan), X[test]
         for k in np.flatnonzero(lams >= fold.lambdas[-1]):
             beta = fold.at(lams[k])
-            coefficients, intercept = data.restore(
-                _least_squares(problem, support_of(beta)) if self.refit else beta
-            )
+            coefficients, intercept = data.restore(_least_squares(problem, support_of(beta)) if self.refit else beta)
             errors[k] = np.mean((y[test] - held_out @ coefficients - intercept) ** 2)
         return errors
 
@@ -196,11 +178,7 @@ class DantzigSelectorCV(_SparseRegressor):
         if len(y) == 1:  # nothing can be held out, so nothing speaks for any predictor
             self.mse_path_, self.best_index_, self.cv_error_ = np.zeros((self.n_lams, 0)), 0, np.nan
             return self._fit_at(problem.lam_max, data, problem)
-        cv = (
-            min(int(5 if self.cv is None else self.cv), len(y))
-            if isinstance(self.cv, Integral | None)
-            else self.cv
-        )
+        cv = min(int(5 if self.cv is None else self.cv), len(y)) if isinstance(self.cv, Integral | None) else self.cv
         folds = check_cv(cv).split(X, y, groups)
         self.mse_path_ = np.column_stack([self._fold_errors(X, y, train, test) for train, test in folds])
         mean, count = np.nan_to_num(self.mse_path_.mean(axis=1), nan=np.inf), self.mse_path_.shape[1]

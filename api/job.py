@@ -33,9 +33,7 @@ class Job:
     model is certified from its own matrices.
     """
 
-    def __init__(
-        self, name: str, form: Formulation | None, problem: Problem | None, model: Model = None
-    ) -> None:
+    def __init__(self, name: str, form: Formulation | None, problem: Problem | None, model: Model = None) -> None:
         self.name, self.form, self.problem, self.model = name, form, problem, model
         self.change = ""
         """How the model differs from the stock one, if it does."""
@@ -125,18 +123,10 @@ class Job:
     def _hint(self, scaling: Scaling, settings: Settings) -> tuple[Array, Array] | None:
         """Where a Dantzig selector's working set starts: at BPDN's answer, or for a changed one at the stock one's."""
         form, problem = self.form or self.base, self.problem
-        if (
-            form is None
-            or form.solves is not DANTZIG
-            or form.is_dual
-            or problem is None
-            or DANTZIG.is_trivial(problem)
-        ):
+        if form is None or form.solves is not DANTZIG or form.is_dual or problem is None or DANTZIG.is_trivial(problem):
             return None
         solver, kind = (GREEDY, BPDN) if self.form else (DENSE_BARRIER, DANTZIG)
-        near = solver.native[kind](
-            problem, Settings(time_limit=settings.seconds_left, working_set=True), None
-        )
+        near = solver.native[kind](problem, Settings(time_limit=settings.seconds_left, working_set=True), None)
         assert near.primal is not None
         z = like_dual(problem, near.primal) if near.dual is None else near.dual
         return scaling.apply(*paper_point(form, problem, self.compiled, near.primal, z))
@@ -150,14 +140,12 @@ class Job:
             with self.timed("certify"), np.errstate(all="ignore"):
                 found = certify_program(scaling.program, *scaling.apply(x, multipliers))
                 objective = compiled.sense * compiled.program.objective(x)
-            certificate = Certificate(
-                objective, np.nan, found.gap, found.violation, compiled.sense * multipliers
-            )
+            certificate = Certificate(objective, np.nan, found.gap, found.violation, compiled.sense * multipliers)
             return self._solution(attempt, compiled.beta(x), certificate, solver, settings)
         assert self.problem is not None
         with self.timed("certify"):
-            beta = read_component(self.model, compiled, self.form.beta, x, multipliers)
-            dual = read_component(self.model, compiled, self.form.dual or "", x, multipliers)
+            beta = read_component(compiled, self.form.beta, x, multipliers)
+            dual = read_component(compiled, self.form.dual or "", x, multipliers)
         dual = dual / self.problem.lam if self.form.times_lam else dual
         return self._grade_stock(Attempt(attempt.status, attempt.message, beta, dual), solver, settings)
 
@@ -176,18 +164,11 @@ class Job:
         return solution
 
     def _solution(
-        self,
-        attempt: Attempt,
-        beta: Array | None,
-        certificate: Certificate | None,
-        solver: Solver,
-        settings: Settings,
+        self, attempt: Attempt, beta: Array | None, certificate: Certificate | None, solver: Solver, settings: Settings
     ) -> Solution:
         status = Status(attempt.status)
         if beta is None or certificate is None:
-            beta = np.full(
-                self.problem.p if self.form and self.problem else self.compiled.beta_offset.size, np.nan
-            )
+            beta = np.full(self.problem.p if self.form and self.problem else self.compiled.beta_offset.size, np.nan)
             certificate = Certificate(np.nan, np.nan, np.nan, np.nan, np.zeros(0))
         if status not in LIMITS and certificate.passes(settings.required):
             status = Status.OPTIMAL
@@ -228,14 +209,12 @@ class Job:
         """Put the solution's values and duals into the model. With no point, old ones are cleared."""
         attempt = self._points.get(id(solution))
         if np.isnan(solution.objective):
-            load_point(self.model, self.compiled, None, None)
+            load_point(self.compiled, None, None)
         elif attempt:
-            load_point(self.model, self.compiled, attempt.primal, attempt.dual)
+            load_point(self.compiled, attempt.primal, attempt.dual)
         else:
             assert self.form is not None
             assert self.problem is not None
             load_point(
-                self.model,
-                self.compiled,
-                *paper_point(self.form, self.problem, self.compiled, solution.beta, solution.dual),
+                self.compiled, *paper_point(self.form, self.problem, self.compiled, solution.beta, solution.dual)
             )

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 from .core.blas import Array
 from .core.certificate import DANTZIG
 from .core.compiler import Compiled
-from .core.formulation import Formulation, Model
+from .core.formulation import Formulation
 from .core.problem import Problem
 
 
@@ -14,21 +14,22 @@ def _places(members: list, name: str) -> list[int]:
     return [k for k, member in enumerate(members) if member.parent_component().local_name == name]
 
 
-def read_component(model: Model, compiled: Compiled, name: str, x: Array, multipliers: Array) -> Array:
+def read_component(compiled: Compiled, name: str, x: Array, multipliers: Array) -> Array:
     """A constraint's multipliers, or a variable's or an expression's values. A leading "-" negates."""
     if name.startswith("-"):
-        return 0.0 - read_component(model, compiled, name[1:], x, multipliers)
+        return 0.0 - read_component(compiled, name[1:], x, multipliers)
     if name == "beta":
         return compiled.beta(x)
-    component = model.component(name)
+    component = compiled.model.component(name)
     if component.ctype is pyo.Constraint:
         return multipliers[_places(compiled.constraints, name)]
-    load_point(model, compiled, x, multipliers)
+    load_point(compiled, x, multipliers)
     return np.array([pyo.value(entry) for entry in component.values()])
 
 
-def load_point(model: Model, compiled: Compiled, x: Array | None, multipliers: Array | None) -> None:
+def load_point(compiled: Compiled, x: Array | None, multipliers: Array | None) -> None:
     """Set the variables, and `model.dual[c]`: the optimum's derivative with respect to c's bound."""
+    model = compiled.model
     values = [None] * len(compiled.variables) if x is None else x.tolist()
     for variable, value in zip(compiled.variables, values, strict=True):
         variable.set_value(value, skip_validation=True)
@@ -65,10 +66,7 @@ def paper_point(
     prices[declared.lstrip("-")] = (-1 if declared.startswith("-") else 1) * (beta if form.is_dual else dual)
 
     x, multipliers = np.zeros(program.shape[1]), np.zeros(program.shape[0])
-    for vector, members, parts in (
-        (x, compiled.variables, values),
-        (multipliers, compiled.constraints, prices),
-    ):
+    for vector, members, parts in ((x, compiled.variables, values), (multipliers, compiled.constraints, prices)):
         for k, member in enumerate(members):
             part, index = parts.get(member.parent_component().local_name, ()), member.index()
             if isinstance(index, int) and 0 <= index < len(part):  # a user may have reused one of the names

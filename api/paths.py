@@ -46,9 +46,7 @@ class Path:
     def weights(self, lams: Array) -> Any:
         """The sparse matrix W for which W @ betas has the exact β for each of `lams`."""
         if lams.min() < self.lambdas[-1]:
-            raise InputError(
-                f"λ = {lams.min():g} is below the path's end at {self.lambdas[-1]:g} ({self.message})"
-            )
+            raise InputError(f"λ = {lams.min():g} is below the path's end at {self.lambdas[-1]:g} ({self.message})")
         rising, last = self.lambdas[::-1], len(self.lambdas) - 1
         below = last - (np.searchsorted(rising, lams, side="right") - 1)
         above = np.maximum(below - 1, 0)
@@ -98,9 +96,7 @@ def _stack(points: list[Sparse], p: int) -> Any:
     return matrix
 
 
-def _follow(
-    kind: Kind, problem: Problem, settings: Settings
-) -> tuple[Array, list[Sparse], list[Sparse], Status, str]:
+def _follow(kind: Kind, problem: Problem, settings: Settings) -> tuple[Array, list[Sparse], list[Sparse], Status, str]:
     nothing = np.zeros(0, int), np.zeros(0)
     lambdas, betas, duals = [problem.lam_max], [nothing], [nothing]
     status, message = Status.OPTIMAL, "reached lam_min"
@@ -149,9 +145,7 @@ def path(X: Any, y: Any, model: str = "ds2", lam_min: float | None = None, optio
     if settings.working_set:
         raise UnsupportedError("a path checks every row and column at every step, so it has no working_set")
     problem = Problem(X, y)
-    problem = problem.at(
-        DEFAULT_RATIO * problem.lam_max if lam_min is None else as_parameter(lam_min, "lam_min")
-    )
+    problem = problem.at(DEFAULT_RATIO * problem.lam_max if lam_min is None else as_parameter(lam_min, "lam_min"))
     lambdas, points, dual_points, status, message = _follow(form.solves, problem, settings)
     settings.log(f"path: {len(lambdas)} breakpoints down to λ = {lambdas[-1]:.9g}; {message}")
     betas = _stack(points, problem.p)
@@ -159,19 +153,10 @@ def path(X: Any, y: Any, model: str = "ds2", lam_min: float | None = None, optio
     if (failed := np.flatnonzero(~(np.maximum(gaps, violations) <= settings.required))).size:
         end = max(failed[0], 1)
         status = Status.INACCURATE
-        message = (
-            f"failed the next certificate (gap {gaps[failed[0]]:.1e}, violation {violations[failed[0]]:.1e})"
-        )
+        message = f"failed the next certificate (gap {gaps[failed[0]]:.1e}, violation {violations[failed[0]]:.1e})"
         lambdas, betas, gaps, violations = lambdas[:end], betas[:end], gaps[:end], violations[:end]
     if status != Status.OPTIMAL:
         message = f"stopped at λ = {lambdas[-1]:.6g}: it {message}"
     return Path(
-        lambdas,
-        betas,
-        status,
-        message,
-        float(gaps.max()),
-        float(violations.max()),
-        settings.iterations,
-        form.name,
+        lambdas, betas, status, message, float(gaps.max()), float(violations.max()), settings.iterations, form.name
     )

@@ -21,12 +21,7 @@ NATIVE_STEPS = {
 }
 GENERAL_STEPS = {
     "lp": [("dense-barrier", True), ("highs-simplex", False), ("highs-barrier", False), ("ipopt", False)],
-    "diagonal-qp": [
-        ("dense-barrier", False),
-        ("highs-barrier", False),
-        ("ipopt", False),
-        ("highs-qp", False),
-    ],
+    "diagonal-qp": [("dense-barrier", False), ("highs-barrier", False), ("ipopt", False), ("highs-qp", False)],
     "qp": [("highs-barrier", False), ("ipopt", False), ("highs-qp", False)],
 }
 CATEGORIES = {"lp": "an LP", "diagonal-qp": "a QP", "qp": "a QP with a non-diagonal Hessian"}
@@ -56,9 +51,7 @@ def _is_native(job: Job, solver: Solver, settings: Settings) -> bool:
     if solver.general is None:
         kinds = " and ".join(kind.name for kind in solver.native)
         reason = f"this model is not that: {job.change}" if job.change else f"{job.name} is not that"
-        raise UnsupportedError(
-            f"{solver.name} solves only stock {kinds}, and {reason}; use auto or a general solver"
-        )
+        raise UnsupportedError(f"{solver.name} solves only stock {kinds}, and {reason}; use auto or a general solver")
     if job.category not in solver.categories:
         takes = CATEGORIES[solver.categories[0]] if solver.categories else "nothing"
         takes += " or a diagonal QP" if solver.categories == ("lp", "diagonal-qp") else ""
@@ -67,15 +60,13 @@ def _is_native(job: Job, solver: Solver, settings: Settings) -> bool:
 
 
 def _auto_steps(job: Job, settings: Settings) -> list[tuple[str, bool]]:
-    native = (
-        NATIVE_STEPS.get(job.form.solves, []) if job.form and job.form.solves and not job.form.is_dual else []
-    )
+    native = NATIVE_STEPS.get(job.form.solves, []) if job.form and job.form.solves and not job.form.is_dual else []
     is_operator = job.problem is not None and isinstance(job.problem.design, OperatorDesign)
     steps = native + ([] if native and is_operator else GENERAL_STEPS[job.category])
     if settings.working_set is not None:
-        steps = [
-            (name, settings.working_set) for name, used in steps if settings.working_set or not used
-        ] or [(steps[0][0], False)]
+        steps = [(name, settings.working_set) for name, used in steps if settings.working_set or not used] or [
+            (steps[0][0], False)
+        ]
     return [step for step in dict.fromkeys(steps) if find_solver(step[0]).available]
 
 
@@ -97,9 +88,7 @@ def _solve_automatically(job: Job, settings: Settings, start: Attempt | None) ->
         if met_loose_tol or solution.status not in (Status.INACCURATE, Status.ERROR):
             return solution
         failed.append(solution)
-        notes.append(
-            f"{label}: {solution.status}, gap {solution.gap:.1e}, violation {solution.violation:.1e}"
-        )
+        notes.append(f"{label}: {solution.status}, gap {solution.gap:.1e}, violation {solution.violation:.1e}")
     best = min(failed, key=lambda each: (not each.gap + each.violation >= 0, each.gap + each.violation))
     best.fallbacks = tuple(notes)
     return best
@@ -117,6 +106,4 @@ def starts_warm(solver: Solver, form: Formulation, settings: Settings) -> bool:
     """Whether this pair makes use of a starting point."""
     if form.solves not in (DANTZIG, BPDN) or form.is_dual:
         return False
-    return solver is AUTO or (
-        _takes_natively(solver, form) and (solver.general is None or bool(settings.working_set))
-    )
+    return solver is AUTO or (_takes_natively(solver, form) and (solver.general is None or bool(settings.working_set)))

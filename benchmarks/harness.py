@@ -46,15 +46,11 @@ HEADER = "| Work | Ours | Beside | Ratio | Target | Error: ours, theirs |\n|---|
 ACCURACY = 1e-8
 
 
-def compare(
-    work: str, ours: tuple[float, float], peer: str, theirs: tuple[float, float], faster: float | None
-) -> Row:
+def compare(work: str, ours: tuple[float, float], peer: str, theirs: tuple[float, float], faster: float | None) -> Row:
     """`ours` and `theirs` are (seconds, error). The target is to be `faster` times faster; below 1 it allows slower."""
     speed = theirs[0] / ours[0]
     ratio = f"{speed:,.1f}× faster" if speed >= 1 else f"{1 / speed:,.1f}× its time"
-    target = (
-        "" if faster is None else f"≥ {faster:g}× faster:" if faster >= 1 else f"≤ {1 / faster:g}× its time:"
-    )
+    target = "" if faster is None else f"≥ {faster:g}× faster:" if faster >= 1 else f"≤ {1 / faster:g}× its time:"
     met = None if faster is None else speed >= faster and ours[1] < ACCURACY
     errors = ", ".join(f"{error:.0e}" for error in (ours[1], theirs[1]) if error == error)
     return Row(work, f"{ours[0]:.3g} s", f"{peer} {theirs[0]:.3g} s", ratio, target, met, errors)

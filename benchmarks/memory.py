@@ -33,9 +33,7 @@ def main(source: str, model: str, lam: str) -> None:
     done.set()
     error = max(solution.gap, solution.violation)
     print(
-        json.dumps(
-            {"before": samples[0], "peak": max(samples), "error": error, "seconds": solution.timings["total"]}
-        )
+        json.dumps({"before": samples[0], "peak": max(samples), "error": error, "seconds": solution.timings["total"]})
     )
 
 

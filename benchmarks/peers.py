@@ -36,9 +36,7 @@ def plain_pyomo_ds2(X: Array, y: Array, lam: float) -> Any:
     m.residual = pyo.Constraint(
         m.N, rule=lambda m, i: sum(rows[i][j] * (m.v[j] - m.w[j]) for j in m.P) + m.r[i] == y[i]
     )
-    m.correlation = pyo.Constraint(
-        m.P, rule=lambda m, j: sum(columns[j][i] * m.r[i] for i in m.N) + m.s[j] == 0
-    )
+    m.correlation = pyo.Constraint(m.P, rule=lambda m, j: sum(columns[j][i] * m.r[i] for i in m.N) + m.s[j] == 0)
     return m
 
 
@@ -46,9 +44,7 @@ def plain_pyomo_dantzig(X: Array, y: Array, lam: float) -> tuple[Array, Array]:
     m = plain_pyomo_ds2(X, y, lam)
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     pyo.SolverFactory("highs").solve(m)
-    return np.array([m.v[j].value - m.w[j].value for j in m.P]), -np.array(
-        [m.dual[m.correlation[j]] for j in m.P]
-    )
+    return np.array([m.v[j].value - m.w[j].value for j in m.P]), -np.array([m.dual[m.correlation[j]] for j in m.P])
 
 
 def pyprimal_path(X: Array, y: Array, lam: float) -> tuple[float, Array]:

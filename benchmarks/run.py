@@ -60,9 +60,7 @@ def lasso() -> Iterator[Row]:
 def shapes() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     tall = generate(4000, 500, 50, generator="spherical", noise=0.05)
-    yield from beside_celer(
-        "4000 × 500", tall.X, tall.y, 0.01 * np.abs(tall.X.T @ tall.y).max(), (None, None)
-    )
+    yield from beside_celer("4000 × 500", tall.X, tall.y, 0.01 * np.abs(tall.X.T @ tall.y).max(), (None, None))
     for rho in (0.9, 0.99):
         data = generate(500, 2000, 40, generator="spherical")
         X = data.X
@@ -81,10 +79,7 @@ def modelling() -> Iterator[Row]:
 
 def building() -> Iterator[Row]:
     name, X, y = next(paper_data(240, 1024, 40))
-    lazy, plain = (
-        timed(partial(dl.build, "ds2", X, y, LAM))[0],
-        timed(partial(peers.plain_pyomo_ds2, X, y, LAM))[0],
-    )
+    lazy, plain = (timed(partial(dl.build, "ds2", X, y, LAM))[0], timed(partial(peers.plain_pyomo_ds2, X, y, LAM))[0])
     row = compare(f"Build DS2, {name}", (lazy, 0.0), "Pyomo sum()", (plain, np.nan), 25)
     row.errors = ""
     yield row
@@ -92,9 +87,7 @@ def building() -> Iterator[Row]:
         runs = {s: dl.solve(X, y, LAM, model, s) for s in ("highs-simplex", "highs-barrier")}
         solver, best = min(runs.items(), key=lambda run: run[1].timings["solve"])
         setup, error = best.timings["build"] + best.timings["compile"], max(best.gap, best.violation)
-        yield compare(
-            f"Build and compile {model}, {name}", (setup, error), solver, (best.timings["solve"], np.nan), 10
-        )
+        yield compare(f"Build and compile {model}, {name}", (setup, error), solver, (best.timings["solve"], np.nan), 10)
 
 
 def paths() -> Iterator[Row]:
@@ -120,9 +113,7 @@ def extended() -> Iterator[Row]:
         runs = {s: solve(X, y, row, bound, s) for s in ("highs-simplex", "highs-barrier")}
         solver, best = min(runs.items(), key=lambda run: run[1].timings["solve"])
         whole = best.timings["solve"], max(best.gap, best.violation)
-        yield compare(
-            f"DS1 + a dense row, {name}", ours(partial(solve, X, y, row, bound, "auto")), solver, whole, 8
-        )
+        yield compare(f"DS1 + a dense row, {name}", ours(partial(solve, X, y, row, bound, "auto")), solver, whole, 8)
 
 
 def riboflavin() -> Iterator[Row]:
@@ -159,21 +150,28 @@ def memory() -> Iterator[Row]:
                 found = measure(f"{folder}/data", "ds2", LAM)
                 added, error = found["peak"] - found["before"], found["error"]
                 yield Row(
-                    f"DS memory, {name}", f"{added / 1e6:.0f} MB", f"X {X.nbytes / 1e6:.0f} MB",
-                    f"{added / X.nbytes:.1f}× X", "≤ 3× X:", added <= 3 * X.nbytes and error < ACCURACY, f"{error:.0e}",
-                )  # fmt: skip
+                    f"DS memory, {name}",
+                    f"{added / 1e6:.0f} MB",
+                    f"X {X.nbytes / 1e6:.0f} MB",
+                    f"{added / X.nbytes:.1f}× X",
+                    "≤ 3× X:",
+                    added <= 3 * X.nbytes and error < ACCURACY,
+                    f"{error:.0e}",
+                )
     for label, model in (("DS", "ds2"), ("BPDN", "bpdn")):
         found = measure("dct", model, 6e-3)
         yield Row(
-            f"{label}, 4096 × 65536 DCT operator", f"{found['seconds']:.3g} s", "", f"{found['peak'] / 1e6:.0f} MB in all",
-            "< 1 GB:", found["peak"] < 1e9 and found["error"] < ACCURACY, f"{found['error']:.0e}",
-        )  # fmt: skip
+            f"{label}, 4096 × 65536 DCT operator",
+            f"{found['seconds']:.3g} s",
+            "",
+            f"{found['peak'] / 1e6:.0f} MB in all",
+            "< 1 GB:",
+            found["peak"] < 1e9 and found["error"] < ACCURACY,
+            f"{found['error']:.0e}",
+        )
 
 
-GROUPS = {
-    group.__name__: group
-    for group in (lasso, shapes, modelling, building, paths, extended, riboflavin, memory)
-}
+GROUPS = {group.__name__: group for group in (lasso, shapes, modelling, building, paths, extended, riboflavin, memory)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(GROUPS):

@@ -34,7 +34,7 @@ def peak(values: Array) -> float:
     return abs(values.item(idamax(values))) if values.size else 0.0
 
 
-def largest(values: Array, count: int) -> Array:
+def largest(values: Array, count: Any) -> Array:
     """The positions of the `count` largest values, largest first."""
     if count >= values.size:
         return np.argsort(-values, kind="stable")

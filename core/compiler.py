@@ -30,6 +30,8 @@ NEGATIVE_CURVATURE = -1e-10
 class Compiled:
     """A model's matrices, and the Pyomo objects behind their rows and columns."""
 
+    model: Any
+    """Its variables and constraints refer to it only weakly, so it is kept alive here."""
     program: Program
     variables: list[Any]
     constraints: list[Any]
@@ -90,7 +92,7 @@ def _compile(model: Any) -> Compiled:
         offset=sense * offset,
     )
     return Compiled(
-        program, reader.variables, constraints, objective, sense, stack(beta, width), constants(beta)
+        model, program, reader.variables, constraints, objective, sense, stack(beta, width), constants(beta)
     )
 
 
@@ -99,9 +101,7 @@ def _refuse_other_components(model: Any) -> None:
         raise UnsupportedError(f"model {model.name} is abstract; call create_instance() first")
     for component in model.component_objects(active=True):
         if component.ctype not in UNDERSTOOD:
-            raise UnsupportedError(
-                f"{component.name} is a {component.ctype.__name__}, which no LP or QP can hold"
-            )
+            raise UnsupportedError(f"{component.name} is a {component.ctype.__name__}, which no LP or QP can hold")
     for variable in model.component_data_objects(pyo.Var, active=True):
         if variable.fixed:
             with _reading("variable", variable):
@@ -205,6 +205,4 @@ def _groups(members: list[Any]) -> tuple[Array, list[str]]:
     parents = [member.parent_component() for member in members]
     distinct = {id(parent): parent for parent in parents}
     numbers = {key: k for k, key in enumerate(distinct)}
-    return np.array([numbers[id(parent)] for parent in parents], dtype=int), [
-        p.name for p in distinct.values()
-    ]
+    return np.array([numbers[id(parent)] for parent in parents], dtype=int), [p.name for p in distinct.values()]

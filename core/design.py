@@ -67,9 +67,7 @@ class DenseDesign(Design):
 
     def times(self, beta: Array) -> Array:
         if beta.ndim == 2 and (used := np.flatnonzero(beta.any(axis=1))).size < len(beta) // 2:
-            return product(
-                self.columns(used), beta[used]
-            )  # a path's β are sparse, and share most of a support
+            return product(self.columns(used), beta[used])  # a path's β are sparse, and share most of a support
         return product(self.X, beta)
 
     def correlate(self, r: Array) -> Array:

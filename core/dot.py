@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.autoslots import fast_deepcopy
-from pyomo.common.modeling import NOTSET
 from pyomo.core.base.expression import ExpressionData
 from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, SumExpression
@@ -74,7 +73,7 @@ class Dot(ExpressionData):
         return (self._arg if self.row is None else None, self.row, self.where, self.members)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._component, self._index = None, NOTSET
+        ExpressionData.__init__(self)
         self._arg, self.row, self.where, self.members = state
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Dot":

@@ -40,6 +40,4 @@ def require_memory(size: float, what: str, advice: str) -> None:
         return
     free = psutil.virtual_memory().available
     if size > free:
-        raise TooLargeError(
-            f"{what} needs about {size / 1e9:,.1f} GB and {free / 1e9:.1f} GB is free; {advice}"
-        )
+        raise TooLargeError(f"{what} needs about {size / 1e9:,.1f} GB and {free / 1e9:.1f} GB is free; {advice}")

@@ -30,9 +30,7 @@ def check_sizes(n: int, p: int, T: int, generator: str) -> None:
     if p < T:
         raise InputError(f"T = {T} nonzeros do not fit in p = {p} columns (T > p)")
     if n > p and generator in ("orthogonal", "dct"):
-        raise InputError(
-            f"n = {n} orthogonal rows need p ≥ n, and p = {p}; the spherical generator allows n > p"
-        )
+        raise InputError(f"n = {n} orthogonal rows need p ≥ n, and p = {p}; the spherical generator allows n > p")
 
 
 def partial_dct(rows: Array, p: int) -> LinearOperator:
@@ -78,9 +76,7 @@ def generate(
         X = rng.standard_normal((n, p))
         X /= np.linalg.norm(X, axis=0)
     elif generator == "sparse":
-        X = sparse.random_array(
-            (n, p), density=density, format="csc", rng=rng, data_sampler=rng.standard_normal
-        )
+        X = sparse.random_array((n, p), density=density, format="csc", rng=rng, data_sampler=rng.standard_normal)
         X.data /= np.repeat(np.sqrt(X.power(2).sum(axis=0)), np.diff(X.indptr))
     else:
         X = partial_dct(np.sort(rng.permutation(p)[:n]), p)

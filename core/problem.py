@@ -56,9 +56,7 @@ class Problem:
         self.y.flags.writeable = self.Xty.flags.writeable = False
         self.lam_max = float(np.abs(self.Xty).max())
         # The second term matters when y is all but orthogonal to X, so that λmax is itself rounding error.
-        self.lam_floor = max(
-            FLOOR * self.lam_max, 1e-6 * self.design.typical_norm * float(np.linalg.norm(self.y))
-        )
+        self.lam_floor = max(FLOOR * self.lam_max, 1e-6 * self.design.typical_norm * float(np.linalg.norm(self.y)))
 
     def at(self, lam: float) -> Problem:
         """The same data with another λ."""

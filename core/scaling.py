@@ -52,15 +52,11 @@ def _group_factors(row_groups: Array, column_groups: Array, sizes: Array, count:
 
 def _size_of_x(program: Program, row: Array, column: Array) -> float:
     """How far x must move to be feasible, or else a typical bound. A huge idle bound sways neither."""
-    needed = max(
-        (program.row_excess(program.rest) * row).max(initial=0), np.abs(program.rest / column).max(initial=0)
-    )
+    needed = max((program.row_excess(program.rest) * row).max(initial=0), np.abs(program.rest / column).max(initial=0))
     if needed > 0:
         return float(needed)
     bounds = np.abs(
-        np.r_[
-            program.row_lower * row, program.row_upper * row, program.lower / column, program.upper / column
-        ]
+        np.r_[program.row_lower * row, program.row_upper * row, program.lower / column, program.upper / column]
     )
     bounds = bounds[np.isfinite(bounds) & (bounds > 0)]
     curved = program.Q.diagonal() > 0

@@ -115,11 +115,7 @@ class Algebra:
         return self._letter(letter, block @ probe)
 
     def _row_terms(self, rows: Any) -> dict[str, Term]:
-        return {
-            name: self._matrix(block)
-            for name, places in self.columns.items()
-            if (block := rows[:, places]).nnz
-        }
+        return {name: self._matrix(block) for name, places in self.columns.items() if (block := rows[:, places]).nnz}
 
     def _size(self, k: float) -> str:
         """|k| as a factor: nothing for one."""
@@ -139,15 +135,11 @@ class Algebra:
     def _linear(self, terms: dict[str, Term]) -> list[Term]:
         """Neighbours that share a matrix are bracketed: X(v − w)."""
         result = []
-        for (size, symbol), run in groupby(
-            terms.items(), lambda pair: (float(f"{abs(pair[1][0]):.12g}"), pair[1][1])
-        ):
+        for (size, symbol), run in groupby(terms.items(), lambda pair: (float(f"{abs(pair[1][0]):.12g}"), pair[1][1])):
             parts = [(float(np.sign(k)), self.notation.variable(name)) for name, (k, _) in run]
             if len(parts) > 1 and symbol:
                 lead = parts[0][0]
-                result.append(
-                    (lead * size, f"{symbol}({self._sum([(lead * sign, name) for sign, name in parts])})")
-                )
+                result.append((lead * size, f"{symbol}({self._sum([(lead * sign, name) for sign, name in parts])})"))
             else:
                 result += [(sign * size, symbol + name) for sign, name in parts]
         return result
@@ -175,9 +167,7 @@ class Algebra:
     def _objective(self) -> str:
         program, sense = self.compiled.program, self.compiled.sense
         linear = {
-            name: self._row(sense * program.c[at], "c")
-            for name, at in self.columns.items()
-            if program.c[at].any()
+            name: self._row(sense * program.c[at], "c") for name, at in self.columns.items() if program.c[at].any()
         }
         terms, names = self._linear(linear), list(self.columns)
         for place, left in enumerate(names):
@@ -196,28 +186,19 @@ class Algebra:
         """The lead words, the formula and the component's name, for the objective and each constraint and bound."""
         program = self.compiled.program
         found = [
-            (
-                self._between(program.row_lower[at], self._linear(self._terms[name]), program.row_upper[at]),
-                name,
-            )
+            (self._between(program.row_lower[at], self._linear(self._terms[name]), program.row_upper[at]), name)
             for name, at in self.rows.items()
         ]
         for name, at in self.columns.items():
             if np.isfinite(np.r_[program.lower[at], program.upper[at]]).any():
                 found.append(
                     (
-                        self._between(
-                            program.lower[at], [(1.0, self.notation.variable(name))], program.upper[at]
-                        ),
+                        self._between(program.lower[at], [(1.0, self.notation.variable(name))], program.upper[at]),
                         "bounds",
                     )
                 )
         lines = [
-            (
-                "minimise" if self.compiled.sense == 1 else "maximise",
-                self._objective(),
-                self.compiled.objective.name,
-            )
+            ("minimise" if self.compiled.sense == 1 else "maximise", self._objective(), self.compiled.objective.name)
         ]
         lines += [("" if k else "subject to", formula, name) for k, (formula, name) in enumerate(found)]
         return [(lead, self.notation.finish(formula), f"({name})") for lead, formula, name in lines]
@@ -227,8 +208,7 @@ class Algebra:
         table = [["", *(f"{name} ({len(at)})" for name, at in self.columns.items())]]
         for name, terms in self._terms.items():
             cells = (
-                self._sum([(terms[each][0], terms[each][1] or "I")]) if each in terms else "·"
-                for each in self.columns
+                self._sum([(terms[each][0], terms[each][1] or "I")]) if each in terms else "·" for each in self.columns
             )
             table.append([f"{name} ({len(self.rows[name])})", *cells])
         return table

@@ -50,11 +50,7 @@ def _peak_mb() -> float:
         return psutil.Process().memory_info().peak_wset / MEGABYTE
     import resource
 
-    return (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        * (1 if sys.platform == "darwin" else 1024)
-        / MEGABYTE
-    )
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / MEGABYTE
 
 
 def _warm_up(cell: Cell, threads: int) -> None:
@@ -103,9 +99,7 @@ def _quality(cell: Cell, data: Dataset, problem: Problem, solution: Solution) ->
     return row
 
 
-def _measure(
-    cell: Cell, start: Solution | None, outcome: Outcome, announce: Callable[[dict[str, Any]], None]
-) -> None:
+def _measure(cell: Cell, start: Solution | None, outcome: Outcome, announce: Callable[[dict[str, Any]], None]) -> None:
     row = outcome.row
     row["threads"] = cell.threads or cores()
     _warm_up(cell, row["threads"])
@@ -129,13 +123,9 @@ def _measure(
         if solution.status in (Status.TIME_LIMIT, Status.ERROR):
             break
     row |= {f"{stage}_s": statistics.median(run[stage] for run in runs) for stage in runs[0]}
+    row |= {"solve_s_min": min(run["solve"] for run in runs), "solve_s_max": max(run["solve"] for run in runs)}
     row |= {
-        "solve_s_min": min(run["solve"] for run in runs),
-        "solve_s_max": max(run["solve"] for run in runs),
-    }
-    row |= {
-        name: getattr(solution, name)
-        for name in ("status", "objective", "gap", "violation", "iterations", "message")
+        name: getattr(solution, name) for name in ("status", "objective", "gap", "violation", "iterations", "message")
     }
     row |= {
         "repeats": len(runs),

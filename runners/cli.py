@@ -73,16 +73,8 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="the result folder (default: results/NAME)")
     add("--first", type=_count, metavar="N", help="only the first N data sets")
     for name in ("data", "model", "solver"):
-        add(
-            f"--{name}",
-            action="append",
-            default=[],
-            metavar="NAME",
-            help=f"only this {name} (may be repeated)",
-        )
-    add(
-        "--force", action="store_true", help="run finished cells again; the old results are kept in replaced/"
-    )
+        add(f"--{name}", action="append", default=[], metavar="NAME", help=f"only this {name} (may be repeated)")
+    add("--force", action="store_true", help="run finished cells again; the old results are kept in replaced/")
     add("--retry-errors", action="store_true", help="run again the cells that ended in error")
     add("--workers", type=_count, metavar="N", help="the size of the local Dask cluster (implies --dask)")
     add("--dask", action="store_true", help="run on a local Dask cluster")
@@ -110,9 +102,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
 def _add_show(parser: argparse.ArgumentParser) -> None:
     _add_model(parser)
     parser.add_argument("--latex", action="store_true", help="print a LaTeX document instead")
-    parser.add_argument(
-        "--pattern", type=Path, metavar="FILE", help="draw the constraint matrix as .png, .svg or .pdf"
-    )
+    parser.add_argument("--pattern", type=Path, metavar="FILE", help="draw the constraint matrix as .png, .svg or .pdf")
 
 
 def _add_export(parser: argparse.ArgumentParser) -> None:
@@ -165,9 +155,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *rest, **more: print(
-                f"warning: {message}", file=sys.stderr
-            )
+            warnings.showwarning = lambda message, *rest, **more: print(f"warning: {message}", file=sys.stderr)
             command = import_module(f"{__package__}.commands.{arguments.command}")
             logging.getLogger("pyomo").setLevel(logging.CRITICAL)  # it logs each error that it also raises
             code = command.main(arguments)
@@ -182,14 +170,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except OSError as error:
         cause = "the disk is full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else error.strerror or error
-        resume = (
-            "; finished cells are kept, and the same command resumes" if arguments.command == "run" else ""
-        )
+        resume = "; finished cells are kept, and the same command resumes" if arguments.command == "run" else ""
         return _fail(f"{f'{error.filename}: ' if error.filename else ''}{cause}{resume}", FAILED)
     except KeyboardInterrupt:
-        resume = (
-            "; finished cells are kept, and the same command resumes" if arguments.command == "run" else ""
-        )
+        resume = "; finished cells are kept, and the same command resumes" if arguments.command == "run" else ""
         print(f"interrupted{resume}", file=sys.stderr)
         return INTERRUPTED
 

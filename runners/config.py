@@ -32,9 +32,7 @@ class ConfigFile:
         """The config with absolute paths and its top-level defaults written out. It runs as it stands."""
         given = self.config.model_dump(mode="json", exclude_unset=True)
         return yaml.safe_dump(
-            self.config.model_dump(mode="json", exclude_none=True) | given,
-            sort_keys=False,
-            allow_unicode=True,
+            self.config.model_dump(mode="json", exclude_none=True) | given, sort_keys=False, allow_unicode=True
         )
 
 

@@ -47,10 +47,7 @@ def environment() -> dict[str, Any]:
         "memory_gb": round(psutil.virtual_memory().total / 1e9, 1),
         "system": f"{platform.system()} {platform.machine()}",
         "blas": sorted(
-            {
-                f"{each['internal_api']} {each['version']} {each.get('architecture', '')}".strip()
-                for each in libraries
-            }
+            {f"{each['internal_api']} {each['version']} {each.get('architecture', '')}".strip() for each in libraries}
         ),
         "versions": versions,
     }

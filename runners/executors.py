@@ -63,21 +63,22 @@ class Dask:
         try:
             import distributed
         except ImportError:
-            raise UnavailableError(
-                'running on Dask needs: pip install "dask[distributed]" (the dask extra)'
-            ) from None
+            raise UnavailableError('running on Dask needs: pip install "dask[distributed]" (the dask extra)') from None
         self._distributed, self._threads, self._cluster = distributed, None, None
         if address is None:
             workers = workers or cores()
             self._threads = max(cores() // workers, 1)
             self._cluster = distributed.LocalCluster(
-                n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, memory_limit=0,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}, silence_logs=logging.CRITICAL,
-            )  # fmt: skip
-        try:
-            self._client = distributed.Client(
-                address or self._cluster, timeout=CONNECT_SECONDS, set_as_default=False
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                memory_limit=0,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.CRITICAL,
             )
+        try:
+            self._client = distributed.Client(address or self._cluster, timeout=CONNECT_SECONDS)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
         self._running: dict[Any, Cell] = {}
@@ -93,9 +94,7 @@ class Dask:
     def next_finished(self) -> tuple[Cell, Outcome]:
         """Dask itself runs a cell again elsewhere if its worker dies."""
         try:
-            future = next(
-                iter(self._distributed.wait(list(self._running), return_when="FIRST_COMPLETED").done)
-            )
+            future = next(iter(self._distributed.wait(list(self._running), return_when="FIRST_COMPLETED").done))
             cell = self._running.pop(future)
             if future.status == "error":
                 return cell, lost(cell, f"Dask could not run this cell: {future.exception()}")

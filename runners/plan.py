@@ -100,9 +100,7 @@ def _draw_label(entry: DataEntry, draw: dict[str, Any]) -> str:
     if entry.name:
         return " ".join([entry.name, *(f"{key}={draw[key]}" for key in swept)])
     shown = [f"{key}={draw[key]}" for key in SWEPT[2:] if key in entry.model_fields_set]
-    return " ".join(
-        [draw["generator"], *(["operator"] if entry.operator else []), f"{draw['n']}x{draw['p']}", *shown]
-    )
+    return " ".join([draw["generator"], *(["operator"] if entry.operator else []), f"{draw['n']}x{draw['p']}", *shown])
 
 
 def _data_specs(entry: DataEntry, labels: _Labels, notes: list[str]) -> list[DataSpec]:
@@ -122,9 +120,7 @@ def _data_specs(entry: DataEntry, labels: _Labels, notes: list[str]) -> list[Dat
 
         data, label = Dataset(*load_diabetes(return_X_y=True)), "diabetes"
     Problem(data.X, data.y)
-    return [
-        DataSpec(labels.distinct(entry.name or label), _content(data), entry.center, entry.scale, arrays=data)
-    ]
+    return [DataSpec(labels.distinct(entry.name or label), _content(data), entry.center, entry.scale, arrays=data)]
 
 
 def _canonical(label: str) -> str:
@@ -174,18 +170,13 @@ class Plan:
     def _check_count(self) -> None:
         config = self.config
         problems = sum(
-            math.prod(len(getattr(entry, key) or [0]) for key in SWEPT)
-            * max(len(entry.lambdas or config.lambdas), 1)
+            math.prod(len(getattr(entry, key) or [0]) for key in SWEPT) * max(len(entry.lambdas or config.lambdas), 1)
             for entry in config.data
         )
         models = sum(len(entry.variants()) for entry in config.models)
-        count = problems * sum(
-            models if entry.models is None else len(entry.models) for entry in config.solvers
-        )
+        count = problems * sum(models if entry.models is None else len(entry.models) for entry in config.solvers)
         if count > MAX_CELLS:
-            raise self.file.source.error(
-                (), f"it has {count:,} cells, past the limit of {MAX_CELLS:,}; split it"
-            )
+            raise self.file.source.error((), f"it has {count:,} cells, past the limit of {MAX_CELLS:,}; split it")
 
     def _models(self) -> list[ModelSpec]:
         labels, specs = _Labels(), []
@@ -197,9 +188,7 @@ class Plan:
                         label, base, entry.file, entry.function or "", entry.params
                     )
                 specs.append(own or ModelSpec(label, base))
-        self._definitions = {
-            spec.label: _digest([spec.sources(), spec.function, spec.params]) for spec in specs
-        }
+        self._definitions = {spec.label: _digest([spec.sources(), spec.function, spec.params]) for spec in specs}
         return specs
 
     def _solvers(self) -> dict[str, SolverEntry]:
@@ -207,9 +196,7 @@ class Plan:
         for k, entry in enumerate(self.config.solvers):
             for name in entry.models or ():
                 if not same_model(name, known):
-                    raise self.file.source.error(
-                        ("solvers", k, "models"), unknown("model of this config", name, known)
-                    )
+                    raise self.file.source.error(("solvers", k, "models"), unknown("model of this config", name, known))
         return {labels.distinct(entry.label or entry.name): entry for entry in self.config.solvers}
 
     def _cells(self, data: DataSpec, lambdas: list[tuple[str, float]], solvers: list[str]) -> list[Cell]:
@@ -224,12 +211,15 @@ class Plan:
             # A count of steps means something only from a cold start.
             warm = config.warm_start and not model.path and settings.max_iterations is None
             warm = warm and starts_warm(chosen, find_formulation(model.base or ""), settings)
+            inputs = [
+                (data.label, data.fingerprint, data.center, data.scale),
+                (model.label, self._definitions[model.label]),
+                (label, solver.name, options),
+                (config.repeats, config.threads, config.warm_start),
+            ]
             previous = None
             for lam in sorted(lambdas, reverse=True) if model.has_parameter else [None]:
-                key = _digest([
-                    data.label, data.fingerprint, data.center, data.scale, lam, model.label, self._definitions[model.label],
-                    label, solver.name, options, config.repeats, config.threads, config.warm_start,
-                ])  # fmt: skip
+                key = _digest([inputs, lam])
                 by_lambda[order.get(lam, 0), place] = Cell(
                     key, data, lam, model, solver.name, label, options, config.repeats, config.threads,
                     config.time_limit, config.memory_limit_mb, previous if warm else None,
@@ -256,9 +246,7 @@ class Plan:
             for key in known.keys() & entry.where.keys():
                 for value in entry.where[key] if isinstance(entry.where[key], list) else [entry.where[key]]:
                     if value not in known[key]:
-                        raise self.file.source.error(
-                            ("report", *place, "where"), unknown(key, value, known[key])
-                        )
+                        raise self.file.source.error(("report", *place, "where"), unknown(key, value, known[key]))
 
     def part(self, first: int | None, data: list[str], models: list[str], solvers: list[str]) -> list[Cell]:
         """The cells of the first so many data sets, and of the named data, models and solvers."""

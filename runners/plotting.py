@@ -21,8 +21,6 @@ def new_figure(width: float = 8, height: float = 4.5) -> Figure:
 def render(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing from", UserWarning
-        )  # the box it draws says as much
+        warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)  # the box it draws says as much
         figure.savefig(content, format=kind)
     return content.getvalue()

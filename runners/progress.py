@@ -27,11 +27,7 @@ def progress(total: int) -> Iterator[Callable[[Row], None]]:
 
         def log(row: Row) -> None:
             took = "" if row["total_s"] is None else f" in {row['total_s']:.3g} s"
-            print(
-                f"[{next(count)}/{total}] {_describe(row)}: {row['status']}{took}",
-                file=sys.stderr,
-                flush=True,
-            )
+            print(f"[{next(count)}/{total}] {_describe(row)}: {row['status']}{took}", file=sys.stderr, flush=True)
 
         yield log
         return
@@ -47,12 +43,7 @@ def progress(total: int) -> Iterator[Callable[[Row], None]]:
     )
     last = parts.TextColumn("{task.description}", markup=False)
     with parts.Progress(
-        *columns,
-        last,
-        console=Console(stderr=True),
-        transient=True,
-        refresh_per_second=2,
-        speed_estimate_period=86400,
+        *columns, last, console=Console(stderr=True), transient=True, refresh_per_second=2, speed_estimate_period=86400
     ) as bar:
         task = bar.add_task("starting", total=total)
         yield lambda row: bar.update(task, advance=1, description=f"{_describe(row)}: {row['status']}"[-60:])
@@ -66,9 +57,7 @@ def summary(rows: list[Row]) -> str:
         for row in of_data:
             by_lambda.setdefault(row["lam"], []).append(row)
         for lam, group in by_lambda.items():
-            shown = {
-                name: digits for name, digits in SHOWN.items() if any(row[name] is not None for row in group)
-            }
+            shown = {name: digits for name, digits in SHOWN.items() if any(row[name] is not None for row in group)}
             lines = [["model", "solver", "status", *shown]]
             for row in group:
                 picked = f" ({row['solved_by']})" if row["solver"] == "auto" and row["solved_by"] else ""

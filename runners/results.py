@@ -30,18 +30,7 @@ COLUMNS = (
     "solve_s_max", "base_mb", "repeats", "threads", "lam_ratio", "T", "seed", "density", "recovered", "beta_error",
     "excess", "warm_start", "solved_by", "fallbacks", "worker", "message", "cell",
 )  # fmt: skip
-TEXT = (
-    "data",
-    "model",
-    "solver",
-    "status",
-    "warm_start",
-    "solved_by",
-    "fallbacks",
-    "worker",
-    "message",
-    "cell",
-)
+TEXT = ("data", "model", "solver", "status", "warm_start", "solved_by", "fallbacks", "worker", "message", "cell")
 NUMERIC = tuple(name for name in COLUMNS if name not in TEXT)
 OWN_NAMES = (
     "cells", "config.resolved.yaml", "environment.json", "figures", "replaced", "report.html", "results.csv",
@@ -85,13 +74,9 @@ class Folder:
             manifest = json.loads((self.path / "manifest.json").read_text(encoding="utf-8"))
             version, _ = int(manifest["format"]), manifest["cells"]
         except (OSError, ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{self.path} is not a result folder: it has no readable manifest.json of ours"
-            ) from None
+            raise InputError(f"{self.path} is not a result folder: it has no readable manifest.json of ours") from None
         if version > FORMAT:
-            raise InputError(
-                f"{self.path} has format {version}, and this release reads up to {FORMAT}; upgrade it"
-            )
+            raise InputError(f"{self.path} has format {version}, and this release reads up to {FORMAT}; upgrade it")
         return manifest
 
     @contextmanager
@@ -104,17 +89,13 @@ class Folder:
             with FileLock(self.path / ".lock", timeout=0):
                 yield
         except Timeout:
-            raise InputError(
-                f"another run is using {self.path}; wait for it, or choose another folder"
-            ) from None
+            raise InputError(f"another run is using {self.path}; wait for it, or choose another folder") from None
 
     def begin(self, manifest: dict[str, Any], config: str, environment: dict[str, Any]) -> None:
         if (self.path / "manifest.json").exists():
             self.manifest()
         elif taken := [name for name in OWN_NAMES if (self.path / name).exists()]:
-            raise InputError(
-                f"{self.path} holds a {taken[0]} that no run of ours wrote; choose another folder"
-            )
+            raise InputError(f"{self.path} holds a {taken[0]} that no run of ours wrote; choose another folder")
         write_whole(self.path / "manifest.json", _json({"format": FORMAT, **manifest}))
         self._cells.mkdir(exist_ok=True)
         write_whole(self.path / "config.resolved.yaml", config)
@@ -154,8 +135,7 @@ class Folder:
         write_whole(self._cells / f"{key}.npz", packed.getvalue())
         write_whole(self._cells / f"{key}.log", outcome.log)
         write_whole(
-            self._cells / f"{key}.json",
-            _json({"row": row, "limits": limits, "environment": outcome.environment}),
+            self._cells / f"{key}.json", _json({"row": row, "limits": limits, "environment": outcome.environment})
         )
         if is_rerun:
             self.write_tables()
@@ -189,9 +169,7 @@ def load_results(folder: str | Path, *, beta: bool = False, superseded: bool = F
     """A result folder as a DataFrame, a row to a cell. `beta` adds a column of coefficient vectors, and
     `superseded` the cells of configs that the folder held earlier."""
     stored = Folder(folder)
-    frame = as_frame(
-        [record["row"] for record in stored.records()] + (stored.superseded() if superseded else [])
-    )
+    frame = as_frame([record["row"] for record in stored.records()] + (stored.superseded() if superseded else []))
     if beta:
         frame["beta"] = [stored.arrays(key).get("beta") for key in frame["cell"]]
     return frame

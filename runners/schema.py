@@ -154,8 +154,7 @@ class DataEntry(WithLambda):
         """The generator's arguments, for every combination of the listed values."""
         fixed = {"generator": self.generator, "operator": self.operator}
         return [
-            dict(zip(SWEPT, values, strict=True)) | fixed
-            for values in product(*(getattr(self, key) for key in SWEPT))
+            dict(zip(SWEPT, values, strict=True)) | fixed for values in product(*(getattr(self, key) for key in SWEPT))
         ]
 
 
@@ -186,10 +185,7 @@ class ModelEntry(Entry):
         name = self.name or self.function or ""
         if self.extends is None:
             return [(name, None)]
-        return [
-            (name if self.name and len(self.extends) == 1 else f"{base}+{name}", base)
-            for base in self.extends
-        ]
+        return [(name if self.name and len(self.extends) == 1 else f"{base}+{name}", base) for base in self.extends]
 
 
 class SolverEntry(Entry):

@@ -81,19 +81,14 @@ def _watch(child: Any, connection: Any, row: dict[str, Any], seconds: float, meg
             elif message is None:
                 child.join(5)
                 code = child.exitcode or 0
-                how = (
-                    f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
-                )
+                how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
                 status, words = Status.ERROR, f"the worker process {how}"
                 break
             elif (peak := message.row["peak_mb"]) <= megabytes:
                 return message
         peak = max(peak, _resident_mb(child.pid))
         if peak > megabytes:
-            status, words = (
-                Status.MEMORY_LIMIT,
-                f"stopped at {peak:,.0f} MB, past the limit of {megabytes:,.0f} MB",
-            )
+            status, words = (Status.MEMORY_LIMIT, f"stopped at {peak:,.0f} MB, past the limit of {megabytes:,.0f} MB")
             break
         # Starting up and making the data are not the solver's time, but they must end too.
         if time.monotonic() - began > seconds + (grace(seconds) if timing else 30):
@@ -105,20 +100,14 @@ def _watch(child: Any, connection: Any, row: dict[str, Any], seconds: float, meg
     return Outcome(row | {"status": status, "message": words, "peak_mb": peak})
 
 
-def _supervise(
-    payload: bytes, row: dict[str, Any], seconds: float, megabytes: float | None, log: IO[bytes]
-) -> Outcome:
+def _supervise(payload: bytes, row: dict[str, Any], seconds: float, megabytes: float | None, log: IO[bytes]) -> Outcome:
     receiving, sending = CONTEXT.Pipe(duplex=False)
     child = CONTEXT.Process(target=_child, args=(payload, sending, log.name))  # type: ignore[attr-defined]
     child.start()
     sending.close()
     with receiving:
         outcome = _watch(
-            child,
-            receiving,
-            row,
-            seconds,
-            megabytes or MEMORY_SHARE * psutil.virtual_memory().total / MEGABYTE,
+            child, receiving, row, seconds, megabytes or MEMORY_SHARE * psutil.virtual_memory().total / MEGABYTE
         )
     _kill_descendants()
     child.join()

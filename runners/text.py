@@ -22,9 +22,7 @@ def one_line(text: object) -> str:
 
 
 def latex(text: object) -> str:
-    return "".join(
-        LATEX.get(c) or (c if LATEX_LETTERS.match(c) else f"(U+{ord(c):04X})") for c in one_line(text)
-    )
+    return "".join(LATEX.get(c) or (c if LATEX_LETTERS.match(c) else f"(U+{ord(c):04X})") for c in one_line(text))
 
 
 def markdown(text: object) -> str:
@@ -58,9 +56,7 @@ def aligned(rows: Sequence[Sequence[object]], left: int = 1) -> str:
     cells = [[one_line(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = (
-        "  ".join(
-            c.ljust(w) if k < left else c.rjust(w) for k, (c, w) in enumerate(zip(row, widths, strict=True))
-        )
+        "  ".join(c.ljust(w) if k < left else c.rjust(w) for k, (c, w) in enumerate(zip(row, widths, strict=True)))
         for row in cells
     )
     return "\n".join(line.rstrip() for line in lines)

@@ -38,9 +38,7 @@ class ModelSpec:
     params: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def from_file(
-        cls, label: str, base: str | None, path: Path, function: str, params: dict[str, Any]
-    ) -> ModelSpec:
+    def from_file(cls, label: str, base: str | None, path: Path, function: str, params: dict[str, Any]) -> ModelSpec:
         """Runs the file, to check that it has this function and that the function takes these parameters."""
         try:
             text = decode(path.read_bytes())[0]
@@ -66,11 +64,7 @@ class ModelSpec:
 
     def sources(self) -> list[str]:
         """The text of every file that defines this model."""
-        shipped = (
-            [inspect.getsource(sys.modules[find_formulation(self.base).function.__module__])]
-            if self.base
-            else []
-        )
+        shipped = [inspect.getsource(sys.modules[find_formulation(self.base).function.__module__])] if self.base else []
         return shipped + ([self.text] if self.path else [])
 
     @contextmanager
@@ -80,11 +74,7 @@ class ModelSpec:
         except (TooLargeError, MemoryError):
             raise
         except (Exception, SystemExit) as error:
-            lines = [
-                frame.lineno
-                for frame in traceback.extract_tb(error.__traceback__)
-                if frame.filename == self.path
-            ]
+            lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == self.path]
             words = str(error)
             if isinstance(error, SyntaxError) and not lines:
                 lines, words = [error.lineno], error.msg
@@ -120,12 +110,6 @@ class ModelSpec:
         if getattr(returned, "ctype", None) is pyo.Block and returned.parent_block() is None:
             return returned
         if model is None or returned is not None:
-            wanted = (
-                "change its model and return nothing"
-                if self.base
-                else "return a Pyomo model (or add `extends`)"
-            )
-            raise UserCodeError(
-                f"{self.path}: {self.function} returned {type(returned).__name__}; it must {wanted}"
-            )
+            wanted = "change its model and return nothing" if self.base else "return a Pyomo model (or add `extends`)"
+            raise UserCodeError(f"{self.path}: {self.function} returned {type(returned).__name__}; it must {wanted}")
         return model

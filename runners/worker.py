@@ -28,9 +28,7 @@ class Worker:
         limits = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), str(threads))
         # -P keeps the working folder off the path, where a user's file could shadow a library.
         command = [sys.executable, "-P", "-m", "dantzig_lab.runners.supervisor"]
-        return subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | limits
-        )
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | limits)
 
     def run(self, cell: Cell, start: Solution | None) -> Outcome:
         if self._process is None or self._process.poll() is not None:
@@ -42,8 +40,7 @@ class Worker:
         seconds = cell.time_limit if own is None else min(cell.time_limit, own + BUILDING_SECONDS)
         try:
             pickle.dump(
-                (pickle.dumps((cell, start)), blank_row(cell), seconds, cell.memory_limit_mb),
-                self._process.stdin,
+                (pickle.dumps((cell, start)), blank_row(cell), seconds, cell.memory_limit_mb), self._process.stdin
             )
             self._process.stdin.flush()
             outcome: Outcome = pickle.load(self._process.stdout)

@@ -22,9 +22,7 @@ class _Loader(yaml.SafeLoader):
         seen = set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode) and key.value in seen:
-                raise yaml.MarkedYAMLError(
-                    problem=f"the key {key.value!r} appears twice", problem_mark=key.start_mark
-                )
+                raise yaml.MarkedYAMLError(problem=f"the key {key.value!r} appears twice", problem_mark=key.start_mark)
             seen.add(key.value if isinstance(key, yaml.ScalarNode) else None)
         return super().construct_mapping(node, deep)
 
@@ -32,7 +30,7 @@ class _Loader(yaml.SafeLoader):
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
 )
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
 
 
 def _check_size(text: str) -> None:
@@ -55,9 +53,7 @@ def _check_size(text: str) -> None:
             count = 1
         opened[-1][1:] = opened[-1][1] + count, max(opened[-1][2], depth)
         if len(opened) - 1 + depth > MAX_DEPTH:
-            raise InputError(
-                f"it nests {len(opened) - 1 + depth} levels deep or more, past the limit of {MAX_DEPTH}"
-            )
+            raise InputError(f"it nests {len(opened) - 1 + depth} levels deep or more, past the limit of {MAX_DEPTH}")
         if opened[-1][1] > MAX_VALUES:
             raise InputError(
                 f"its aliases expand to {opened[-1][1]:,} values or more, past the limit of {MAX_VALUES:,}"

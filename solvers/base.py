@@ -78,9 +78,7 @@ class Settings:
     @property
     def iterations_left(self) -> int:
         most = 2**31 - 1  # the back ends count in 32 bits
-        return (
-            most if self.max_iterations is None else min(max(self.max_iterations - self.iterations, 0), most)
-        )
+        return most if self.max_iterations is None else min(max(self.max_iterations - self.iterations, 0), most)
 
     @property
     def seconds_left(self) -> float:
@@ -161,9 +159,7 @@ class Solver:
         if options is not None and not isinstance(options, Mapping):
             raise InputError(f"options must be a mapping of names to values, not {options!r}")
         rules = {**SHARED, **self.options}
-        given = {
-            name: value for name, value in (options or {}).items() if value is not None or name not in rules
-        }
+        given = {name: value for name, value in (options or {}).items() if value is not None or name not in rules}
         for name, value in given.items():
             if name in rules:
                 if not rules[name][1](value):

@@ -29,12 +29,7 @@ def _conflict_by_least_violation(program: Program, settings: Settings) -> Diagno
     """For when HiGHS cannot make up its mind: minimising the rows' violations always has an optimum."""
     relaxed = program.with_elastic_columns(1.0)
     best = solve_with("ipx", relaxed, Settings(time_limit=settings.seconds_left))
-    if (
-        best.status != Status.OPTIMAL
-        or best.primal is None
-        or best.dual is None
-        or relaxed.c @ best.primal < 1e-6
-    ):
+    if best.status != Status.OPTIMAL or best.primal is None or best.dual is None or relaxed.c @ best.primal < 1e-6:
         return None
     return Diagnosis(Status.INFEASIBLE, np.flatnonzero(np.abs(best.dual) > 1e-9).tolist())
 
@@ -84,7 +79,7 @@ def _has_descent_ray(program: Program, settings: Settings) -> bool:
         upper=np.where(np.isfinite(program.upper), 0.0, 1.0),
     )
     best = solve_with("simplex", rays, Settings(time_limit=settings.seconds_left))
-    return best.status == Status.OPTIMAL and best.primal is not None and program.c @ best.primal < -1e-7
+    return best.status == Status.OPTIMAL and best.primal is not None and float(program.c @ best.primal) < -1e-7
 
 
 def diagnose(program: Program, settings: Settings) -> Diagnosis | None:

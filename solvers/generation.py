@@ -88,9 +88,7 @@ class WorkingSet:
         return attempt
 
     def violated(self, tolerance: float) -> tuple[int, int]:
-        return self.rows.violated(self._row_excess, tolerance), self.columns.violated(
-            self._column_excess, tolerance
-        )
+        return self.rows.violated(self._row_excess, tolerance), self.columns.violated(self._column_excess, tolerance)
 
     def _in_use(self) -> tuple[Array, Array]:
         rows = (np.abs(self.multipliers) > -self._row_excess) | (self._row_status != BASIC)
@@ -161,9 +159,7 @@ def _generate(working: WorkingSet, general: General, settings: Settings, toleran
     return None
 
 
-def solve_by_generation(
-    solver: Solver, program: Program, settings: Settings, hint: Point | None = None
-) -> Attempt:
+def solve_by_generation(solver: Solver, program: Program, settings: Settings, hint: Point | None = None) -> Attempt:
     """A solver that declares a `crossover` only scouts an LP's working set; the crossover finds the vertex."""
     assert solver.general is not None
     ranged = WithoutSlacks(program)
@@ -180,6 +176,4 @@ def solve_by_generation(
     attempt = _generate(working, general, settings, tolerance)
     if attempt is None:
         return general(program, settings, None)
-    return Attempt(
-        attempt.status, attempt.message, *ranged.restore(*split.restore(working.x, working.multipliers))
-    )
+    return Attempt(attempt.status, attempt.message, *ranged.restore(*split.restore(working.x, working.multipliers)))

@@ -60,9 +60,7 @@ class WorkingGram:
         if size <= len(self._gram):
             return
         old, room = len(self), min(5 * size // 4 + 64, self.problem.p)
-        require_memory(
-            8.0 * room * (room + self.problem.n), f"a working set of {size:,} columns", "try a larger λ"
-        )
+        require_memory(8.0 * room * (room + self.problem.n), f"a working set of {size:,} columns", "try a larger λ")
         columns, gram = np.empty((self.problem.n, room), order="F"), np.empty((room, room))
         columns[:, :old], gram[:old, :old] = self._columns[:, :old], self.matrix
         self._columns, self._gram = columns, gram
@@ -72,9 +70,7 @@ class WorkingGram:
         left, right = self.include(rows), self.include(columns)
         block: Array = np.empty((len(left), len(right)), dtype)
         for at in range(0, len(left), STRIP):
-            np.multiply(
-                self._gram[left[at : at + STRIP]].take(right, axis=1), factor, out=block[at : at + STRIP]
-            )
+            np.multiply(self._gram[left[at : at + STRIP]].take(right, axis=1), factor, out=block[at : at + STRIP])
         return block
 
     def image(self, index: Array, values: Array) -> Array:

@@ -124,7 +124,7 @@ def _options(method: str, program: Program, settings: Settings) -> dict[str, Any
         "primal_feasibility_tolerance": feasibility,
         "dual_feasibility_tolerance": feasibility,
         "ipm_optimality_tolerance": max(settings.tol * 1e-4, 1e-12),
-        "qp_regularization_value": 0.0,  # the default moves the optimum by more than the certificate allows
+        "qp_regularization_value": 1e-12,  # the default moves the optimum too far; 0 fails on a singular Q
         "small_matrix_value": 1e-12,  # HiGHS drops smaller entries; this is the least it takes
         "time_limit": settings.seconds_left,
         **dict.fromkeys(ITERATION_LIMITS, min(settings.iterations_left, patience)),
@@ -145,12 +145,7 @@ def solve_with(method: str, program: Program, settings: Settings, start: Attempt
         _set_basis(highs, start.basis)  # only a hint
     highs.run()
 
-    info, status, point, basis = (
-        highs.getInfo(),
-        highs.getModelStatus(),
-        highs.getSolution(),
-        highs.getBasis(),
-    )
+    info, status, point, basis = (highs.getInfo(), highs.getModelStatus(), highs.getSolution(), highs.getBasis())
     counts = {"simplex": info.simplex_iteration_count, "qpasm": info.qp_iteration_count}
     settings.iterations += max(counts.get(method, info.ipm_iteration_count), 0)
     attempt = Attempt(STATUSES.get(status.name, Status.ERROR), highs.modelStatusToString(status))
@@ -179,12 +174,7 @@ def _declare(name: str, method: str, summary: str, *categories: str, **options: 
     return Solver(name, summary, general, categories, options=options, check_other_option=_check_option)
 
 
-NAMES: Rule = (
-    "a list of variable names",
-    lambda v: isinstance(v, list | tuple) and all(isinstance(n, str) for n in v),
-)
+NAMES: Rule = ("a list of variable names", lambda v: isinstance(v, list | tuple) and all(isinstance(n, str) for n in v))
 SIMPLEX = _declare("highs-simplex", "simplex", "HiGHS dual simplex", "lp", basis=NAMES)
-BARRIER = _declare(
-    "highs-barrier", "ipx", "HiGHS interior point: IPX for LPs, HiPO for QPs", "lp", "diagonal-qp", "qp"
-)
+BARRIER = _declare("highs-barrier", "ipx", "HiGHS interior point: IPX for LPs, HiPO for QPs", "lp", "diagonal-qp", "qp")
 ACTIVE_SET = _declare("highs-qp", "qpasm", "HiGHS active-set method for QPs", "diagonal-qp", "qp")

@@ -71,9 +71,7 @@ def _new_problem(program: Program, callbacks: _Callbacks) -> Any:
     import cyipopt
 
     m, n = program.shape
-    return cyipopt.Problem(
-        n, m, callbacks, program.lower, program.upper, program.row_lower, program.row_upper
-    )
+    return cyipopt.Problem(n, m, callbacks, program.lower, program.upper, program.row_lower, program.row_upper)
 
 
 def _tiny_problem() -> Any:
@@ -112,9 +110,7 @@ def _check_option(name: str, value: Any) -> None:
         if name not in _option_types():
             raise InputError(unknown("Ipopt option", name, [*SHARED, *_option_types()])) from None
         kind = "word" if _option_types()[name] is str else "number"
-        raise InputError(
-            f"Ipopt does not accept {value!r} for its option {name}, which takes a {kind}"
-        ) from None
+        raise InputError(f"Ipopt does not accept {value!r} for its option {name}, which takes a {kind}") from None
 
 
 def _options(settings: Settings) -> dict[str, Any]:
@@ -128,6 +124,7 @@ def _options(settings: Settings) -> dict[str, Any]:
         "jac_d_constant": "yes",
         "hessian_constant": "yes",
         "nlp_scaling_method": "none",
+        "mumps_permuting_scaling": 0,  # its default crashes the process when equality rows are redundant
         "mehrotra_algorithm": "yes",
         "max_iter": PATIENCE if settings.max_iterations is None else settings.iterations_left,
         "max_wall_time": float(np.clip(settings.seconds_left, 1e-9, 1e19)),

@@ -57,7 +57,9 @@ class WithoutFreePairs:
         free = np.isinf(program.lower) & np.isinf(program.upper) & (program.Q.diagonal() == 0)
         short = np.flatnonzero((np.diff(A.indptr) == 2) & (program.row_lower != program.row_upper))
         waiting: dict[tuple[int, int], int] = {}
-        rows, columns, blocks = [], [], []
+        rows: list[int] = []
+        columns: list[int] = []
+        blocks = []
         for i in short[free[A.indices[A.indptr[short]]] & free[A.indices[A.indptr[short] + 1]]]:
             pair = tuple(A.indices[A.indptr[i] : A.indptr[i + 1]].tolist())
             first = waiting.setdefault(pair, i)
@@ -67,7 +69,7 @@ class WithoutFreePairs:
                 rows += [first, i]
                 columns += pair
                 blocks.append(block)
-        self._whole, self._rows, self._columns = program, np.array(rows, int), np.array(columns, int)
+        self._whole, self._rows, self._columns = program, np.array(rows, np.intp), np.array(columns, np.intp)
         self._kept = np.setdiff1d(np.arange(program.shape[0]), self._rows)
         self.program, self._map = program, sparse.eye_array(width, format="csr")
         if not rows:
@@ -76,10 +78,7 @@ class WithoutFreePairs:
         places = np.r_[others, np.repeat(self._columns, 2)], np.r_[others, np.tile(pairs, 2).ravel()]
         self._map = sparse.csr_array((np.r_[np.ones(len(others)), np.linalg.inv(blocks).ravel()], places))
         part, lower, upper = program.with_rows(self._kept), program.lower.copy(), program.upper.copy()
-        lower[self._columns], upper[self._columns] = (
-            program.row_lower[self._rows],
-            program.row_upper[self._rows],
-        )
+        lower[self._columns], upper[self._columns] = (program.row_lower[self._rows], program.row_upper[self._rows])
         self.program = replace(part, c=self._map.T @ part.c, A=part.A @ self._map, lower=lower, upper=upper)
 
     def reduce(self, x: Array, multipliers: Array) -> Point:
@@ -89,8 +88,5 @@ class WithoutFreePairs:
 
     def restore(self, x: Array, multipliers: Array) -> Point:
         whole = np.zeros(self._whole.shape[0])
-        whole[self._kept], whole[self._rows] = (
-            multipliers,
-            self.program.reduced_costs(x, multipliers)[self._columns],
-        )
+        whole[self._kept], whole[self._rows] = (multipliers, self.program.reduced_costs(x, multipliers)[self._columns])
         return self._map @ x, whole

@@ -10,12 +10,7 @@ from hypothesis import HealthCheck, settings
 from support import ROOT, install_plugin, regression
 
 settings.register_profile(
-    "seeded",
-    derandomize=True,
-    deadline=None,
-    max_examples=40,
-    database=None,
-    suppress_health_check=list(HealthCheck),
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 
@@ -37,7 +32,5 @@ def here(tmp_path, monkeypatch):
 def unruly(tmp_path_factory, monkeypatch):
     """Makes the solvers of tests/runners/unruly_solvers.py known to the processes that a test starts."""
     folder = tmp_path_factory.mktemp("plugin")
-    install_plugin(
-        folder, ROOT / "tests/runners/unruly_solvers.py", ["HANG", "CRASH", "HOG", "LIAR", "GATED"]
-    )
+    install_plugin(folder, ROOT / "tests/runners/unruly_solvers.py", ["HANG", "CRASH", "HOG", "LIAR", "GATED"])
     monkeypatch.setenv("PYTHONPATH", str(folder))

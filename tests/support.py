@@ -27,10 +27,7 @@ def regression(n, p, seed=0, ratio=0.05):
 def dantzig_by_linprog(X, y, lam, weights=None, A=None, b=None):
     """The optimum and β, with optional weights on |β| and extra rows Aβ ≤ b."""
     G, c, p = X.T @ X, X.T @ y, X.shape[1]
-    rows, bounds = (
-        np.vstack([G, -G, *([] if A is None else [A])]),
-        np.r_[lam + c, lam - c, [] if b is None else b],
-    )
+    rows, bounds = (np.vstack([G, -G, *([] if A is None else [A])]), np.r_[lam + c, lam - c, [] if b is None else b])
     cost = np.ones(p) if weights is None else weights
     result = linprog(np.r_[cost, cost], A_ub=np.hstack([rows, -rows]), b_ub=bounds)
     assert result.status == 0
@@ -38,11 +35,7 @@ def dantzig_by_linprog(X, y, lam, weights=None, A=None, b=None):
 
 
 def bpdn_by_sklearn(X, y, lam, positive=False):
-    beta = (
-        Lasso(lam / len(y), fit_intercept=False, tol=1e-14, max_iter=1_000_000, positive=positive)
-        .fit(X, y)
-        .coef_
-    )
+    beta = Lasso(lam / len(y), fit_intercept=False, tol=1e-14, max_iter=1_000_000, positive=positive).fit(X, y).coef_
     return lam * np.abs(beta).sum() + np.sum((y - X @ beta) ** 2) / 2, beta
 
 

@@ -35,9 +35,7 @@ def test_code_blocks_run(page, here):
         elif language == "sh":
             for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
                 if program == "make":  # this test runs under make, so it only asks that the target exists
-                    subprocess.run(
-                        ["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True
-                    )
+                    subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
                 else:
                     assert program == "dantzig-lab"
                     cli(*arguments)
@@ -53,8 +51,6 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_has_every_key_option_and_column():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    entries = [
-        each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, schema.Entry)
-    ]
+    entries = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, schema.Entry)]
     names = {*COLUMNS, *SHARED, *(key for entry in entries for key in entry.model_fields)}
     assert sorted(each for each in names if f"`{each}`" not in text) == []

@@ -19,9 +19,7 @@ def call(*command, **more):
 def test_an_install_outside_the_checkout_runs_the_quickstart(source, tmp_path):
     copy, site, work = tmp_path / "copy", tmp_path / "site", tmp_path / "work"
     shutil.copytree(
-        ROOT,
-        copy,
-        ignore=shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "__pycache__", "results"),
+        ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "__pycache__", "results")
     )
     if source == "wheel":
         call(sys.executable, "-m", "build", "--outdir", tmp_path, copy)  # by way of the source distribution
@@ -37,9 +35,7 @@ def test_an_install_outside_the_checkout_runs_the_quickstart(source, tmp_path):
 
     work.mkdir()
     outside = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(site)}}
-    assert str(site) in call(
-        sys.executable, "-c", "import dantzig_lab.models.ds2 as m; print(m.__file__)", **outside
-    )
+    assert str(site) in call(sys.executable, "-c", "import dantzig_lab.models.ds2 as m; print(m.__file__)", **outside)
     call(sys.executable, site / "bin/dantzig-lab", "run", "quickstart", **outside)
     counts = pd.read_csv(work / "results/quickstart/results.csv")["status"].value_counts()
     assert counts.to_dict() == {"optimal": 24, "unsupported": 8}

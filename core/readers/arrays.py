@@ -128,6 +128,4 @@ def read_libsvm(data: bytes, options: ReadOptions) -> Arrays:
     require_shape(X.shape, "the matrix", X.nnz)
     first = 0 if (X.indices == 0).any() or X.shape[1] == 1 else 1
     arrays = {"X": X[:, first:], "y": y}
-    return Arrays(
-        {name: array.shape for name, array in arrays.items()}, arrays.__getitem__, first_index=first
-    )
+    return Arrays({name: array.shape for name, array in arrays.items()}, arrays.__getitem__, first_index=first)

@@ -13,18 +13,13 @@ MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>"})
 # Among numbers these also mean "missing"; among words they may be a category.
 MISSING_NUMBER = MISSING | {"none", "?", ".", "-", "--", "–", "—"}
 TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
-DATE = re.compile(
-    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4})([ T].*)?"
-)
+DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4})([ T].*)?")
 
 CURRENCIES = "$€£¥"
-_TIDY = str.maketrans(
-    {"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"} | dict.fromkeys(CURRENCIES, "")
-)
+_TIDY = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"} | dict.fromkeys(CURRENCIES, ""))
 _NUMBER = {
     mark: re.compile(
-        rf"[-+]?(\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+|(?=[{mark}]\d))([{mark}]\d*)?([eEdD][-+]?\d+)?",
-        re.ASCII,
+        rf"[-+]?(\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+|(?=[{mark}]\d))([{mark}]\d*)?([eEdD][-+]?\d+)?", re.ASCII
     )
     for mark, other in (".,", ",.")
 }
@@ -65,8 +60,7 @@ def parse_column(cells: Array, decimal: str) -> tuple[Array, Array]:
         except ValueError:
             pass
     meanings = {
-        text: np.nan if text.casefold() in MISSING_NUMBER else parse_number(text, decimal)
-        for text in set(cells)
+        text: np.nan if text.casefold() in MISSING_NUMBER else parse_number(text, decimal) for text in set(cells)
     }
     values = [meanings[text] for text in cells]
     return np.array(values, dtype=float), np.array([value is None for value in values])
@@ -95,6 +89,7 @@ def decimal_mark(columns: Iterable[Array], usual: str | None) -> str:
         return max(votes, key=votes.__getitem__)
     if usual is None:
         raise InputError(
-            f"in {doubtful!r} the comma may mark decimals or thousands; say which with {advice('decimal', 'comma')}, or point"
+            f"in {doubtful!r} the comma may mark decimals or thousands; "
+            f"say which with {advice('decimal', 'comma')}, or point"
         )
     return usual

@@ -14,7 +14,8 @@ from .table import Table, find_column
 
 ROW_LABEL = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|row\.?names", re.IGNORECASE)
 IDENTIFIER = re.compile(
-    r"(?i:(.*[ _.-])?(id|index|idx|identifier)|id[ _.-].*|row|obs|no\.?|nr\.?|#|(row|case|sample|subject|patient)([ _.-]?(id|no\.?|num|number))?)|.*[a-z](Id|ID)"
+    r"(?i:(.*[ _.-])?(id|index|idx|identifier)|id[ _.-].*|obs|no\.?|nr\.?|#"
+    r"|(row|case|sample|subject|patient)([ _.-]?(id|no\.?|num|number))?)|.*[a-z](Id|ID)"
 )
 MOST_LEVELS = 20  # a text column may always have this many, unless every row has its own
 
@@ -30,9 +31,7 @@ class Column:
     @property
     def predictors(self) -> list[str]:
         """A category's first level is the baseline, and each other level gets an indicator."""
-        return (
-            [f"{self.name}={level}" for level in self.levels[1:]] if self.kind == "category" else [self.name]
-        )
+        return [f"{self.name}={level}" for level in self.levels[1:]] if self.kind == "category" else [self.name]
 
     def encode(self, table: Table, k: int) -> Array:
         """A block of columns with a row for each of the table's, NaN where a value is missing."""
@@ -46,9 +45,7 @@ class Column:
             if self.kind == "truth":
                 values, expected = folded.map(TRUTH | {"0": 0.0, "1": 1.0}).to_numpy(float), "true or false"
             else:
-                values = series.map({level: float(code) for code, level in enumerate(self.levels)}).to_numpy(
-                    float
-                )
+                values = series.map({level: float(code) for code, level in enumerate(self.levels)}).to_numpy(float)
                 expected = f"one of the levels that were fitted ({', '.join(self.levels[:8])})"
             wrong = np.isnan(values) & ~folded.isin(MISSING).to_numpy()
         if wrong.any():
@@ -136,7 +133,8 @@ def response(table: Table, k: int) -> Array:
     if column.kind == "category":
         if len(column.levels) != 2:
             raise InputError(
-                f"the target {column.name!r} holds text, such as {column.levels[0][:40]!r}; it must be numeric or have two levels"
+                f"the target {column.name!r} holds text, such as {column.levels[0][:40]!r}; "
+                "it must be numeric or have two levels"
             )
         table.notes.append(f"encoded the target as 1 for {column.levels[1]!r} and 0 for {column.levels[0]!r}")
     elif column.kind == "truth":

@@ -53,18 +53,10 @@ def _read_y(path: Path, options: ReadOptions) -> tuple[Array, str, list[str]]:
     if isinstance(source, Arrays):
         only = len(source.shapes) == 1
         name = pick(
-            source,
-            None if only else options.target,
-            "y",
-            lambda n: only or is_vector(source.shapes[n]),
-            "target",
+            source, None if only else options.target, "y", lambda n: only or is_vector(source.shapes[n]), "target"
         )
         return vector_of(source, name), options.target or "y", []
-    real = [
-        k
-        for k in range(len(source.names))
-        if source.labels is None or not ROW_LABEL.fullmatch(source.labels[k])
-    ]
+    real = [k for k in range(len(source.names)) if source.labels is None or not ROW_LABEL.fullmatch(source.labels[k])]
     unnamed = len(real) == 1 and (source.labels is None or options.target is None)
     k = real[0] if unnamed else _target_column(source, options.target)
     return response(source, k), source.names[k] if source.labels else options.target or "y", source.notes
@@ -85,13 +77,7 @@ def _from_table(table: Table, options: ReadOptions) -> tuple[Data, Callable[[int
     names = distinct([name for column in chosen.values() for name in column.predictors])
     origin = [k for k, column in chosen.items() for _ in column.predictors]
     data = Data(
-        X,
-        y,
-        names,
-        "" if target is None else table.names[target],
-        table.notes,
-        [*chosen.values()],
-        table.names,
+        X, y, names, "" if target is None else table.names[target], table.notes, [*chosen.values()], table.names
     )
     return data, lambda row, j: table.place(row, origin[j]) if j >= 0 else table.place(row, target or 0)
 
@@ -107,9 +93,7 @@ def _from_arrays(source: Arrays, options: ReadOptions) -> tuple[Data, Callable[[
             f"it holds one matrix; give y with {advice('y_file', 'FILE')}, or its column's position as the target"
         )
     if options.y_file is None and in_own_array:
-        target = pick(
-            source, options.target, "y", lambda n: n in others and is_vector(source.shapes[n]), "target"
-        )
+        target = pick(source, options.target, "y", lambda n: n in others and is_vector(source.shapes[n]), "target")
         y = vector_of(source, target)
     elif options.y_file is None:
         k = (
@@ -124,10 +108,7 @@ def _from_arrays(source: Arrays, options: ReadOptions) -> tuple[Data, Callable[[
         kept = [j for j in range(len(names)) if j not in left_out]
         X, names = X[:, kept], [names[j] for j in kept]
     data = Data(X, y, names, target, source.notes, header=header, first_index=source.first_index)
-    return (
-        data,
-        lambda row, j: f"row {row + 1}, column {names[j]!r}" if j >= 0 else f"row {row + 1} of the target",
-    )
+    return (data, lambda row, j: f"row {row + 1}, column {names[j]!r}" if j >= 0 else f"row {row + 1} of the target")
 
 
 def _not_finite(X: Any) -> tuple[Array, Array, Array]:
@@ -144,24 +125,16 @@ def read_data(path: Path, options: ReadOptions) -> Data:
     """Read X and y. Every error names the file, and the cell where there is one."""
     with about(path):
         source = open_source(path, options)
-        data, place = (
-            _from_table(source, options) if isinstance(source, Table) else _from_arrays(source, options)
-        )
+        data, place = _from_table(source, options) if isinstance(source, Table) else _from_arrays(source, options)
     if options.y_file:
         with about(options.y_file):
             data.y, data.target, notes = _read_y(options.y_file, options)
         data.notes.extend(f"{options.y_file.name}: {note}" for note in notes if "no header" not in note)
     with about(path):
         if len(data.y) != data.X.shape[0]:
-            raise InputError(
-                f"mismatched shapes: X has {data.X.shape[0]} rows and y has {len(data.y)} values"
-            )
+            raise InputError(f"mismatched shapes: X has {data.X.shape[0]} rows and y has {len(data.y)} values")
         (rows, columns, values), (y_rows, _, y_values) = _not_finite(data.X), _not_finite(data.y[:, None])
-        rows, columns, values = (
-            np.r_[rows, y_rows],
-            np.r_[columns, np.full(len(y_rows), -1)],
-            np.r_[values, y_values],
-        )
+        rows, columns, values = (np.r_[rows, y_rows], np.r_[columns, np.full(len(y_rows), -1)], np.r_[values, y_values])
 
         def where(k: int) -> str:
             in_y_file = columns[k] < 0 and options.y_file

@@ -26,7 +26,9 @@ BY_CONTENT = {
     rb"\x93NUMPY": read_npy,
     rb"MATLAB \d\.\d MAT": read_mat,
     rb"(\xef\xbb\xbf)?%%MatrixMarket": read_matrix_market,
-    rb"(\xef\xbb\xbf)?(#[^\n]*\n|[-+.\deE]*\s*\n){0,200}[-+.\deE]+( +qid:\d+)?([ \t]+\d+:[-+.\deE]+)+[ \t]*(\r|\n|#|$)": read_libsvm,
+    # LIBSVM: perhaps comments or bare labels, then a label with index:value pairs
+    rb"(\xef\xbb\xbf)?(#[^\n]*\n|[-+.\deE]*[ \t\r]*\n){0,200}"
+    rb"[-+.\deE]+( +qid:\d+)?([ \t]+\d+:[-+.\deE]+)+[ \t]*(\r|\n|#|$)": read_libsvm,
 }
 NOT_READ = {
     ".pkl": "a pickle, and loading one can run code",
@@ -65,7 +67,5 @@ def open_source(path: Path, options: ReadOptions) -> Table | Arrays:
         return reader(data, options)
     is_workbook = is_zip or suffix in (".xlsx", ".xlsm")
     if options.x_name or (options.sheet and not is_workbook):
-        raise InputError(
-            f"the option {'x_name' if options.x_name else 'sheet'} does not apply to this kind of file"
-        )
+        raise InputError(f"the option {'x_name' if options.x_name else 'sheet'} does not apply to this kind of file")
     return find_table((workbook_grid if is_workbook else text_grid)(data, options), options)

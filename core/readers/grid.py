@@ -49,10 +49,7 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
                 [a.replace('""', '"') or b for a, b in SPACED_CELL.findall(line)] if quoted else line.split(),
             )
         return
-    reader, number = (
-        csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True),
-        1,
-    )
+    reader, number = (csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True), 1)
     try:
         for cells in reader:
             yield number, cells
@@ -72,15 +69,11 @@ def _fit(lines: list[str], delimiter: str) -> tuple[float, float]:
         return 0, 0
     cells = [cell.strip() for row in rows[-5:] for cell in row[:50]]
     # A title or a short header may break the pattern, so nearly all rows count as all.
-    return float(count >= 0.6 * len(rows)) + float(any(map(is_number, cells))), sum(
-        map(is_number, cells)
-    ) / len(cells)
+    return float(count >= 0.6 * len(rows)) + float(any(map(is_number, cells))), sum(map(is_number, cells)) / len(cells)
 
 
 def _delimiter(lines: list[str]) -> str:
-    sample = (
-        list(islice((line for line in lines if line.strip() and not line.startswith("#")), SAMPLE)) or lines
-    )
+    sample = list(islice((line for line in lines if line.strip() and not line.startswith("#")), SAMPLE)) or lines
     scores = {delimiter: _fit(sample, delimiter) for delimiter in DELIMITERS}
     best = max(score[0] for score in scores.values())
     if best == 0:
@@ -101,9 +94,7 @@ def text_grid(data: bytes, options: ReadOptions) -> Grid:
     else:
         delimiter = _delimiter(lines)
     if delimiter != " ":
-        require_memory(
-            BYTES_PER_CELL * min(text.count(delimiter), MAX_CELLS), "reading it", "save it as .npz"
-        )
+        require_memory(BYTES_PER_CELL * min(text.count(delimiter), MAX_CELLS), "reading it", "save it as .npz")
     grid.usual_decimal = "," if delimiter == ";" else None
     grid.fill(_split(lines, delimiter))
     return grid
@@ -119,10 +110,7 @@ def workbook_grid(data: bytes, options: ReadOptions) -> Grid:
     import openpyxl
 
     grids = {}
-    with (
-        parsing("an Excel workbook"),
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-    ):  # on styles
+    with parsing("an Excel workbook"), warnings.catch_warnings(action="ignore", category=UserWarning):  # on styles
         open_zip(data)
         book = openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=True)
         if options.sheet is not None and options.sheet not in book.sheetnames:

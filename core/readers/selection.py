@@ -33,18 +33,12 @@ def pick(source: Arrays, wanted: str | None, usual: str, fits: Callable[[str], b
         if len(found) == 1:
             return found[0]
     listed = ", ".join(f"{name} {source.shapes[name]}" for name in names)
-    raise InputError(
-        f"it holds {listed or 'no arrays'}; name the one that is {usual} with {advice(option, 'NAME')}"
-    )
+    raise InputError(f"it holds {listed or 'no arrays'}; name the one that is {usual} with {advice(option, 'NAME')}")
 
 
 def matrix_of(source: Arrays, options: ReadOptions) -> tuple[Any, list[str], str]:
     name = pick(
-        source,
-        options.x_name,
-        "X",
-        lambda n: len(source.shapes[n]) == 2 and not is_vector(source.shapes[n]),
-        "x_name",
+        source, options.x_name, "X", lambda n: len(source.shapes[n]) == 2 and not is_vector(source.shapes[n]), "x_name"
     )
     X = source.load(name)
     labels = list(X.dtype.names) if X.dtype.names else None

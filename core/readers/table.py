@@ -66,11 +66,7 @@ def distinct(labels: list[str]) -> list[str]:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    return (
-        len(cells) > 1
-        and cells[0] in ("0", "1")
-        and cells == [str(k + int(cells[0])) for k in range(len(cells))]
-    )
+    return len(cells) > 1 and cells[0] in ("0", "1") and cells == [str(k + int(cells[0])) for k in range(len(cells))]
 
 
 def _filled(row: list[str]) -> int:
@@ -82,11 +78,7 @@ def _locate(grid: Grid, width: int, options: ReadOptions) -> tuple[int | None, i
     rows = grid.rows[:SAMPLE]
     typical = [row for row in rows[len(rows) // 2 :] if len(row) == width]
     probed = sorted({*range(min(PROBED, width)), *range(max(width - PROBED, 0), width)})
-    numeric = [
-        k
-        for k in probed
-        if sum(is_number(row[k]) for row in typical) > sum(is_word(row[k]) for row in typical)
-    ]
+    numeric = [k for k in probed if sum(is_number(row[k]) for row in typical) > sum(is_word(row[k]) for row in typical)]
 
     def is_data(row: list[str]) -> bool:
         cells = [row[k] for k in numeric if k < len(row)]
@@ -101,19 +93,13 @@ def _locate(grid: Grid, width: int, options: ReadOptions) -> tuple[int | None, i
 
     first = next((k for k, row in enumerate(rows) if is_data(row)), 1)
     used = max(map(_filled, typical), default=width)
-    wide = [
-        k
-        for k in range(len(rows))
-        if len(rows[k]) >= used - 1 and 2 * _filled(rows[k]) > used - (not rows[k][0])
-    ]
+    wide = [k for k in range(len(rows)) if len(rows[k]) >= used - 1 and 2 * _filled(rows[k]) > used - (not rows[k][0])]
     candidates = [k for k in wide if k < first]
     if options.header is False:
         return None, min([first, *(k for k in candidates if not rows[k][0].startswith("#"))])
     if named := [k for k in candidates if names_target(rows[k])]:
         return named[-1], named[-1] + 1
-    if wordy := [
-        k for k in candidates if sum(map(is_word, rows[k][:PROBED])) >= sum(map(is_number, rows[k][:PROBED]))
-    ]:
+    if wordy := [k for k in candidates if sum(map(is_word, rows[k][:PROBED])) >= sum(map(is_number, rows[k][:PROBED]))]:
         return wordy[-1], wordy[-1] + 1
 
     # What is left starts with a row of mostly numbers: wavelengths, pandas' 0, 1, 2, or the data themselves.
@@ -123,7 +109,8 @@ def _locate(grid: Grid, width: int, options: ReadOptions) -> tuple[int | None, i
         return top, top + 1
     if candidates or (width > 2 and _counts_up(row)):
         raise InputError(
-            f"line {grid.lines[top]} could be a header or data ({', '.join(row[:6])}); say which with {advice('header')} or --no-header"
+            f"line {grid.lines[top]} could be a header or data ({', '.join(row[:6])}); "
+            f"say which with {advice('header')} or --no-header"
         )
     return None, first
 
@@ -134,9 +121,7 @@ def _trim_foot(grid: Grid, start: int, width: int) -> int:
     while end > start + 1:
         row = grid.rows[end - 1]
         is_note = width > 1 and is_word(row[0]) and (row[0].startswith("#") or _filled(row) == 1)
-        is_total = SUMMARY.fullmatch(row[0]) and all(
-            other[0] != row[0] for other in grid.rows[start : end - 1]
-        )
+        is_total = SUMMARY.fullmatch(row[0]) and all(other[0] != row[0] for other in grid.rows[start : end - 1])
         if not (is_note or is_total):
             break
         end -= 1
@@ -150,9 +135,7 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
     widths = Counter(len(row) for row in grid.rows[:SAMPLE] if not row[0].startswith("#")) or Counter([1])
     width = max(widths, key=lambda each: (widths[each], each))
     if grid.rows[0][0].startswith("#"):  # NumPy writes its header as a comment
-        grid.rows[:SAMPLE] = [
-            row[1:] if row[0] == "#" and len(row) == width + 1 else row for row in grid.rows[:SAMPLE]
-        ]
+        grid.rows[:SAMPLE] = [row[1:] if row[0] == "#" and len(row) == width + 1 else row for row in grid.rows[:SAMPLE]]
     header, start = _locate(grid, width, options)
     if above := (start if header is None else header):
         grid.notes.append(f"skipped {above} line(s) above the table, from {grid.rows[0][0][:40]!r}")
@@ -182,9 +165,7 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
     elif renamed := [name for name, label in zip(names, padded, strict=True) if label and name != label]:
         grid.notes.append(f"renamed {len(renamed)} repeated column name(s), the first to {renamed[0]!r}")
     decimal = (
-        {"comma": ",", "point": "."}[options.decimal]
-        if options.decimal
-        else decimal_mark(cells.T, grid.usual_decimal)
+        {"comma": ",", "point": "."}[options.decimal] if options.decimal else decimal_mark(cells.T, grid.usual_decimal)
     )
     if decimal == ",":
         grid.notes.append("read its numbers with decimal commas")

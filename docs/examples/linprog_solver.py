@@ -17,11 +17,7 @@ def solve(program: Program, settings: Settings, start: Attempt | None) -> Attemp
         A_eq=sparse.hstack([program.A, -sparse.eye_array(m)]),
         b_eq=np.zeros(m),
         bounds=np.c_[np.r_[program.lower, program.row_lower], np.r_[program.upper, program.row_upper]],
-        options={
-            "maxiter": settings.iterations_left,
-            "time_limit": settings.seconds_left,
-            "disp": settings.verbose,
-        },
+        options={"maxiter": settings.iterations_left, "time_limit": settings.seconds_left, "disp": settings.verbose},
     )
     settings.iterations += result.nit
     if result.status == 0:

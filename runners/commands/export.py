@@ -87,7 +87,5 @@ def main(arguments: Namespace) -> int:
     write_model(model, out)
     print(f"wrote {out}: {A.shape[0]} rows, {A.shape[1]} columns, {A.nnz} nonzeros")
     if tiny := int((abs(A.data) < SMALLEST_READ).sum()):
-        print(
-            f"{tiny} coefficients are below {SMALLEST_READ:g}, and a solver may drop them; --scale may help"
-        )
+        print(f"{tiny} coefficients are below {SMALLEST_READ:g}, and a solver may drop them; --scale may help")
     return 0

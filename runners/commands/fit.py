@@ -36,9 +36,7 @@ def _estimator(arguments: Namespace, n: int) -> Any:
         "solver": arguments.solver,
     }
     if given := {
-        name: value
-        for name in ("lam", "lam_ratio", "sigma")
-        if (value := getattr(arguments, name)) is not None
+        name: value for name in ("lam", "lam_ratio", "sigma") if (value := getattr(arguments, name)) is not None
     }:
         refuse_flags(arguments, ["folds", "rule", "seed"], "when λ is given")
         return (DantzigSelector if arguments.model == "ds" else BasisPursuitDenoising)(**given, **shared)
@@ -63,13 +61,8 @@ def _print_fit(fit: Any, data: Data) -> None:
         print(
             f"Cross-validated mean squared error: {fit.cv_error_:.6g} ± {spread:.2g} ({folds} folds, rule {fit.rule})"
         )
-    print(
-        f"Certificate: {fit.status_}, gap {fit.gap_:.0e}, violation {fit.violation_:.0e} ({fit.solution_.solver})"
-    )
-    print(
-        f"\nSelected {len(fit.support_)} of {len(data.names)} predictors"
-        + (", refitted" if fit.refit else "")
-    )
+    print(f"Certificate: {fit.status_}, gap {fit.gap_:.0e}, violation {fit.violation_:.0e} ({fit.solution_.solver})")
+    print(f"\nSelected {len(fit.support_)} of {len(data.names)} predictors" + (", refitted" if fit.refit else ""))
     rows = [["(intercept)", f"{fit.intercept_:.6g}"]] if fit.fit_intercept else []
     rows += [[data.names[j], f"{fit.coef_[j]:.6g}"] for j in fit.support_]
     print(aligned([["predictor", "coefficient"], *rows]))
@@ -82,9 +75,7 @@ def _plots(fit: Any, data: Data) -> dict[str, bytes]:
     prepared = Standardised(data.X, data.y, fit.fit_intercept, fit.standardize)
     lowest = fit.lams_[-1] if is_cv else min(fit.lam_, fit.lam_max_) / 2
     figures = {"path.png": new_figure()}
-    axes = path(prepared.X, prepared.y, fit.solution_.model, lowest).plot(
-        figures["path.png"].subplots(), data.names
-    )
+    axes = path(prepared.X, prepared.y, fit.solution_.model, lowest).plot(figures["path.png"].subplots(), data.names)
     axes.set_ylabel("coefficient, for columns of norm one" if fit.standardize else "coefficient")
     if is_cv:
         figures["cross_validation.png"] = new_figure()

@@ -15,8 +15,7 @@ def main(arguments: Namespace) -> int:
     described = [
         [
             each.name,
-            each.summary
-            + ("" if each.available or not each.requires else f" (unavailable: {each.requires[1]})"),
+            each.summary + ("" if each.available or not each.requires else f" (unavailable: {each.requires[1]})"),
         ]
         for each in solvers
     ]

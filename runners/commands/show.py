@@ -20,16 +20,10 @@ PIXELS = 600  # of the pattern's longer side, at most
 
 def _document(name: str, algebra: Algebra, size: str) -> str:
     rows = (
-        rf"  &\text{{{lead}}} && {formula} && \text{{{latex(remark)}}}"
-        for lead, formula, remark in algebra.lines()
+        rf"  &\text{{{lead}}} && {formula} && \text{{{latex(remark)}}}" for lead, formula, remark in algebra.lines()
     )
     body = [r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}", latex(size)]
-    head = [
-        r"\documentclass{article}",
-        r"\usepackage{amsmath}",
-        r"\begin{document}",
-        rf"\section*{{{latex(name)}}}",
-    ]
+    head = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\begin{document}", rf"\section*{{{latex(name)}}}"]
     return "\n".join([*head, *body, r"\end{document}"])
 
 

@@ -37,9 +37,7 @@ def write_report(folder: Folder) -> list[Table]:
     if (failed := frame[frame["status"] != "optimal"]).size:
         tables.append(
             listing(
-                failed,
-                "Cells that are not optimal, and why",
-                ("data", "lam", "model", "solver", "status", "message"),
+                failed, "Cells that are not optimal, and why", ("data", "lam", "model", "solver", "status", "message")
             )
         )
 

@@ -19,9 +19,7 @@ FINISHED = ("optimal", "iteration_limit", "inaccurate")
 def _series(frame: pd.DataFrame, by: list[str]) -> list[tuple[str, pd.DataFrame, dict[str, Any]]]:
     """Each series' name, rows and style: the colour follows the last key, and the marker the others."""
     groups = list(frame.groupby(by, sort=False, dropna=False))[:MOST_SERIES]
-    colours, shapes = (
-        [*dict.fromkeys(keys[part] for keys, _ in groups)] for part in (slice(-1, None), slice(-1))
-    )
+    colours, shapes = ([*dict.fromkeys(keys[part] for keys, _ in groups)] for part in (slice(-1, None), slice(-1)))
     styled = []
     for keys, group in groups:
         shape = shapes.index(keys[:-1])
@@ -44,9 +42,7 @@ def _finish(figure: Figure, frame: pd.DataFrame, by: list[str], title: str) -> F
     return figure
 
 
-def lines(
-    frame: pd.DataFrame, x: str, y: str, by: list[str], title: str, x_label: str | None = None
-) -> Figure | None:
+def lines(frame: pd.DataFrame, x: str, y: str, by: list[str], title: str, x_label: str | None = None) -> Figure | None:
     """The median of y against x. An axis is logarithmic where it spans more than a factor of ten."""
     frame = frame[frame["status"].isin(FINISHED)].dropna(subset=[x, y])
     if frame.empty:
@@ -70,19 +66,13 @@ def build_against_solve(frame: pd.DataFrame) -> Figure | None:
     frame = frame.dropna(subset=["solve_s"])
     if frame.empty:
         return None
-    totals = (
-        frame.groupby(["model", "solver"], sort=False)[["build_s", "compile_s", "solve_s"]]
-        .sum()
-        .head(MOST_BARS)
-    )
+    totals = frame.groupby(["model", "solver"], sort=False)[["build_s", "compile_s", "solve_s"]].sum().head(MOST_BARS)
     figure = new_figure(9, 1.5 + 0.3 * len(totals))
     axes, places = figure.subplots(), np.arange(len(totals))
     axes.barh(places - 0.2, totals["build_s"] + totals["compile_s"], 0.4, label="build and compile")
     axes.barh(places + 0.2, totals["solve_s"], 0.4, label="solve")
     axes.set_yticks(places, [label(", ".join(keys)) for keys in totals.index], fontsize="small")
-    axes.set(
-        xlabel="seconds, summed over cells", ylim=(len(totals) - 0.5, -0.5), title="Build against solve time"
-    )
+    axes.set(xlabel="seconds, summed over cells", ylim=(len(totals) - 0.5, -0.5), title="Build against solve time")
     axes.set_xscale("log" if totals.to_numpy().any() else "linear")
     figure.legend(loc="outside right upper", fontsize="small")
     return figure
@@ -124,10 +114,7 @@ def coefficients(frame: pd.DataFrame, entry: FigureEntry, folder: Folder) -> Fig
     for (top, bottom), (_, row) in zip(grid.T, shown.iterrows(), strict=True):
         beta = folder.arrays(row["cell"])["beta"]
         large = np.abs(beta) >= entry.significant * np.abs(beta).max()
-        for axes, part, kind in (
-            (top, large & (beta != 0), "significant"),
-            (bottom, ~large & (beta != 0), "small"),
-        ):
+        for axes, part, kind in ((top, large & (beta != 0), "significant"), (bottom, ~large & (beta != 0), "small")):
             axes.vlines(np.flatnonzero(part), 0, beta[part], linewidth=0.6)
             axes.plot(np.flatnonzero(part), beta[part], ".", markersize=4)
             axes.axhline(0, color="black", linewidth=0.5)
@@ -138,8 +125,7 @@ def coefficients(frame: pd.DataFrame, entry: FigureEntry, folder: Folder) -> Fig
     for axes in grid[:, 0]:
         axes.set_ylabel("β")
     figure.suptitle(
-        label(entry.title)
-        + (f" (first {MOST_PANELS} of {len(frame)} cells)" if len(frame) > MOST_PANELS else "")
+        label(entry.title) + (f" (first {MOST_PANELS} of {len(frame)} cells)" if len(frame) > MOST_PANELS else "")
     )
     return figure
 

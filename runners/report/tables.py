@@ -33,17 +33,14 @@ def select(frame: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:
 
 def _cell(value: Any, name: str) -> str:
     return number(
-        value.item() if isinstance(value, np.generic) else value,
-        max(SHOWN.get(name, 3), 2) if name != "lam" else 6,
+        value.item() if isinstance(value, np.generic) else value, max(SHOWN.get(name, 3), 2) if name != "lam" else 6
     )
 
 
 def listing(frame: pd.DataFrame, title: str, names: tuple[str, ...] = LISTED) -> Table:
     shown = [name for name in names if frame[name].notna().any()]
     rows = frame[shown].itertuples(index=False)
-    return Table(
-        title, shown, [[_cell(value, name) for value, name in zip(row, shown, strict=True)] for row in rows]
-    )
+    return Table(title, shown, [[_cell(value, name) for value, name in zip(row, shown, strict=True)] for row in rows])
 
 
 def _measured(group: pd.DataFrame, column: TableColumn) -> float | str:
@@ -71,13 +68,10 @@ def laid_out(frame: pd.DataFrame, entry: TableEntry) -> list[Table]:
         ours.append([*head, *(_cell(here[column.label], column.value) for column in entry.columns)])
         theirs.append([*head, *(number(there[column.label], 5) for column in published)])
         pairs = (
-            [_ratio(each[column.label], each[column.ratio_to or ""]) for each in (here, there)]
-            for column in compared
+            [_ratio(each[column.label], each[column.ratio_to or ""]) for each in (here, there)] for column in compared
         )
         ratios.append([*head, *(f"{a or '–'} ({b})" if b else a or "–" for a, b in pairs)])
-    tables = [
-        Table(entry.title, [*entry.rows, *(column.label for column in entry.columns)], ours, entry.note)
-    ]
+    tables = [Table(entry.title, [*entry.rows, *(column.label for column in entry.columns)], ours, entry.note)]
     if published:
         labels = (column.published_as or column.label for column in published)
         tables.append(Table(f"{entry.title}: as published", [*entry.rows, *labels], theirs, entry.credit))
@@ -108,8 +102,7 @@ def as_markdown(tables: list[Table]) -> str:
 def as_latex(tables: list[Table]) -> str:
     """A whole document, on a page as wide as its widest table; each longtable can be pasted elsewhere."""
     widest = max(
-        sum(max(map(len, column)) + 3 for column in zip(table.header, *table.rows, strict=True))
-        for table in tables
+        sum(max(map(len, column)) + 3 for column in zip(table.header, *table.rows, strict=True)) for table in tables
     )
     lines = [
         r"\documentclass{article}",
@@ -120,10 +113,6 @@ def as_latex(tables: list[Table]) -> str:
     for table in tables:
         layout = "".join("r" if table.is_numeric(k) else "l" for k in range(len(table.header)))
         head, *body = (" & ".join(map(latex, row)) + r" \\" for row in (table.header, *table.rows))
-        lines += [
-            rf"\section*{{{latex(table.title)}}}",
-            latex(table.note),
-            rf"\begin{{longtable}}{{{layout}}}",
-        ]
+        lines += [rf"\section*{{{latex(table.title)}}}", latex(table.note), rf"\begin{{longtable}}{{{layout}}}"]
         lines += [r"\hline", head, r"\hline\endhead", *body, r"\hline", r"\end{longtable}"]
     return "\n".join([*lines, r"\end{document}", ""])

@@ -43,9 +43,7 @@ def _minimise(gram: Array, pull: Array, sign: Array) -> tuple[Array, Array]:
     return kept[value != 0], value[value != 0]
 
 
-def descend_in_blocks(
-    work: WorkingGram, settings: Settings, start: Array | None, slack: float
-) -> tuple[Array, bool]:
+def descend_in_blocks(work: WorkingGram, settings: Settings, start: Array | None, slack: float) -> tuple[Array, bool]:
     """Take block steps while they lower the objective. Returns β, and whether ‖Xᵀr‖∞ ≤ λ + slack there."""
     problem, lam = work.problem, work.problem.lam
     support = np.zeros(0, int) if start is None else np.flatnonzero(start)
@@ -71,9 +69,7 @@ def descend_in_blocks(
         kept, solved = _minimise(work.block(trial, trial), problem.Xty[trial] - lam * sign, sign)
         r = problem.y - work.image(trial[kept], solved)
         objective = lam * np.abs(solved).sum() + r @ r / 2
-        settings.log(
-            f"greedy: {len(entering)} of {len(violated)} enter, {len(kept)} in S, objective {objective:.9g}"
-        )
+        settings.log(f"greedy: {len(entering)} of {len(violated)} enter, {len(kept)} in S, objective {objective:.9g}")
         if objective < best:
             support, value, best = trial[kept], solved, objective
             correlation = problem.design.correlate(r)

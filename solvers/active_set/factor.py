@@ -52,9 +52,7 @@ class UpdatedQR:
     def delete(self, position: int) -> None:
         k = self.k
         if position < k - 1:
-            Q, R = qr_delete(
-                self.Q, self._R[:k, :k], position, which="col", overwrite_qr=True, check_finite=False
-            )
+            Q, R = qr_delete(self.Q, self._R[:k, :k], position, which="col", overwrite_qr=True, check_finite=False)
             if not np.may_share_memory(R, self._R):
                 self._Q[:, : k - 1], self._R[: k - 1, : k - 1] = Q[:, : k - 1], R[: k - 1]
         self._R[k - 1, :k] = 0

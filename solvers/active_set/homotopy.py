@@ -35,9 +35,7 @@ def bpdn_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array]]:
         room = np.maximum(lam - np.sign(final) * correlation, 0)
         padding = 1e-16 * lam * (ties.uniform(0.01, 1, problem.p) ** 2 if stalled > PATIENCE else 1)
         j = int(((np.abs(final) - allowed) / (room + padding)).argmax())
-        add_step = (
-            (lam - end) * room[j] / (room[j] + abs(final[j]) - end) if abs(final[j]) > allowed else np.inf
-        )
+        add_step = (lam - end) * room[j] / (room[j] + abs(final[j]) - end) if abs(final[j]) > allowed else np.inf
         position, drop_step = S.first_to_vanish(rate)
         step = min(add_step, drop_step, lam - end)
         stalled = 0 if step > 1e-14 * lam else stalled + 1

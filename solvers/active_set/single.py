@@ -73,13 +73,11 @@ class Support:
             self.drop(position)
 
 
-def descend_singly(
-    problem: Problem, settings: Settings, start: Array | None, slack: float
-) -> tuple[Array, Status]:
+def descend_singly(problem: Problem, settings: Settings, start: Array | None, slack: float) -> tuple[Array, Status]:
     """Add the most violated dual constraint until ‖Xᵀr‖∞ ≤ λ + slack. One iteration adds one column."""
     S = Support(problem)
     if start is not None:
-        for j in np.flatnonzero(start):
+        for j in np.flatnonzero(start).tolist():
             S.append(j, np.sign(start[j]), start[j])
     r = S.minimise()
     futile: list[int] = []  # columns that rounding error alone makes attractive

@@ -124,9 +124,7 @@ class DantzigSystem:
         d_row_slack = self._row_residual + SIGNS * self.G.times(d_beta)
         d_parts = (column_target - beta * d_column_slack) / column_slack
         d_z = (row_target - z * d_row_slack) / row_slack
-        return Direction(
-            np.concatenate((d_parts, d_row_slack), None), np.concatenate((d_column_slack, d_z), None)
-        )
+        return Direction(np.concatenate((d_parts, d_row_slack), None), np.concatenate((d_column_slack, d_z), None))
 
     def move(self, direction: Direction, primal: float, dual: float) -> None:
         self.x, self.y = self.x + primal * direction.dx, self.y + dual * direction.dy

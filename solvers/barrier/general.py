@@ -24,10 +24,7 @@ class GeneralSystem:
         groups = np.r_[program.column_group, np.full(len(ranged), program.column_group.max(initial=0) + 1)]
         self.A = NormalMatrix(sparse.hstack([program.A.tocsc(), slacks]), groups)
         self.b = np.where(program.row_lower == program.row_upper, program.row_lower, 0.0)
-        self.c, self.q = (
-            np.r_[program.c, np.zeros(len(ranged))],
-            np.r_[program.Q.diagonal(), np.zeros(len(ranged))],
-        )
+        self.c, self.q = (np.r_[program.c, np.zeros(len(ranged))], np.r_[program.Q.diagonal(), np.zeros(len(ranged))])
         lower, upper = (
             np.r_[program.lower, program.row_lower[ranged]],
             np.r_[program.upper, program.row_upper[ranged]],
@@ -67,9 +64,7 @@ class GeneralSystem:
     def error(self) -> float:
         size = max(abs(self.c @ self.xi), self.xi @ (self.q * self.xi) / 2, 1e-4)
         bounds = self._bound_residual / np.maximum(np.abs(self.bound), 1)
-        return float(
-            np.abs(np.r_[self.x @ self.y / size, self._row_residual, bounds, self._dual_residual]).max()
-        )
+        return float(np.abs(np.r_[self.x @ self.y / size, self._row_residual, bounds, self._dual_residual]).max())
 
     def point(self) -> tuple[Array, Array]:
         return self.xi[: self.n], self.multipliers

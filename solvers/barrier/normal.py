@@ -40,11 +40,7 @@ class NormalMatrix:
 
     def _add(self, block: _DenseBlock) -> None:
         for known in self._blocks:
-            if (
-                known.negated is None
-                and known.rows == block.rows
-                and np.array_equal(known.values, -block.values)
-            ):
+            if known.negated is None and known.rows == block.rows and np.array_equal(known.values, -block.values):
                 known.negated = block.columns
                 return
         self._blocks.append(block)

@@ -93,9 +93,7 @@ class MovingBlock:
         del system
         self._place(I, J, columns[::-1], rows)
 
-    def _revise(
-        self, index: Array, pairs: Array, level: Array, multiplier: Array, push: float
-    ) -> tuple[Array, Array]:
+    def _revise(self, index: Array, pairs: Array, level: Array, multiplier: Array, push: float) -> tuple[Array, Array]:
         """`pairs` holds slacks before multipliers, and |level| ≤ 1 are the constraints."""
         outside = np.abs(level)
         keep = (outside[index] > LEAVE) | (np.abs(multiplier) > KEEP * self.system.mu)
@@ -126,9 +124,7 @@ def _approach(work: WorkingGram, settings: Settings, beta: Array) -> tuple[Array
         if block.progress < HAND_OVER:
             break
         waited += 1
-        if waited >= MOST_WAIT or (
-            block.progress < SETTLED_PROGRESS and block.system.residual < SETTLED_RESIDUAL
-        ):
+        if waited >= MOST_WAIT or (block.progress < SETTLED_PROGRESS and block.system.residual < SETTLED_RESIDUAL):
             block.move()
             waited = 0
     return point

@@ -121,9 +121,7 @@ def for_basis_pursuit(solve_dantzig: Native) -> Native:
         assert attempt.dual is not None
         least_squares = DANTZIG.certify(problem, attempt.primal, attempt.dual).passes(settings.required)
         attempt.dual = problem.design.times(attempt.dual)
-        if least_squares and np.linalg.norm(problem.residual(attempt.primal)) > 1e-6 * np.linalg.norm(
-            problem.y
-        ):
+        if least_squares and np.linalg.norm(problem.residual(attempt.primal)) > 1e-6 * np.linalg.norm(problem.y):
             return Attempt(Status.INFEASIBLE, "the least-squares residual is not zero")
         return attempt
 

@@ -144,20 +144,18 @@ class Simplex:
         # The first to block is the one that would overshoot most, for the room it has.
         room = (side.bound + self.t * side.bound_shift) - np.sign(final) * side.slack
         urgency = (np.abs(final) - allowed) / self._padded(room, 1e-6 * side.tolerance)
-        j = urgency.argmax()
+        j = int(urgency.argmax())
         if side.k:
             left, ending = side.weight * side.value, side.weight * (side.value + self.t * side.value_rate)
             negligible = NEGLIGIBLE * peak(ending) + TINY
             fading = (-negligible - ending) / self._padded(left, negligible)
-            if fading[slot := fading.argmax()] > max(urgency[j], 0):
+            if fading[slot := int(fading.argmax())] > max(urgency[j], 0):
                 before = max(left[slot], 0.0)
                 return Block(self.t * before / (before - ending[slot]), slot, 0.0)
         if urgency[j] <= 0:
             return None
         before = max(room[j], 0.0)
-        return Block(
-            self.t * before / (before + abs(final[j]) - side.bound), j, 1.0 if final[j] > 0 else -1.0
-        )
+        return Block(self.t * before / (before + abs(final[j]) - side.bound), j, 1.0 if final[j] > 0 else -1.0)
 
     def _padded(self, room: Array, padding: float) -> Array:
         """Padded so that, of those with no room, the fastest blocks first; after a stall, a random one."""
@@ -207,11 +205,11 @@ class Simplex:
         left = side.value * side.weight
         urgency = speed / self._padded(room, side.tolerance)
         fading = falling / self._padded(left, NEGLIGIBLE * peak(left) + TINY)
-        j, slot, least = urgency.argmax(), fading.argmax(), PIVOT * dasum(falling)
+        j, slot, least = int(urgency.argmax()), int(fading.argmax()), PIVOT * dasum(falling)
         if speed[j] <= (least + 10 * noise) * side.norms[j] or 0 < falling[slot] <= least:
             urgency *= speed > (least + 10 * noise) * side.norms
             fading *= falling > least
-            j, slot = urgency.argmax(), fading.argmax()
+            j, slot = int(urgency.argmax()), int(fading.argmax())
         if not max(urgency[j], fading[slot]) > 0:
             raise SingularBasis
         if urgency[j] > fading[slot]:

@@ -64,9 +64,7 @@ class BlockInverse:
         """Both axes gain an index. `schur` is the Schur complement of the old block in the new."""
         if self.k == len(self._inverse):
             self._store(self._inverse)
-        self._add_outer(
-            axis, 1 / schur, np.concatenate((solved, (-1.0,))), np.concatenate((other_solved, (-1.0,)))
-        )
+        self._add_outer(axis, 1 / schur, np.concatenate((solved, (-1.0,))), np.concatenate((other_solved, (-1.0,))))
         self.k += 1
 
     def shrink(self, axis: int, slot: int, other_slot: int) -> None:

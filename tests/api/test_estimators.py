@@ -43,9 +43,7 @@ def test_the_ways_to_give_lambda_and_the_refit(shifted):
     centred = X - X.mean(axis=0)
     norms, lam = np.linalg.norm(centred, axis=0), np.sqrt(2 * np.log(12))
     fit = dl.DantzigSelector(sigma=1.0, standardize=True).fit(X, y)
-    np.testing.assert_allclose(
-        fit.coef_ * norms, dantzig_by_linprog(centred / norms, y - y.mean(), lam)[1], atol=1e-8
-    )
+    np.testing.assert_allclose(fit.coef_ * norms, dantzig_by_linprog(centred / norms, y - y.mean(), lam)[1], atol=1e-8)
     assert dl.DantzigSelector(lam_ratio=0.5).fit(X, y).lam_ == pytest.approx(np.abs(centred.T @ y).max() / 2)
     refit = dl.DantzigSelector(sigma=1.0, standardize=True, refit=True).fit(X, y)
     np.testing.assert_allclose(
@@ -62,12 +60,8 @@ def test_cross_validation_equals_separate_fits_on_each_fold(standardize, refit, 
     fit = dl.DantzigSelectorCV(cv=4, n_lams=8, standardize=standardize, refit=refit).fit(X, y)
     for fold, (train, test) in enumerate(KFold(4).split(X)):
         for lam, error in zip(fit.lams_, fit.mse_path_[:, fold], strict=True):
-            single = dl.DantzigSelector(
-                lam * 0.75 ** (0.5 if standardize else 1), standardize=standardize, refit=refit
-            )
-            assert np.mean((single.fit(X[train], y[train]).predict(X[test]) - y[test]) ** 2) == pytest.approx(
-                error
-            )
+            single = dl.DantzigSelector(lam * 0.75 ** (0.5 if standardize else 1), standardize=standardize, refit=refit)
+            assert np.mean((single.fit(X[train], y[train]).predict(X[test]) - y[test]) ** 2) == pytest.approx(error)
     mean = fit.mse_path_.mean(axis=1)
     assert fit.lam_ == fit.lams_[mean.argmin()]
     ceiling = mean.min() + fit.mse_path_[mean.argmin()].std(ddof=1) / 2
@@ -79,9 +73,7 @@ def test_cross_validation_equals_separate_fits_on_each_fold(standardize, refit, 
 def test_sparse_input_gives_the_dense_answer(estimator, solver, shifted):
     X, y = shifted
     X = np.c_[X * (X > 6), np.ones(40), np.zeros(40)]
-    dense, thin = (
-        estimator(standardize=True, solver=solver).fit(each, y) for each in (X, sparse.csr_matrix(X))
-    )
+    dense, thin = (estimator(standardize=True, solver=solver).fit(each, y) for each in (X, sparse.csr_matrix(X)))
     np.testing.assert_allclose([*thin.coef_, thin.intercept_], [*dense.coef_, dense.intercept_], atol=1e-7)
     assert not thin.coef_[-2:].any()
 
@@ -106,8 +98,6 @@ def test_pipelines_searches_and_feature_names(shifted):
 
 def test_a_fit_that_is_not_optimal_warns(shifted):
     with pytest.warns(ConvergenceWarning, match="iteration_limit"):
-        fit = dl.DantzigSelector(lam_ratio=0.001, solver="ds-simplex", options={"max_iterations": 1}).fit(
-            *shifted
-        )
+        fit = dl.DantzigSelector(lam_ratio=0.001, solver="ds-simplex", options={"max_iterations": 1}).fit(*shifted)
     assert fit.solution_.solver == "ds-simplex"
     assert fit.violation_ > 1

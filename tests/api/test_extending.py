@@ -109,14 +109,10 @@ def test_a_native_answer_lands_in_the_model_as_a_general_one_does(model, ratio):
     for variable in compiled.variables:
         assert variable.value == pytest.approx(general.find_component(variable.name).value, abs=1e-6)
     for constraint in compiled.constraints:
-        assert native.dual[constraint] == pytest.approx(
-            general.dual[general.find_component(constraint.name)], abs=1e-6
-        )
+        assert native.dual[constraint] == pytest.approx(general.dual[general.find_component(constraint.name)], abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("model", "solver"), [*(("ds2", s) for s in LP_SOLVERS), *(("ds3", s) for s in QP_SOLVERS)]
-)
+@pytest.mark.parametrize(("model", "solver"), [*(("ds2", s) for s in LP_SOLVERS), *(("ds3", s) for s in QP_SOLVERS)])
 def test_infeasible_and_unbounded_models_say_so(model, solver, small):
     m = dl.build(model, *small)
     dl.solve_model(m)
@@ -156,10 +152,7 @@ def test_a_singular_dense_hessian_with_no_rows(solver, small):
     loss = sum((y[i] - dl.dot(X[i], m.v) + dl.dot(X[i], m.w)) ** 2 for i in range(15)) / 2
     m.cost = pyo.Objective(expr=loss + lam * sum(m.v[j] + m.w[j] for j in range(30)))
     solution = dl.solve_model(m, solver)
-    assert (solution.status, solution.objective) == (
-        "optimal",
-        pytest.approx(bpdn_by_sklearn(*small)[0], rel=1e-7),
-    )
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(bpdn_by_sklearn(*small)[0], rel=1e-7))
     with pytest.raises(ValueError, match="non-diagonal"):
         dl.solve_model(m, "dense-barrier")
 

@@ -48,10 +48,10 @@ def test_hard_data(case, ratio):
     X, y = hard_cases()[case]
     before = X.copy(), y.copy()
     lam = ratio * np.abs(X.astype(float).T @ y.astype(float)).max()
-    for model in ("ds", "ds2", "bpdn"):
+    for model in ("ds", "ds2", "ds3"):
         auto, path = dl.solve(X, y, lam, model), dl.path(X, y, model, lam)
         assert (auto.status, path.status) == ("optimal", "optimal")
-        if model != "bpdn":
+        if model != "ds3":
             assert np.abs(path.at(lam)).sum() == pytest.approx(auto.objective, rel=1e-6, abs=1e-12)
         for name, solver in all_solvers().items():
             if can_solve(solver, formulations()[model]):
@@ -71,11 +71,7 @@ def test_hard_data(case, ratio):
 
 
 problems = st.builds(
-    regression,
-    st.integers(2, 14),
-    st.integers(3, 14),
-    st.integers(0, 10_000),
-    st.sampled_from([0.5, 0.1, 0.01]),
+    regression, st.integers(2, 14), st.integers(3, 14), st.integers(0, 10_000), st.sampled_from([0.5, 0.1, 0.01])
 )
 
 
@@ -91,20 +87,12 @@ def test_all_forms_and_solvers_agree(problem, coarse):
                 assert dl.solve(X, y, lam, model, name).objective == pytest.approx(optimum, rel=1e-5)
 
 
-@given(
-    problems, st.sampled_from(["ds2", "bpdn"]), st.integers(-8, 8), st.integers(-8, 8), st.integers(0, 100)
-)
+@given(problems, st.sampled_from(["ds2", "bpdn"]), st.integers(-8, 8), st.integers(-8, 8), st.integers(0, 100))
 def test_scaling_permuting_and_flipping_act_as_they_should(problem, model, a, b, seed):
     (X, y, lam), rng, a, b = problem, np.random.default_rng(seed), 10.0**a, 10.0**b
-    rows, columns, signs = (
-        rng.permutation(len(y)),
-        rng.permutation(X.shape[1]),
-        rng.choice([-1, 1], X.shape[1]),
-    )
+    rows, columns, signs = (rng.permutation(len(y)), rng.permutation(X.shape[1]), rng.choice([-1, 1], X.shape[1]))
     moved = dl.solve(a * X[rows][:, columns] * signs, -b * y[rows], a * b * lam, model)
-    np.testing.assert_allclose(
-        -moved.beta * signs * a / b, dl.solve(X, y, lam, model).beta[columns], atol=1e-7
-    )
+    np.testing.assert_allclose(-moved.beta * signs * a / b, dl.solve(X, y, lam, model).beta[columns], atol=1e-7)
 
 
 @given(problems, st.floats(1, 120))
@@ -186,8 +174,6 @@ def test_the_known_optima_of_real_data(name, model, key):
     for case in known["cases"]:
         lam = case["lam_over_lam_max"] * known["lam_max"]
         solution, beta = dl.solve(X, y, lam, model), path.at(lam)
-        on_path = (
-            np.abs(beta).sum() if key == "ds" else lam * np.abs(beta).sum() + np.sum((y - X @ beta) ** 2) / 2
-        )
+        on_path = np.abs(beta).sum() if key == "ds" else lam * np.abs(beta).sum() + np.sum((y - X @ beta) ** 2) / 2
         assert (solution.status, solution.fallbacks) == ("optimal", ())
         assert [solution.objective, on_path] == pytest.approx([case[key]] * 2, rel=2e-8)

@@ -24,9 +24,7 @@ def test_the_dantzig_certificate_on_a_case_worked_by_hand():
     assert (short.bound, short.gap, short.violation) == (2, 0.25, 0.5)
 
 
-@given(
-    st.integers(0, 1000), st.sampled_from(sorted(KINDS)), st.integers(0, 11), st.sampled_from([-1e-3, 1e-3])
-)
+@given(st.integers(0, 1000), st.sampled_from(sorted(KINDS)), st.integers(0, 11), st.sampled_from([-1e-3, 1e-3]))
 def test_a_certificate_rejects_a_perturbed_answer(seed, model, j, change):
     X, y, lam = regression(6, 12, seed)
     lam = {"lasso": 1.0, "bp": 0.0}.get(model, lam)
@@ -45,9 +43,7 @@ def test_a_programs_certificate_sees_each_kind_of_error(unit):
     scaling = Scaling.of(compile_model(m).program)
 
     def passes(x, multiplier):
-        return certify_program(
-            scaling.program, *scaling.apply(unit * np.array(x), np.array([multiplier]))
-        ).passes(1e-7)
+        return certify_program(scaling.program, *scaling.apply(unit * np.array(x), np.array([multiplier]))).passes(1e-7)
 
     assert passes([1, 0], 1.0)
     assert not passes([0.9999, 0], 1.0)  # infeasible

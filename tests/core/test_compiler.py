@@ -60,11 +60,7 @@ def test_linear_models_match_pyomos_standard_form(seed):
     program = ours.program
     column = {id(variable): j for j, variable in enumerate(ours.variables)}
     used = [column[id(variable)] for variable in theirs.columns]
-    A, lower, upper = (
-        program.A.toarray(),
-        np.full(program.shape[0], -np.inf),
-        np.full(program.shape[0], np.inf),
-    )
+    A, lower, upper = (program.A.toarray(), np.full(program.shape[0], -np.inf), np.full(program.shape[0], np.inf))
     for (constraint, side), row, bound in zip(theirs.rows, theirs.A.toarray(), theirs.rhs, strict=True):
         i = next(i for i, each in enumerate(ours.constraints) if each is constraint)
         np.testing.assert_allclose(A[i, used], row, atol=1e-12)

@@ -100,10 +100,7 @@ def test_text_is_encoded_and_each_choice_is_reported(read):
         (CLEAN.replace("1.5", "high"), "line 2, column 'âge': 'high'"),
         (CLEAN.replace("5.25", "1_0"), "line 3, column 'dose'"),
         (CLEAN.replace("5.25", "inf"), "line 3, column 'dose'"),
-        (
-            CLEAN.replace("5.25", "NA").replace("9.5", ""),
-            r"2 missing .* line 3, column 'dose'; --drop-missing",
-        ),
+        (CLEAN.replace("5.25", "NA").replace("9.5", ""), r"2 missing .* line 3, column 'dose'; --drop-missing"),
         (CLEAN.replace("5.25,", ""), "line 3 has 2 cells"),
         (CLEAN.replace("5.25", "5,25"), "line 3 has 4 cells"),
         (CLEAN.replace(",y", ",yy"), "did you mean 'yy'"),
@@ -152,15 +149,9 @@ def write(form, folder, X, y):
     return path, ReadOptions("y")
 
 
-@pytest.mark.parametrize(
-    "form", ["csv", "csv.gz", "tsv", "txt", "ssv", "xlsx", "npz", "npy", "mat", "mtx", "libsvm"]
-)
+@pytest.mark.parametrize("form", ["csv", "csv.gz", "tsv", "txt", "ssv", "xlsx", "npz", "npy", "mat", "mtx", "libsvm"])
 @given(
-    arrays(
-        float,
-        st.tuples(st.integers(1, 6), st.integers(2, 5)),
-        elements=st.floats(-1e9, 1e9, allow_subnormal=False),
-    )
+    arrays(float, st.tuples(st.integers(1, 6), st.integers(2, 5)), elements=st.floats(-1e9, 1e9, allow_subnormal=False))
 )
 def test_a_table_in_any_form_reads_back_the_same(form, table):
     X, y = table[:, 1:].copy(), table[:, 0]
@@ -189,9 +180,7 @@ def test_nothing_is_unpickled(tmp_path):
 
 def test_declared_sizes_are_refused_before_allocating(read):
     header = io.BytesIO()
-    np.lib.format.write_array_header_1_0(
-        header, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
-    )
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)})
     for name, content in {
         "a.npy": header.getvalue(),
         "a.mtx": "%%MatrixMarket matrix coordinate real general\n2000000000 5 1\n1 1 1\n",
@@ -214,7 +203,7 @@ def test_file_and_unpacked_sizes_are_limited(read, monkeypatch):
         "a.npz": packed.getvalue(),
         "a.xlsx": packed.getvalue(),
     }.items():
-        with pytest.raises(ValueError, match="size in bytes.*past the limit"):
+        with pytest.raises(ValueError, match=r"size in bytes.*past the limit"):
             read(content, name)
 
 
@@ -223,10 +212,7 @@ def test_a_second_file_is_matched_by_name(read, tmp_path):
     new = tmp_path / "new.csv"
     new.write_text("ARM;extra;a\nq;z;1,5\np;z;2\n")
     assert read_like(new, fitted, ReadOptions()).tolist() == [[1.5, 1], [2, 0]]
-    for content, message in (
-        ("a,arm\n1,r\n", "'r' is not one of the levels"),
-        ("a,b\n1,2\n", "lacks a column"),
-    ):
+    for content, message in (("a,arm\n1,r\n", "'r' is not one of the levels"), ("a,b\n1,2\n", "lacks a column")):
         new.write_text(content)
         with pytest.raises(ValueError, match=message):
             read_like(new, fitted, ReadOptions())

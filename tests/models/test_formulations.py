@@ -28,9 +28,7 @@ def test_the_matrices_are_the_papers(small):
     }
     for name, A in printed.items():
         for design in (X, sparse.csr_array(X)):
-            np.testing.assert_allclose(
-                compile_model(dl.build(name, design, y, lam)).program.A.toarray(), A, atol=1e-12
-            )
+            np.testing.assert_allclose(compile_model(dl.build(name, design, y, lam)).program.A.toarray(), A, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", formulations())
@@ -90,9 +88,7 @@ def test_models_stay_ordinary_pyomo(name, small, tmp_path):
 def test_a_sparse_x_stays_sparse_and_a_huge_gram_matrix_is_refused():
     X = sparse.random_array((200, 3000), density=0.002, rng=0)
     for name, copies, identities in (("ds2", 3, 3200), ("ds3", 2, 200)):
-        assert (
-            compile_model(dl.build(name, X, np.ones(200), 0.1)).program.A.nnz == copies * X.nnz + identities
-        )
+        assert compile_model(dl.build(name, X, np.ones(200), 0.1)).program.A.nnz == copies * X.nnz + identities
     with pytest.raises(ValueError, match=r"500,000 × 500,000.* GB.*use ds2"):
         dl.build("ds1", np.ones((2, 500_000)), np.ones(2), 0.1)
 

@@ -36,44 +36,33 @@ def run(here, capsys):
 
 
 def test_help_imports_neither_pyomo_nor_a_solver():
-    probe = "import sys, atexit; atexit.register(lambda: print(*sys.modules)); from dantzig_lab.runners.cli import main; main(['--help'])"
-    words = subprocess.run(
-        [sys.executable, "-c", probe], capture_output=True, text=True, check=True
-    ).stdout.split()
+    probe = (
+        "import sys, atexit; atexit.register(lambda: print(*sys.modules));"
+        "from dantzig_lab.runners.cli import main; main(['--help'])"
+    )
+    words = subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True).stdout.split()
     assert "usage:" in words
     assert not {"pyomo", "highspy", "cyipopt", "numpy", "scipy", "pandas"} & set(words)
 
 
 def test_list_shows_which_pairs_work(run):
     text = run("list")
-    assert ["greedy", "-", "-", "-", "-", "yes", "-", "-", "-"] in [
-        line.split() for line in text.splitlines()
-    ]
+    assert ["greedy", "-", "-", "-", "-", "yes", "-", "-", "-"] in [line.split() for line in text.splitlines()]
     assert "quickstart" in text
 
 
 def test_show_reads_the_mathematics_and_the_size_from_the_model(run, here):
     text = run("show", "ds2", "-n", 7, "-p", 11, "--pattern", "ds2.png")
-    for expected in (
-        "1ᵀ(v + w)",
-        "X(v − w) + r = y",
-        "Xᵀr + s = 0",
-        "−λ ≤ s ≤ λ",
-        "18 rows, 40 columns, 249 nonzeros",
-    ):
+    for expected in ("1ᵀ(v + w)", "X(v − w) + r = y", "Xᵀr + s = 0", "−λ ≤ s ≤ λ", "18 rows, 40 columns, 249 nonzeros"):
         assert expected in text.partition("source")[0]
     assert "def ds2(" in text
     assert (here / "ds2.png").read_bytes().startswith(b"\x89PNG")
-    own = run(
-        "show", f"{EXTENSIONS}:budget", "--extends", "ds1", "--param", "first=50", "--param", "limit=2.5"
-    )
+    own = run("show", f"{EXTENSIONS}:budget", "--extends", "ds1", "--param", "first=50", "--param", "limit=2.5")
     assert "1ᵀ(v − w) ≤ 2.5" in own
     assert "51 rows" in own
 
 
-@pytest.mark.parametrize(
-    "model", [*formulations(), f"{EXTENSIONS}:fused --extends ds3", "own.py:awkward --extends ds"]
-)
+@pytest.mark.parametrize("model", [*formulations(), f"{EXTENSIONS}:fused --extends ds3", "own.py:awkward --extends ds"])
 def test_the_latex_compiles(model, run, here):
     Path("own.py").write_text(AWKWARD, encoding="utf-8")
     source = run("show", *model.split(" "), "--latex")
@@ -127,13 +116,7 @@ def test_fit_prints_writes_and_predicts(run):
     frame.assign(y=y).to_csv("d.csv")
     frame.iloc[:3, ::-1].to_csv("new.tsv", sep="\t", index=False)
     text = run("fit", "d.csv", "--target", "Y", "--predict", "new.tsv", "--out", "out")
-    for expected in (
-        "40 rows and 6 predictors",
-        "row numbers",
-        "Cross-validated",
-        "Certificate: optimal",
-        "=1+1",
-    ):
+    for expected in ("40 rows and 6 predictors", "row numbers", "Cross-validated", "Certificate: optimal", "=1+1"):
         assert expected in text
     record = json.loads(Path("out/coefficients.json").read_text(encoding="utf-8"))
     same = dl.DantzigSelector(record["lam"], standardize=True).fit(X, y)
@@ -182,8 +165,5 @@ def test_bad_input_gets_one_line(arguments, message, here, capsys):
 )
 def test_fit_takes_published_files_as_they_are(name, target, best, run):
     assert (
-        best
-        in run("fit", SHARED / "as-published" / name, "--target", target, "--rule", "1se").partition(
-            "Selected"
-        )[2]
+        best in run("fit", SHARED / "as-published" / name, "--target", target, "--rule", "1se").partition("Selected")[2]
     )

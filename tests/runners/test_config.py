@@ -21,9 +21,7 @@ def plan(here):
     return make
 
 
-@pytest.mark.parametrize(
-    "content", [GOOD, GOOD.encode("utf-8-sig"), GOOD.encode("utf-16"), GOOD.replace("\n", "\r\n")]
-)
+@pytest.mark.parametrize("content", [GOOD, GOOD.encode("utf-8-sig"), GOOD.encode("utf-16"), GOOD.replace("\n", "\r\n")])
 def test_a_config_reads_the_same_however_it_was_saved(plan, content):
     (cell,) = plan(content).cells
     assert (cell.lam, cell.options, cell.key) == (("lam", 0.003), {"tol": 1e-8}, plan(GOOD).cells[0].key)
@@ -46,11 +44,7 @@ def test_a_config_reads_the_same_however_it_was_saved(plan, content):
         ("lam: 3e-3", "lam: 1\nlam: 2", "c.yaml:4: .*appears twice"),
         ("T: 2", "T: 21", "T > p"),
         ("T: 2", "T: 2, target: y", "target applies only with file"),
-        (
-            "generator: orthogonal, n: 10, p: 20, T: 2",
-            "file: absent.csv, target: y",
-            "absent.csv: it cannot be read",
-        ),
+        ("generator: orthogonal, n: 10, p: 20, T: 2", "file: absent.csv, target: y", "absent.csv: it cannot be read"),
         ("[ds2]", "[ds2", "not valid YAML"),
         ("[ds2]", "[]", "at least 1 item"),
         ("models: [ds2]", "", "the key models is required"),

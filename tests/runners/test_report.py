@@ -47,9 +47,7 @@ def test_the_page_is_self_contained_and_names_stay_text(out):
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;x" in page
     assert "<b>x" not in page
-    assert [link[:22] for link in re.findall(r'(?:src|href)="([^"]*)', page)] == [
-        "data:image/png;base64,"
-    ] * 5
+    assert [link[:22] for link in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:image/png;base64,"] * 5
     assert "greedy solves only stock BPDN" in page
     assert pd.read_csv(out / "results.csv")["solver"][0] == "'=1+1"
     assert dl.load_results(out)["solver"][0] == "=1+1"
@@ -85,10 +83,11 @@ def test_a_click_sorts_the_table_in_a_browser(out, tmp_path):
     const cells = [...table.querySelector("tbody").rows].map(row => row.cells[head.cellIndex].textContent);
     document.title = cells.join() + "/" + [...document.images].every(image => image.src);
     </script>"""
-    (tmp_path / "page.html").write_text(
-        (out / "report.html").read_text(encoding="utf-8") + probe, encoding="utf-8"
+    (tmp_path / "page.html").write_text((out / "report.html").read_text(encoding="utf-8") + probe, encoding="utf-8")
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync"
     )
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
     as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
     command = [
         "chromium",

@@ -33,14 +33,7 @@ def records():
 def test_a_run_writes_every_cell_with_its_answer(here):
     done = cli(*config("[highs-simplex, ipopt, greedy]", "repeats: 3\nthreads: 1", "[ds2, bpdn]"))
     table, rows = pd.read_csv("out/results.csv"), dl.load_results("out", beta=True)
-    assert table["status"].tolist() == [
-        "optimal",
-        "optimal",
-        "unsupported",
-        "unsupported",
-        "optimal",
-        "optimal",
-    ]
+    assert table["status"].tolist() == ["optimal", "optimal", "unsupported", "unsupported", "optimal", "optimal"]
     data = generate(20, 40, 3)
     optimum, beta = dantzig_by_linprog(data.X, data.y, 3e-3)
     first = rows.iloc[0]
@@ -73,11 +66,7 @@ def test_limits_hold_and_a_failure_is_only_a_row(here, unruly):
 def start_gated(monkeypatch, command, started=1):
     monkeypatch.setenv("GATE", os.getcwd())
     process = subprocess.Popen(
-        [*COMMAND, *command],
-        stderr=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
+        [*COMMAND, *command], stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True, start_new_session=True
     )
     wait_until(lambda: len(list(Path().glob("started-*"))) >= started or process.poll() is not None)
     assert process.poll() is None, process.communicate()
@@ -218,17 +207,12 @@ def test_dask_workers_need_none_of_the_files(here, monkeypatch):
     Path("d.csv").write_text("a,y\n1,3\n")
     Path("own.py").write_text("def floor(m):\n    m.v[0].setlb(2.5)\n")
     config(
-        "auto",
-        models="{file: own.py, function: floor, extends: ds1}",
-        lam="1",
-        data="data: {file: d.csv, target: y}\n",
+        "auto", models="{file: own.py, function: floor, extends: ds1}", lam="1", data="data: {file: d.csv, target: y}\n"
     )
     (cell,) = Plan(load_config("c.yaml")).cells
     Path("d.csv").unlink()
     Path("own.py").unlink()
-    with LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         executor = Dask(cluster.scheduler_address, None)
         executor.submit(cell, None)
         row = executor.next_finished()[1].row

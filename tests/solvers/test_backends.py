@@ -85,9 +85,7 @@ def test_auto_ends_at_the_vertex_that_highs_finds(shape, correlation):
 def test_auto_falls_back_and_says_so(small, monkeypatch):
     native = find_solver("dense-barrier").native
     for kind in native:
-        monkeypatch.setitem(
-            native, kind, lambda problem, *_: Attempt(dl.Status.OPTIMAL, "sure", np.ones(problem.p))
-        )
+        monkeypatch.setitem(native, kind, lambda problem, *_: Attempt(dl.Status.OPTIMAL, "sure", np.ones(problem.p)))
     assert dl.solve(*small, "ds", "dense-barrier").status == "inaccurate"
     solution = dl.solve(*small)
     assert (solution.status, solution.solver) == ("optimal", "ds-simplex")
@@ -128,9 +126,7 @@ def test_each_update_keeps_the_inverse_exact():
     G, inverse = np.random.default_rng(0).standard_normal((30, 30)), BlockInverse()
 
     def check(rows, columns):
-        np.testing.assert_allclose(
-            G[np.ix_(rows, columns)] @ inverse.solve(0, np.ones(len(rows))), 1, atol=1e-8
-        )
+        np.testing.assert_allclose(G[np.ix_(rows, columns)] @ inverse.solve(0, np.ones(len(rows))), 1, atol=1e-8)
 
     for k in range(20):
         column, row = inverse.solve(0, G[:k, k]), inverse.solve(1, G[k, :k])
@@ -154,14 +150,6 @@ def test_a_solver_in_another_package_joins_the_list_the_schema_and_the_contract(
     (here / "c.yaml").write_text("data: diabetes\nlam: 50\nmodels: ds1\nsolvers: linprog\n")
     cli("run", "c.yaml", "--out", "out")
     assert dl.load_results("out")["status"].tolist() == ["optimal"]
-    contract = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        str(ROOT / "tests/solvers/test_contract.py"),
-        "-k",
-        "linprog",
-    ]
+    contract = [sys.executable, "-m", "pytest", "-q", str(ROOT / "tests/solvers/test_contract.py"), "-k", "linprog"]
     done = subprocess.run(contract, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

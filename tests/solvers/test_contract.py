@@ -11,9 +11,7 @@ from dantzig_lab.routing import all_solvers, can_solve
 from support import bpdn_by_sklearn, dantzig_by_linprog, regression
 
 PAIRS = [(model, solver) for model in formulations() for solver in all_solvers()]
-CAPABLE = [
-    (model, solver) for model, solver in PAIRS if can_solve(all_solvers()[solver], formulations()[model])
-]
+CAPABLE = [(model, solver) for model, solver in PAIRS if can_solve(all_solvers()[solver], formulations()[model])]
 every_pair = pytest.mark.parametrize(("model", "solver"), CAPABLE)
 
 
@@ -69,9 +67,7 @@ def test_an_orthogonal_x_gives_soft_thresholding(model, solver):
 def test_the_answer_does_not_depend_on_units(model, solver, a, b, small):
     X, y, lam = small
     parameter, _, beta = reference(model, X, y, lam)
-    solution = dl.solve(
-        a * X, b * y, parameter and parameter * (b / a if model == "lasso" else a * b), model, solver
-    )
+    solution = dl.solve(a * X, b * y, parameter and parameter * (b / a if model == "lasso" else a * b), model, solver)
     assert solution.status == "optimal"
     np.testing.assert_allclose(solution.beta * a / b, beta, atol=1e-5)
 
