@@ -24,6 +24,8 @@ def _listed(value: Any) -> Any:
 
 
 def _text(value: Any) -> Any:
+    if value is None:
+        return ""
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 

@@ -1,6 +1,7 @@
 """Reading a YAML file within stated limits, and finding the line of any key in it."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -79,7 +80,10 @@ class YamlFile:
                 raise InputError(
                     f"it has {max(path.stat().st_size, len(data)):,} bytes, past the limit of {MAX_BYTES:,}"
                 )
-            text = decode(data)[0].replace("\u00a0", " ")
+            text, assumed = decode(data)
+            if assumed:
+                warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252; save it as UTF-8", stacklevel=2)
+            text = text.replace("\u00a0", " ")
             _check_size(text)
             self._root, self.content = yaml.compose(text, _Loader), yaml.load(text, _Loader)
         except OSError as error:

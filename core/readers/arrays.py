@@ -107,7 +107,7 @@ def read_mat(data: bytes, options: ReadOptions) -> Arrays:
 
 
 def read_matrix_market(data: bytes, options: ReadOptions) -> Arrays:
-    content = decode(data, options.encoding)[0].encode() + b"\n"
+    content = decode(data, options.encoding)[0].replace("\u00a0", " ").encode() + b"\n"
     with parsing("a Matrix Market file"):
         n, p, entries, layout = scipy.io.mminfo(BytesIO(content))[:4]
         require_shape((n, p), "the matrix", entries if layout == "coordinate" else None)
@@ -120,7 +120,7 @@ def read_matrix_market(data: bytes, options: ReadOptions) -> Arrays:
 def read_libsvm(data: bytes, options: ReadOptions) -> Arrays:
     from sklearn.datasets import load_svmlight_file
 
-    content = decode(data, options.encoding)[0].encode()
+    content = decode(data, options.encoding)[0].replace("\u00a0", " ").encode()
     if huge := re.search(rb"\s(\d{10,30}):", content):
         require_within(int(huge[1]), MAX_DIMENSION, "a feature's number")
     with parsing("a LIBSVM file"):

@@ -1,6 +1,7 @@
 """What a cell's text means: a number, a missing value, true or false."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -17,6 +18,7 @@ DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?
 
 CURRENCIES = "$€£¥"
 _TIDY = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"} | dict.fromkeys(CURRENCIES, ""))
+_TIDY |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width forms
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+|(?=[{mark}]\d))([{mark}]\d*)?([eEdD][-+]?\d+)?", re.ASCII
@@ -38,6 +40,12 @@ def parse_number(text: str, decimal: str) -> float | None:
         return None
     digits = re.sub(r"[ ',]" if decimal == "." else r"[ '.]", "", text).replace(",", ".")
     return factor * float(digits.lower().replace("d", "e")) / divisor
+
+
+def level_key(text: str) -> str:
+    """What two spellings of one category share. Case counts in short codes, such as the genotypes AA and Aa."""
+    text = " ".join(unicodedata.normalize("NFKC", text).split())
+    return text.casefold().removesuffix(".") if len(text) > 2 else text
 
 
 def is_number(text: str) -> bool:

@@ -1,6 +1,7 @@
 """Turning a table's columns into numbers, in a way that can be repeated on a second file."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from ..blas import Array
 from ..errors import InputError
-from .cells import DATE, MISSING, TRUTH, parse_column
+from .cells import DATE, MISSING, TRUTH, level_key, parse_column
 from .source import ReadOptions, advice, require_shape
 from .table import Table, find_column
 
@@ -45,7 +46,8 @@ class Column:
             if self.kind == "truth":
                 values, expected = folded.map(TRUTH | {"0": 0.0, "1": 1.0}).to_numpy(float), "true or false"
             else:
-                values = series.map({level: float(code) for code, level in enumerate(self.levels)}).to_numpy(float)
+                codes = {level_key(level): float(code) for code, level in enumerate(self.levels)}
+                values = series.map(level_key).map(codes).to_numpy(float)
                 expected = f"one of the levels that were fitted ({', '.join(self.levels[:8])})"
             wrong = np.isnan(values) & ~folded.isin(MISSING).to_numpy()
         if wrong.any():
@@ -67,9 +69,13 @@ def classify(table: Table, k: int, as_category: bool = False) -> Column:
     other_mark = parse_column(cells[words], ",."[table.decimal == ","])[1] if words.any() else words
     if not as_category and 2 * other_mark.sum() <= np.count_nonzero(~np.isnan(values)) + words.sum():
         return Column(name, "number")
-    levels = sorted(text for text in set(cells) if text.casefold() not in MISSING)
+    counts = Counter(text for text in cells if text.casefold() not in MISSING)
+    spelt = {level_key(text): text for text in sorted(counts, key=lambda text: (counts[text], text))}  # commonest last
+    levels = [spelt[key] for key in sorted(spelt)]
     if not as_category and all(level.casefold() in TRUTH for level in levels):
         return Column(name, "truth")
+    for text in [text for text in counts if spelt[level_key(text)] != text][:3]:
+        table.notes.append(f"read {text!r} in {name!r} as {spelt[level_key(text)]!r}")
     return Column(name, "category", tuple(levels))
 
 
@@ -85,15 +91,17 @@ def _reason_to_leave_out(table: Table, k: int, column: Column) -> str:
         if len(column.levels) == len(cells) > 2 or len(column.levels) > max(MOST_LEVELS, len(cells) / 2):
             return "an identifier"
         return "the same in every row" if len(column.levels) == 1 else ""
-    if label is not None and IDENTIFIER.fullmatch(label):
-        # "glycaemic index" may be a measurement; "patient id" is not, even when a patient has many rows.
-        certain = re.search(r"(?i:(^|[ _.-])id($|[ _.-]))|[a-z](Id|ID)$", label)
-        if all(text.isdigit() for text in cells) and (certain or len(set(cells)) == len(cells)):
-            return "an identifier"
-    if k == 0 and label in (None, "X") and len(cells) > 4 and len(table.names) > 2:
-        for start in (0, 1):
-            if all(text == str(start + row) for row, text in enumerate(cells)):
-                return "row numbers"
+    is_named = label is not None and IDENTIFIER.fullmatch(label)
+    may_count_rows = k == 0 and label in (None, "X") and len(cells) > 4 and len(table.names) > 2
+    if column.kind != "number" or not (is_named or may_count_rows):
+        return ""
+    values = np.nan_to_num(parse_column(cells, table.decimal)[0])
+    if may_count_rows:
+        return "row numbers" if values[0] in (0, 1) and (np.diff(values) == 1).all() else ""
+    # "glycaemic index" may be a measurement; "patient id" is not, even when a patient has many rows.
+    is_certain = re.search(r"(?i:(^|[ _.-])id($|[ _.-]))|[a-z](Id|ID)$", label or "")
+    if (values == np.round(values)).all() and (is_certain or len(set(cells)) == len(cells)):
+        return "an identifier"
     return ""
 
 

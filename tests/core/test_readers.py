@@ -41,6 +41,8 @@ ORDINARY = {
     "utf16": CLEAN.encode("utf-16"),
     "utf16 without a mark": CLEAN.encode("utf-16-be"),
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "a stray byte": b"Caf" + b"\xe9\n" + CLEAN.encode(),
+    "full-width digits": CLEAN.replace("5.25", "５．２５"),
     "old mac": CLEAN.replace("\n", "\r"),
     "gzip": gzip.compress(CLEAN.encode()),
     "tabs": CLEAN.replace(",", "\t"),
@@ -116,6 +118,12 @@ def test_text_is_encoded_and_each_choice_is_reported(read):
 def test_a_bad_table_gets_its_cause_and_place(read, content, message):
     with pytest.raises(ValueError, match=f"data.csv: .*{message}"):
         read(content)
+
+
+def test_spellings_of_one_level_are_merged_aloud_but_short_codes_are_not(read):
+    data = read("id,side,gene,y\n1.0,north,AA,0\n2.0,North.,Aa,1\n3.0,south,AA,2\n4.0,north,Aa,3\n")
+    assert (data.names, data.X.tolist()) == (["side=south", "gene=Aa"], [[0, 0], [0, 1], [1, 0], [0, 1]])
+    assert "read 'North.' in 'side' as 'north'" in data.notes
 
 
 def test_options_settle_what_is_ambiguous(read):
