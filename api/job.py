@@ -1,13 +1,13 @@
-"""One model on its way through one or more solvers, and the grading of what they return."""
+"""One model on its way through one or more solvers."""
 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from .core.blas import Array
 from .core.certificate import BPDN, DANTZIG, Certificate
 from .core.compiler import Compiled, compile_model
 from .core.formulation import Formulation, Model
@@ -15,32 +15,39 @@ from .core.kkt import certify_program
 from .core.problem import Problem
 from .core.scaling import Scaling
 from .core.solution import LIMITS, Solution, Status
+from .grading import diagnosed, graded, without_point
 from .model_point import load_point, paper_point, read_component
 from .solvers.active_set import GREEDY
 from .solvers.barrier import DENSE_BARRIER
 from .solvers.base import Attempt, Settings, Solver
 from .solvers.diagnosis import diagnose
 from .solvers.generation import solve_by_generation
+from .solvers.reductions import Point
 from .solvers.simplex.crossover import like_dual
 
-MOST_NAMED = 12  # members of a conflict that the message lists
+
+class Stock(NamedTuple):
+    """A shipped formulation of some data, unchanged."""
+
+    form: Formulation
+    problem: Problem
 
 
 class Job:
-    """A stock problem (`form` and `problem`), a Pyomo model, or both.
+    """A stock problem, a Pyomo model, or both.
 
     A stock problem is certified from X, y and λ, and its model is built only if a solver needs it. Any other
     model is certified from its own matrices.
     """
 
-    def __init__(self, name: str, form: Formulation | None, problem: Problem | None, model: Model = None) -> None:
-        self.name, self.form, self.problem, self.model = name, form, problem, model
+    def __init__(self, name: str, stock: Stock | None, model: Model = None) -> None:
+        self.name, self.stock, self.model = name, stock, model
+        self.base: Stock | None = None
+        """What a changed model began as."""
         self.change = ""
-        """How the model differs from the stock one, if it does."""
-        self.base: Formulation | None = None
-        """The formulation that a changed model began as."""
+        """How the model differs from a stock one, if it does."""
         self.timings = dict.fromkeys(("build", "compile", "solve", "certify"), 0.0)
-        self._points: dict[int, Attempt] = {}
+        self._points: dict[Solution, Attempt] = {}
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
@@ -50,13 +57,18 @@ class Job:
         finally:
             self.timings[stage] += time.perf_counter() - started
 
+    @contextmanager
+    def _solving(self, settings: Settings) -> Iterator[None]:
+        """`time_limit` counts the time spent solving, and not that spent building or compiling."""
+        settings.started = time.perf_counter() - self.timings["solve"]
+        with self.timed("solve"):
+            yield
+
     @cached_property
     def compiled(self) -> Compiled:
-        if self.model is None:
-            assert self.form is not None
-            assert self.problem is not None
+        if self.model is None and self.stock:
             with self.timed("build"):
-                self.model = self.form(self.problem)
+                self.model = self.stock.form(self.stock.problem)
         with self.timed("compile"):
             return compile_model(self.model)
 
@@ -68,30 +80,26 @@ class Job:
 
     @property
     def category(self) -> str:
-        return self.form.category if self.form else self.compiled.program.category
+        return self.stock.form.category if self.stock else self.compiled.program.category
 
     def run(self, solver: Solver, settings: Settings, native: bool, start: Attempt | None = None) -> Solution:
-        form, problem = self.form, self.problem
-        if form and form.solves and problem and form.solves.is_trivial(problem):
-            attempt = Attempt(Status.OPTIMAL, "β = 0 needs no solver", np.zeros(problem.p))
-            return self._grade_stock(attempt, solver, settings)
-        if not native:
-            return self._run_general(solver, settings)
-        assert form is not None
-        assert form.solves is not None
-        assert problem is not None
-        with self._solving(settings):
-            attempt = solver.native[form.solves](problem, settings, start)
-        return self._grade_stock(attempt, solver, settings)
+        stock = self.stock
+        if stock and stock.form.solves.is_trivial(stock.problem):
+            attempt = Attempt(Status.OPTIMAL, "β = 0 needs no solver", np.zeros(stock.problem.p))
+            solution = self._grade_stock(stock, attempt, settings)
+        elif stock and native:
+            with self._solving(settings):
+                attempt = solver.native[stock.form.solves](stock.problem, settings, start)
+            solution = self._grade_stock(stock, attempt, settings)
+        else:
+            attempt = self._solve_matrices(solver, settings)
+            solution = self._settle(self._grade_matrices(attempt, settings), settings)
+            self._points[solution] = attempt
+        solution.model, solution.solver, solution.timings = self.name, solver.name, self.timings
+        return solution
 
-    @contextmanager
-    def _solving(self, settings: Settings) -> Iterator[None]:
-        """`time_limit` counts the time spent solving, and not that spent building or compiling."""
-        settings.started = time.perf_counter() - self.timings["solve"]
-        with self.timed("solve"):
-            yield
-
-    def _run_general(self, solver: Solver, settings: Settings) -> Solution:
+    def _solve_matrices(self, solver: Solver, settings: Settings) -> Attempt:
+        """A general solver's point, in the model's own units."""
         assert solver.general is not None
         scaling = self.scaling if settings.scale else Scaling.none(self.compiled.program)
         program = scaling.program
@@ -109,112 +117,67 @@ class Job:
         if attempt.primal is not None:
             multipliers = np.zeros(program.shape[0]) if attempt.dual is None else attempt.dual
             attempt.primal, attempt.dual = scaling.restore(attempt.primal, multipliers)
+        return attempt
 
-        solution = self._grade_general(attempt, solver, settings)
-        always_solvable = self.form and self.form.solves and self.form.solves.parameter
-        if solution.status not in (Status.OPTIMAL, *LIMITS):
-            if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):  # not on the solver's word alone
-                solution.status = Status.ERROR if attempt.primal is None else Status.INACCURATE
-            if not always_solvable:
-                self._explain(solution, settings)
-        self._points[id(solution)] = attempt
-        return solution
-
-    def _hint(self, scaling: Scaling, settings: Settings) -> tuple[Array, Array] | None:
+    def _hint(self, scaling: Scaling, settings: Settings) -> Point | None:
         """Where a Dantzig selector's working set starts: at BPDN's answer, or for a changed one at the stock one's."""
-        form, problem = self.form or self.base, self.problem
-        if form is None or form.solves is not DANTZIG or form.is_dual or problem is None or DANTZIG.is_trivial(problem):
+        if (nearby := self.stock or self.base) is None:
             return None
-        solver, kind = (GREEDY, BPDN) if self.form else (DENSE_BARRIER, DANTZIG)
-        near = solver.native[kind](problem, Settings(time_limit=settings.seconds_left, working_set=True), None)
+        form, problem = nearby
+        if form.solves is not DANTZIG or form.is_dual or DANTZIG.is_trivial(problem):
+            return None
+        solve = GREEDY.native[BPDN] if self.stock else DENSE_BARRIER.native[DANTZIG]
+        near = solve(problem, Settings(time_limit=settings.seconds_left, working_set=True), None)
         assert near.primal is not None
         z = like_dual(problem, near.primal) if near.dual is None else near.dual
         return scaling.apply(*paper_point(form, problem, self.compiled, near.primal, z))
 
-    def _grade_general(self, attempt: Attempt, solver: Solver, settings: Settings) -> Solution:
-        compiled, x, multipliers = self.compiled, attempt.primal, attempt.dual
-        if x is None or multipliers is None:
-            return self._solution(attempt, None, None, solver, settings)
-        if self.form is None:
-            scaling = self.scaling
-            with self.timed("certify"), np.errstate(all="ignore"):
-                found = certify_program(scaling.program, *scaling.apply(x, multipliers))
-                objective = compiled.sense * compiled.program.objective(x)
-            certificate = Certificate(objective, np.nan, found.gap, found.violation, compiled.sense * multipliers)
-            return self._solution(attempt, compiled.beta(x), certificate, solver, settings)
-        assert self.problem is not None
-        with self.timed("certify"):
-            beta = read_component(compiled, self.form.beta, x, multipliers)
-            dual = read_component(compiled, self.form.dual or "", x, multipliers)
-        dual = dual / self.problem.lam if self.form.times_lam else dual
-        return self._grade_stock(Attempt(attempt.status, attempt.message, beta, dual), solver, settings)
-
-    def _grade_stock(self, attempt: Attempt, solver: Solver, settings: Settings) -> Solution:
-        form, problem = self.form, self.problem
-        assert form is not None
-        assert form.solves is not None
-        assert problem is not None
+    def _grade_stock(self, stock: Stock, attempt: Attempt, settings: Settings) -> Solution:
+        form, problem = stock
         if attempt.primal is None:
-            return self._solution(attempt, None, None, solver, settings)
+            return without_point(attempt, problem.p, settings)
         with self.timed("certify"), np.errstate(all="ignore"):  # a wild point fails through NaN
             certificate = form.solves.certify(problem, attempt.primal, attempt.dual)
-        solution = self._solution(attempt, attempt.primal, certificate, solver, settings)
+        solution = graded(attempt, attempt.primal, certificate, settings)
         if form.is_dual:
             solution.objective = 0.0 - float(certificate.bound) * (problem.lam if form.times_lam else 1)
         return solution
 
-    def _solution(
-        self, attempt: Attempt, beta: Array | None, certificate: Certificate | None, solver: Solver, settings: Settings
-    ) -> Solution:
-        status = Status(attempt.status)
-        if beta is None or certificate is None:
-            beta = np.full(self.problem.p if self.form and self.problem else self.compiled.beta_offset.size, np.nan)
-            certificate = Certificate(np.nan, np.nan, np.nan, np.nan, np.zeros(0))
-        if status not in LIMITS and certificate.passes(settings.required):
-            status = Status.OPTIMAL
-        elif status == Status.OPTIMAL:
-            status = Status.INACCURATE
-        return Solution(
-            beta=beta,
-            dual=certificate.dual,
-            objective=float(certificate.objective),
-            gap=float(certificate.gap),
-            violation=float(certificate.violation),
-            status=status,
-            iterations=settings.iterations,
-            message=attempt.message,
-            model=self.name,
-            solver=solver.name,
-            timings=self.timings,
-        )
+    def _grade_matrices(self, attempt: Attempt, settings: Settings) -> Solution:
+        compiled, x, multipliers = self.compiled, attempt.primal, attempt.dual
+        if x is None or multipliers is None:
+            return without_point(attempt, self.stock.problem.p if self.stock else compiled.beta_offset.size, settings)
+        if self.stock:
+            form, problem = self.stock
+            with self.timed("certify"):
+                beta, dual = (read_component(compiled, name, x, multipliers) for name in (form.beta, form.dual))
+            point = Attempt(attempt.status, attempt.message, beta, dual / problem.lam if form.times_lam else dual)
+            return self._grade_stock(self.stock, point, settings)
+        scaling = self.scaling
+        with self.timed("certify"), np.errstate(all="ignore"):
+            found = certify_program(scaling.program, *scaling.apply(x, multipliers))
+            objective = compiled.sense * compiled.program.objective(x)
+        certificate = Certificate(objective, np.nan, found.gap, found.violation, compiled.sense * multipliers)
+        return graded(attempt, compiled.beta(x), certificate, settings)
 
-    def _explain(self, solution: Solution, settings: Settings) -> None:
-        program, compiled = self.scaling.program, self.compiled
+    def _settle(self, solution: Solution, settings: Settings) -> Solution:
+        """After a failure, find out whether the model has an optimum at all. The solver's word is not taken."""
+        if solution.status in (Status.OPTIMAL, *LIMITS):
+            return solution
+        if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            solution.status = Status.ERROR if np.isnan(solution.objective) else Status.INACCURATE
+        if self.stock and self.stock.form.solves.parameter:  # each of these always has one
+            return solution
+        program = self.scaling.program
         with self.timed("certify"):
             diagnosis = diagnose(program, settings)
-        if diagnosis is None:
-            return
-        solution.status, solution.beta = diagnosis.status, np.full(len(solution.beta), np.nan)
-        solution.objective = solution.gap = solution.violation = np.nan
-        solution.dual = np.zeros(0)
-        # A user's own constraints come last in the model, and first in the message.
-        names = [compiled.constraints[i].name for i in sorted(diagnosis.rows, reverse=True)]
-        solution.conflict = (*names, *(f"bounds of {compiled.variables[j].name}" for j in diagnosis.columns))
-        if solution.conflict:
-            more = len(solution.conflict) - MOST_NAMED
-            listed = ", ".join(solution.conflict[:MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
-            solution.message += f"; in conflict: {listed}"
+        return diagnosed(solution, diagnosis, self.compiled, settings) if diagnosis else solution
 
     def load(self, solution: Solution) -> None:
         """Put the solution's values and duals into the model. With no point, old ones are cleared."""
-        attempt = self._points.get(id(solution))
         if np.isnan(solution.objective):
             load_point(self.compiled, None, None)
-        elif attempt:
+        elif attempt := self._points.get(solution):
             load_point(self.compiled, attempt.primal, attempt.dual)
-        else:
-            assert self.form is not None
-            assert self.problem is not None
-            load_point(
-                self.compiled, *paper_point(self.form, self.problem, self.compiled, solution.beta, solution.dual)
-            )
+        elif self.stock:
+            load_point(self.compiled, *paper_point(*self.stock, self.compiled, solution.beta, solution.dual))

@@ -62,7 +62,7 @@ def paper_point(
         prices = {"residual": image, "beta_above": (1 - slope) / 2, "beta_below": -(1 + slope) / 2}
         if form.is_dual:
             values["r"] = problem.lam * image
-    declared = form.beta if form.is_dual else form.dual or ""
+    declared = form.beta if form.is_dual else form.dual
     prices[declared.lstrip("-")] = (-1 if declared.startswith("-") else 1) * (beta if form.is_dual else dual)
 
     x, multipliers = np.zeros(program.shape[1]), np.zeros(program.shape[0])

@@ -140,7 +140,7 @@ def path(X: Any, y: Any, model: str = "ds2", lam_min: float | None = None, optio
     and its `status` and `message` say why. `options` takes tol, max_iterations, time_limit and verbose.
     """
     form, settings = find_formulation(model), AUTO.settings(options)
-    if form.solves is None or form.solves not in (DANTZIG, BPDN) or form.is_dual:
+    if form.solves not in (DANTZIG, BPDN) or form.is_dual:
         raise UnsupportedError(f"a path needs a DS or BPDN model such as ds2 or bpdn, not {model}")
     if settings.working_set:
         raise UnsupportedError("a path checks every row and column at every step, so it has no working_set")

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .core.certificate import BASIS_PURSUIT, BPDN, DANTZIG
 from .core.design import OperatorDesign
 from .core.errors import TooLargeError, UnsupportedError
@@ -17,7 +19,7 @@ AUTO = Solver("auto", "the fastest capable solver, and the next if its certifica
 NATIVE_STEPS = {
     DANTZIG: [("dense-barrier", True), ("ds-simplex", False)],
     BPDN: [("greedy", True), ("greedy", False)],
-    BASIS_PURSUIT: [("ds-simplex", True)],
+    BASIS_PURSUIT: [("dense-barrier", True)],
 }
 GENERAL_STEPS = {
     "lp": [("dense-barrier", True), ("highs-simplex", False), ("highs-barrier", False), ("ipopt", False)],
@@ -35,8 +37,8 @@ def all_solvers() -> dict[str, Solver]:
     return {"auto": AUTO, **solvers()}
 
 
-def _takes_natively(solver: Solver, form: Formulation | None) -> bool:
-    return form is not None and not form.is_dual and form.solves in solver.native
+def _takes_natively(solver: Solver, form: Formulation) -> bool:
+    return not form.is_dual and form.solves in solver.native
 
 
 def can_solve(solver: Solver, form: Formulation) -> bool:
@@ -46,7 +48,7 @@ def can_solve(solver: Solver, form: Formulation) -> bool:
 
 def _is_native(job: Job, solver: Solver, settings: Settings) -> bool:
     """Whether the solver's native route applies rather than its general one; raises if neither does."""
-    if _takes_natively(solver, job.form) and solver.native_when(job.name, settings):
+    if job.stock and _takes_natively(solver, job.stock.form) and solver.native_when(job.name, settings):
         return True
     if solver.general is None:
         kinds = " and ".join(kind.name for kind in solver.native)
@@ -60,14 +62,15 @@ def _is_native(job: Job, solver: Solver, settings: Settings) -> bool:
 
 
 def _auto_steps(job: Job, settings: Settings) -> list[tuple[str, bool]]:
-    native = NATIVE_STEPS.get(job.form.solves, []) if job.form and job.form.solves and not job.form.is_dual else []
-    is_operator = job.problem is not None and isinstance(job.problem.design, OperatorDesign)
+    stock = job.stock
+    native = NATIVE_STEPS.get(stock.form.solves, []) if stock and not stock.form.is_dual else []
+    is_operator = stock is not None and isinstance(stock.problem.design, OperatorDesign)
     steps = native + ([] if native and is_operator else GENERAL_STEPS[job.category])
-    if settings.working_set is not None:
-        steps = [(name, settings.working_set) for name, used in steps if settings.working_set or not used] or [
-            (steps[0][0], False)
-        ]
-    return [step for step in dict.fromkeys(steps) if find_solver(step[0]).available]
+    if settings.working_set is False:
+        steps = [step for step in steps if not step[1]] or [(steps[0][0], False)]
+    elif settings.working_set:
+        steps = [(name, True) for name, _ in steps]
+    return list(dict.fromkeys(steps))
 
 
 def _solve_automatically(job: Job, settings: Settings, start: Attempt | None) -> Solution:
@@ -75,6 +78,8 @@ def _solve_automatically(job: Job, settings: Settings, start: Attempt | None) ->
     notes: list[str] = []
     for name, working_set in _auto_steps(job, settings):
         solver, step = find_solver(name), replace(settings, working_set=working_set)
+        if not solver.available:
+            continue
         label = f"{name} on a working set" if working_set else name
         try:
             solution = job.run(solver, step, _is_native(job, solver, step), None if failed else start)
@@ -89,7 +94,7 @@ def _solve_automatically(job: Job, settings: Settings, start: Attempt | None) ->
             return solution
         failed.append(solution)
         notes.append(f"{label}: {solution.status}, gap {solution.gap:.1e}, violation {solution.violation:.1e}")
-    best = min(failed, key=lambda each: (not each.gap + each.violation >= 0, each.gap + each.violation))
+    best = min(failed, key=lambda each: np.nan_to_num(each.gap + each.violation, nan=np.inf))
     best.fallbacks = tuple(notes)
     return best
 

@@ -14,7 +14,7 @@ from .core.errors import InputError, UnsupportedError
 from .core.formulation import Formulation, Model, Origin
 from .core.problem import Problem, as_parameter
 from .core.solution import Solution, Status
-from .job import Job
+from .job import Job, Stock
 from .models import find_formulation
 from .routing import choose_solver, route, starts_warm
 from .solvers.base import Attempt
@@ -23,7 +23,6 @@ Options = Mapping[str, Any] | None
 
 
 def _parameter(form: Formulation, lam: Any) -> float:
-    assert form.solves is not None
     if form.solves.parameter is None:
         if lam is not None and as_parameter(lam) != 0:
             raise InputError(f"{form.name} has no parameter; leave λ out, or pass None or 0")
@@ -105,7 +104,7 @@ def solve(
     hint = _as_start(start, problem)
     solutions = {}
     for place in sorted(range(len(lams)), key=lambda place: -lams[place]):
-        job = Job(form.name, form, problem.at(lams[place]))
+        job = Job(form.name, Stock(form, problem.at(lams[place])))
         solution = solutions[place] = route(job, chosen, chosen.settings(options), hint)
         hint = (
             _as_start(solution, problem)
@@ -124,18 +123,17 @@ def solve_model(m: Model, solver: str = "auto", options: Options = None) -> Solu
     if getattr(m, "ctype", None) is not pyo.Block:
         raise InputError(f"solve_model takes a Pyomo model, not {type(m).__name__}")
     origin = getattr(m, "origin", None)
-    job = Job(origin.name if isinstance(origin, Origin) else m.name, None, None, m)
+    job = Job(origin.name if isinstance(origin, Origin) else m.name, None, m)
     compiled = job.compiled
     job.change = "it is not one of the shipped formulations"
-    if isinstance(origin, Origin) and origin.shipped:
+    if isinstance(origin, Origin):
         form = find_formulation(origin.name)
         with job.timed("compile"):
             job.change = first_change(compiled, form, origin)
-        job.problem = origin.problem
         if job.change:
-            job.name, job.base = f"{job.name} (changed)", form
+            job.name, job.base = f"{job.name} (changed)", Stock(form, origin.problem)
         else:
-            job.form = form
+            job.stock = Stock(form, origin.problem)
     solution = route(job, chosen, settings)
     job.load(solution)
     solution.timings["total"] = time.perf_counter() - began

@@ -8,17 +8,19 @@ from dataclasses import dataclass
 from typing import Any
 
 # A call is repeated until it has had this long, or this many runs.
-SECONDS, MOST_RUNS = 3.0, 15
+SECONDS, MOST_RUNS = 3.0, 25
+# It gets at least four runs, unless they have already taken this long.
+SLOW = 15.0
 # BLAS threads spin for a while after a call. The pause keeps one contender's from slowing the next.
 PAUSE = 0.3
 
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
-    """The median wall time, and the last result. A first, warming run is dropped unless it is slow."""
+    """The median wall time, and the last result. A first, warming run is dropped unless it is the only one."""
     gc.collect()
     time.sleep(PAUSE)
     times: list[float] = []
-    while sum(times) < SECONDS and len(times) <= MOST_RUNS:
+    while (sum(times) < SECONDS and len(times) <= MOST_RUNS) or (len(times) < 4 and sum(times) < SLOW):
         began = time.perf_counter()
         result = function()
         times.append(time.perf_counter() - began)

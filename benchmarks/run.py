@@ -20,6 +20,7 @@ from sklearn.linear_model import LassoCV
 import dantzig_lab as dl
 from dantzig_lab.core.blas import Array
 from dantzig_lab.core.certificate import BPDN, DANTZIG, Kind
+from dantzig_lab.core.compiler import compile_model
 from dantzig_lab.core.generators import generate
 from dantzig_lab.core.problem import Problem
 
@@ -44,6 +45,12 @@ def theirs(kind: Kind, function: Callable[..., Any], X: Array, y: Array, lam: fl
     seconds, point = timed(partial(function, X, y, lam))
     certificate = kind.certify(Problem(X, y, lam), *point)
     return seconds, max(certificate.gap, certificate.violation)
+
+
+def best_highs(solve: Callable[[str], Any]) -> tuple[str, tuple[float, float]]:
+    """The faster of HiGHS's two methods on the whole LP, with its solve time alone and its error."""
+    best = min((solve(solver) for solver in ("highs-simplex", "highs-barrier")), key=lambda run: run.timings["solve"])
+    return best.solver, (best.timings["solve"], max(best.gap, best.violation))
 
 
 def beside_celer(name: str, X: Array, y: Array, lam: float, targets: tuple[Any, Any]) -> Iterator[Row]:
@@ -84,10 +91,9 @@ def building() -> Iterator[Row]:
     row.errors = ""
     yield row
     for model in ("ds", "ds1", "ds2"):
-        runs = {s: dl.solve(X, y, LAM, model, s) for s in ("highs-simplex", "highs-barrier")}
-        solver, best = min(runs.items(), key=lambda run: run[1].timings["solve"])
-        setup, error = best.timings["build"] + best.timings["compile"], max(best.gap, best.violation)
-        yield compare(f"Build and compile {model}, {name}", (setup, error), solver, (best.timings["solve"], np.nan), 10)
+        setup = timed(lambda model=model: compile_model(dl.build(model, X, y, LAM)))[0]
+        solver, whole = best_highs(partial(dl.solve, X, y, LAM, model))
+        yield compare(f"Build and compile {model}, {name}", (setup, whole[1]), solver, (whole[0], np.nan), 10)
 
 
 def paths() -> Iterator[Row]:
@@ -110,9 +116,7 @@ def extended() -> Iterator[Row]:
     for name, X, y in paper_data(360, 1536, 60):
         row = np.random.default_rng(2).standard_normal(X.shape[1])
         bound = row @ dl.solve(X, y, LAM).beta - 1  # it cuts off the stock optimum
-        runs = {s: solve(X, y, row, bound, s) for s in ("highs-simplex", "highs-barrier")}
-        solver, best = min(runs.items(), key=lambda run: run[1].timings["solve"])
-        whole = best.timings["solve"], max(best.gap, best.violation)
+        solver, whole = best_highs(partial(solve, X, y, row, bound))
         yield compare(f"DS1 + a dense row, {name}", ours(partial(solve, X, y, row, bound, "auto")), solver, whole, 8)
 
 
@@ -125,15 +129,13 @@ def riboflavin() -> Iterator[Row]:
     X = np.ascontiguousarray(X / np.linalg.norm(X, axis=0))
     lam = 0.01 * np.abs(X.T @ y).max()
     auto = ours(partial(dl.solve, X, y, lam))
-    for solver in ("highs-simplex", "highs-barrier"):
-        whole = dl.solve(X, y, lam, "ds2", solver)
-        peer = whole.timings["solve"], max(whole.gap, whole.violation)
-        yield compare("DS, riboflavin", auto, f"{solver} on DS2", peer, 100)
+    solver, whole = best_highs(partial(dl.solve, X, y, lam, "ds2"))
+    yield compare("DS, riboflavin", auto, f"{solver} on DS2", whole, 100)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         seconds, fit = timed(lambda: LassoCV(cv=5).fit(X, y))
     certificate = BPDN.certify(Problem(X, y, fit.alpha_ * len(y)), fit.coef_)
     peer = seconds, max(certificate.gap, certificate.violation)
-    folds = ours(lambda: dl.DantzigSelectorCV(cv=5).fit(X, y).solution_)
+    folds = ours(lambda: dl.DantzigSelectorCV(cv=5, lam_min_ratio=1e-3).fit(X, y).solution_)
     yield compare("5-fold CV, riboflavin", folds, "LassoCV", peer, 1 / 3)
 
 

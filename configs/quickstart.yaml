@@ -1,5 +1,5 @@
 description: The paper's four models on four solvers, on §3 data and on the diabetes data.
-takes: about 20 seconds
+takes: about 25 seconds
 
 data:
   - {generator: orthogonal, n: 120, p: 512, T: 20, seed: 0, lam: 3e-3}

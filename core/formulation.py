@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from .certificate import Kind
@@ -23,7 +22,6 @@ class Origin:
 
     name: str
     problem: Problem
-    shipped: bool
     components: frozenset[str]
 
 
@@ -37,8 +35,8 @@ class Formulation:
 
     name: str
     function: Callable[[Problem], Model]
-    solves: Kind | None = None
-    dual: str | None = None
+    solves: Kind
+    dual: str
     beta: str = "beta"
     aliases: tuple[str, ...] = ()
     category: str = "lp"
@@ -57,9 +55,7 @@ class Formulation:
     def __call__(self, problem: Problem) -> Model:
         with PauseGC():
             model = self.function(problem)
-        model.origin = Origin(self.name, problem, self.solves is not None, frozenset(model.component_map()))
-        if model.component("dual") is None:
-            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        model.origin = Origin(self.name, problem, frozenset(model.component_map()))
         forget_rules(model)
         return model
 

@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from importlib.util import find_spec
+from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
@@ -148,7 +148,10 @@ class Solver:
 
     @property
     def available(self) -> bool:
-        return self.requires is None or find_spec(self.requires[0]) is not None
+        try:
+            return self.requires is None or import_module(self.requires[0]) is not None
+        except ImportError:
+            return False
 
     def require_available(self) -> None:
         if self.requires and not self.available:
@@ -172,9 +175,3 @@ class Solver:
             raise InputError(f"option scale is for a named general solver; {self.name} has no scaling to set")
         own = {name: value for name, value in given.items() if name not in SHARED}
         return Settings(**{name: value for name, value in given.items() if name in SHARED}, own=own)
-
-
-def refuse_twin(name: str, twins: Mapping[str, str]) -> None:
-    """A back end's own spelling of a shared limit would bypass the count that all stages share."""
-    if name in twins:
-        raise InputError(f"option {name} is set through the shared option {twins[name]}")

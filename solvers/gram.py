@@ -36,7 +36,8 @@ class WorkingGram:
             fresh[:] = self.problem.design.columns(new)
             across, corner = product(self._columns[:, :old].T, fresh), lower_gram(fresh)
             self._gram[:old, old:size], self._gram[old:size, :old] = across, across.T
-            self._gram[old:size, old:size] = corner + np.tril(corner, -1).T
+            np.fill_diagonal(corner, corner.diagonal() / 2)
+            np.add(corner, corner.T, out=self._gram[old:size, old:size])
             self._position[new] = np.arange(old, size)
             self.members = np.concatenate([self.members, new])
         return self._position[index]

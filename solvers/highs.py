@@ -11,7 +11,7 @@ from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.program import Program
 from dantzig_lab.core.solution import Status
 
-from .base import SHARED, Attempt, Rule, Settings, Solver, refuse_twin
+from .base import SHARED, Attempt, Rule, Settings, Solver
 from .console import captured_output
 
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)  # HighsBasisStatus
@@ -30,7 +30,6 @@ STATUSES = {
     "kIterationLimit": Status.ITERATION_LIMIT,
 }
 ITERATION_LIMITS = ("simplex_iteration_limit", "ipm_iteration_limit", "qp_iteration_limit")
-TWINS = dict.fromkeys(ITERATION_LIMITS, "max_iterations")
 
 
 @cache
@@ -116,9 +115,11 @@ def _options(method: str, program: Program, settings: Settings) -> dict[str, Any
     feasibility = max(settings.tol * 1e-2, TIGHTEST)
     # The active-set method can cycle, so it never runs without a limit.
     patience = 1000 + 50 * sum(program.shape) if method == "qpasm" else settings.iterations_left
+    to_console = any((settings.verbose, settings.own.get("output_flag"), settings.own.get("log_to_console")))
     options = {
         "solver": "hipo" if method == "ipx" and program.Q.nnz else method,
-        "output_flag": settings.verbose,
+        "output_flag": to_console or "log_file" in settings.own,
+        "log_to_console": to_console,
         # Presolve finds little in dense rows, and a solve that it cuts short leaves no point to return.
         "presolve": "off",
         "primal_feasibility_tolerance": feasibility,
@@ -143,11 +144,13 @@ def solve_with(method: str, program: Program, settings: Settings, start: Attempt
             raise InputError("HiGHS rejected the basis that option basis names")
     elif method == "simplex" and start and start.basis:
         _set_basis(highs, start.basis)  # only a hint
+    if "threads" in settings.own:  # the pool outlives a solve, and HiGHS refuses to resize it
+        highs.resetGlobalScheduler(True)
     highs.run()
 
     info, status, point, basis = (highs.getInfo(), highs.getModelStatus(), highs.getSolution(), highs.getBasis())
-    counts = {"simplex": info.simplex_iteration_count, "qpasm": info.qp_iteration_count}
-    settings.iterations += max(counts.get(method, info.ipm_iteration_count), 0)
+    counts = info.ipm_iteration_count, info.qp_iteration_count, info.simplex_iteration_count
+    settings.iterations += next((count for count in counts if count > 0), 0)  # a crossover's pivots do not count
     attempt = Attempt(STATUSES.get(status.name, Status.ERROR), highs.modelStatusToString(status))
     if point.value_valid:
         attempt.primal = np.array(point.col_value)
@@ -165,7 +168,6 @@ def set_threads(count: int) -> None:
 
 
 def _check_option(name: str, value: Any) -> None:
-    refuse_twin(name, TWINS)
     new_highs({name: value})
 
 

@@ -14,7 +14,7 @@ from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.program import Program
 from dantzig_lab.core.solution import Status
 
-from .base import SHARED, Attempt, Settings, Solver, refuse_twin
+from .base import SHARED, Attempt, Settings, Solver
 from .console import captured_output
 
 STATUSES = {
@@ -29,7 +29,6 @@ STATUSES = {
     -5: Status.TIME_LIMIT,
 }
 INVALID_OPTION = -12
-TWINS = {"max_iter": "max_iterations", "max_wall_time": "time_limit"}
 # A convex program takes a few dozen iterations; one that takes this many is not converging.
 PATIENCE = 300
 
@@ -102,7 +101,6 @@ def _add_option(problem: Any, name: str, value: Any) -> None:
 
 
 def _check_option(name: str, value: Any) -> None:
-    refuse_twin(name, TWINS)
     try:
         with captured_output():
             _add_option(_tiny_problem(), name, value)
@@ -147,7 +145,7 @@ def solve(program: Program, settings: Settings, start: Attempt | None = None) ->
         raise InputError(f"Ipopt cannot run with the options {settings.own}; verbose: true shows why")
     settings.iterations += callbacks.iterations
     status = STATUSES.get(info["status"], Status.ERROR)
-    if status == Status.ITERATION_LIMIT and settings.max_iterations is None:
+    if status == Status.ITERATION_LIMIT and settings.max_iterations is None and "max_iter" not in settings.own:
         status = Status.INACCURATE
     # Ipopt's Lagrangian adds its multipliers; the project's subtracts them.
     return Attempt(status, info["status_msg"].decode(), x, -info["mult_g"])

@@ -3,13 +3,14 @@
 import numpy as np
 from scipy import sparse
 
-from dantzig_lab.core.certificate import DANTZIG
+from dantzig_lab.core.certificate import BASIS_PURSUIT, DANTZIG
 from dantzig_lab.core.errors import InputError, require_memory
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.program import Program
 
 from ..base import Attempt, Settings, Solver
 from ..highs import SIMPLEX
+from ..simplex import for_basis_pursuit
 from .dantzig import DantzigSystem, ExplicitGram, FactoredGram, Gram
 from .general import GeneralSystem
 from .mehrotra import converge
@@ -54,6 +55,6 @@ DENSE_BARRIER = Solver(
     solve_program,
     ("lp", "diagonal-qp"),
     crossover=SIMPLEX.general,
-    native={DANTZIG: solve_stock_dantzig},
+    native={DANTZIG: solve_stock_dantzig, BASIS_PURSUIT: for_basis_pursuit(solve_stock_dantzig)},
     native_when=lambda model, settings: model == "ds" or bool(settings.working_set),
 )

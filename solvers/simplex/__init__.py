@@ -117,8 +117,8 @@ def for_basis_pursuit(solve_dantzig: Native) -> Native:
 
     def solve_basis_pursuit(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
         attempt = solve_dantzig(problem, settings, None)
-        assert attempt.primal is not None
-        assert attempt.dual is not None
+        if attempt.primal is None or attempt.dual is None:
+            return attempt
         least_squares = DANTZIG.certify(problem, attempt.primal, attempt.dual).passes(settings.required)
         attempt.dual = problem.design.times(attempt.dual)
         if least_squares and np.linalg.norm(problem.residual(attempt.primal)) > 1e-6 * np.linalg.norm(problem.y):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dgemv
 
 from dantzig_lab.core.blas import Array, product
 from dantzig_lab.core.problem import Problem
@@ -75,9 +76,10 @@ class HeldColumns:
     def move(self, source: int, slot: int) -> None:
         self._buffer[:, slot] = self._buffer[:, source]
 
-    def times(self, values: Array) -> Array:
-        """G[:, held] @ values."""
-        image = product(self._buffer[:, : len(values)], values)
+    def times(self, values: Array, factor: float) -> Array:
+        """factor · G[:, held] @ values."""
+        k = len(values)
+        image = dgemv(factor, self._buffer[:, :k], values) if k else np.zeros(len(self._buffer))
         return image if self._universe.is_explicit else self._universe.correlate(image)
 
     def row(self, i: int, k: int) -> Array:

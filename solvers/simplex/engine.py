@@ -85,7 +85,7 @@ class Simplex:
         """Withdraw the shift. Yields at each breakpoint, before its pivot; ends at t = 0."""
         sides = [side for side in (self.primal, self.dual) if side.moves]
         while blocks := [(block, side) for side in sides if (block := self._next_block(side))]:
-            block, side = min(blocks, key=lambda pair: pair[0].step)
+            block, side = blocks[0] if blocks[0][0].step <= blocks[-1][0].step else blocks[-1]
             self._stalled = 0 if block.step > 1e-14 * self.t else self._stalled + 1
             self._advance(sides, block.step)
             if not self.dual.moves and self.t * self.primal.bound_shift <= self.primal.tolerance:
@@ -122,7 +122,7 @@ class Simplex:
         miss = wanted - change[tight]
         if peak(miss) > DOUBTFUL * peak(change):
             self._doubt = True
-            values[: tight.size] += side.gain * self.inverse.solve(side.axis, miss)
+            values[: tight.size] += self.inverse.solve(side.axis, miss, side.gain)
             change = side.response(values)
             miss = wanted - change[tight]
         return change, miss
@@ -133,7 +133,7 @@ class Simplex:
         wanted = -side.bound_shift * other.sign
         if side.shift is not None:
             wanted += side.shift[other.index]
-        side.value_rate = self.inverse.solve(side.axis, wanted) * side.gain
+        side.value_rate = self.inverse.solve(side.axis, wanted, side.gain)
         side.slack_rate, _ = self._refined(side, side.value_rate, other.index, wanted)
         if side.shift is not None:
             side.slack_rate -= side.shift
@@ -142,7 +142,7 @@ class Simplex:
         # A copy of a tight slack carries the same error as its twin, and must not be taken for a violation.
         allowed = side.bound + side.tolerance + 2 * error
         # The first to block is the one that would overshoot most, for the room it has.
-        room = (side.bound + self.t * side.bound_shift) - np.sign(final) * side.slack
+        room = side.room(self.t, final)
         urgency = (np.abs(final) - allowed) / self._padded(room, 1e-6 * side.tolerance)
         j = int(urgency.argmax())
         if side.k:
@@ -160,8 +160,8 @@ class Simplex:
     def _padded(self, room: Array, padding: float) -> Array:
         """Padded so that, of those with no room, the fastest blocks first; after a stall, a random one."""
         if self._stalled > PATIENCE:
-            return np.maximum(room, 0.0) + padding * self._random.uniform(0.01, 1, len(room)) ** 2
-        return np.maximum(room, 0.0) + padding
+            return np.maximum(room, padding * self._random.uniform(0.01, 1, len(room)) ** 2)
+        return np.maximum(room, padding)
 
     def _pivot(self, side: Side, block: Block) -> None:
         """`side` is blocked, which frees the other side to move until it is blocked in turn."""
@@ -201,7 +201,7 @@ class Simplex:
     def _ratio_test(self, side: Side, direction: Array, change: Array, noise: float) -> Block:
         """The first slack or value of `side` to block. The padding favours large pivots, as Harris's test does."""
         speed, falling = np.abs(change), -direction * side.weight
-        room = (side.bound + self.t * side.bound_shift) - np.sign(change) * side.slack
+        room = side.room(self.t, change)
         left = side.value * side.weight
         urgency = speed / self._padded(room, side.tolerance)
         fading = falling / self._padded(left, NEGLIGIBLE * peak(left) + TINY)
@@ -230,7 +230,7 @@ class Simplex:
             wanted = (side.bound + self.t * side.bound_shift) * other.sign
             for _ in range(rounds):
                 side.measure(self.t)
-                correction = side.gain * self.inverse.solve(side.axis, wanted - side.slack[other.index])
+                correction = self.inverse.solve(side.axis, wanted - side.slack[other.index], side.gain)
                 side.value += correction
             side.slack += side.response(correction)
 

@@ -42,9 +42,9 @@ class BlockInverse:
         padded[: len(vector)] = vector
         return padded
 
-    def solve(self, axis: int, b: Array) -> Array:
-        """B⁻¹b for axis 0, and B⁻ᵀb for axis 1."""
-        return dgemv(1.0, self._inverse, self._padded(b), 0.0, None, 0, 1, 0, 1, axis)[: self.k]
+    def solve(self, axis: int, b: Array, factor: float = 1.0) -> Array:
+        """B⁻¹b for axis 0, and B⁻ᵀb for axis 1, times `factor`."""
+        return dgemv(factor, self._inverse, self._padded(b), 0.0, None, 0, 1, 0, 1, axis)[: self.k]
 
     def unit_solve(self, axis: int, slot: int) -> Array:
         """`solve` for a unit vector."""

@@ -64,7 +64,13 @@ class Side:
 
     def response(self, values: Array) -> Array:
         """The change in the slacks for this change in the values."""
-        return self.held.times(values if self.axis else -values)
+        return self.held.times(values, self.gain)
+
+    def room(self, t: float, heading: Array) -> Array:
+        """How far each slack is from the bound that it is heading for."""
+        room = np.copysign(1.0, heading)
+        room *= self.slack
+        return np.subtract(self.bound + t * self.bound_shift, room, out=room)
 
     def move(self, step: float, direction: Array, change: Array) -> None:
         if self.k:

@@ -49,6 +49,16 @@ def test_a_run_writes_every_cell_with_its_answer(here):
     assert "[6/6]" in done.stderr
 
 
+def test_without_ipopt_its_rows_say_how_to_get_it(here, monkeypatch):
+    Path("cyipopt.py").write_text("raise ImportError")
+    command = config("[ipopt, highs-simplex]")
+    with monkeypatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(here))
+        assert "pip install" in cli(*command).stdout
+    assert dl.load_results("out")["status"].tolist() == ["unavailable", "optimal"]
+    assert "[1/1]" in cli(*command).stderr
+
+
 def test_limits_hold_and_a_failure_is_only_a_row(here, unruly):
     command = config("[hang, crash, hog, liar, highs-simplex]", "time_limit: 2\nmemory_limit_mb: 600")
     cli(*command, code=1)

@@ -7,13 +7,13 @@ from scipy.sparse.linalg import LinearOperator
 
 import dantzig_lab as dl
 from dantzig_lab.core.generators import generate
-from dantzig_lab.solvers import base, find_solver
+from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Attempt
 from dantzig_lab.solvers.simplex.factor import BlockInverse
 from support import ROOT, bpdn_by_sklearn, cli, dantzig_by_linprog, install_plugin, regression
 
 
-def test_a_back_ends_own_options_reach_it(small, capfd):
+def test_a_back_ends_own_options_reach_it(small, capfd, tmp_path):
     def iterations(solver, **options):
         return dl.solve(*small, "ds2", solver, options).iterations
 
@@ -21,6 +21,10 @@ def test_a_back_ends_own_options_reach_it(small, capfd):
     assert iterations("highs-simplex", simplex_strategy=4) != iterations("highs-simplex")
     assert iterations("ipopt", mehrotra_algorithm=False, mu_init=1000) > iterations("ipopt")
     assert dl.solve(*small, "ds2", "ipopt", {"bound_relax_factor": 1e-2}).status == "inaccurate"
+    assert iterations("highs-simplex", simplex_iteration_limit=3) == iterations("ipopt", max_iter=3) == 3
+    assert iterations("highs-simplex", threads=2) == iterations("highs-simplex", threads=1) > 0
+    iterations("highs-barrier", log_file=str(tmp_path / "log"))
+    assert "Optimal" in (tmp_path / "log").read_text()
     assert capfd.readouterr().out == ""
 
 
@@ -32,7 +36,6 @@ def test_a_back_ends_own_options_reach_it(small, capfd):
         ("highs-simplex", {"simplex_strategy": "dual"}, "whole number"),
         ("highs-simplex", {"simplex_strategy": 99}, "does not accept 99"),
         ("highs-simplex", {"basis": ["r"]}, "15 variables for 45"),
-        ("highs-simplex", {"simplex_iteration_limit": 3}, "max_iterations"),
         ("ipopt", {"mu_strategi": "adaptive"}, "did you mean 'mu_strategy'"),
         ("ipopt", {"mu_init": "big"}, "takes a number"),
         ("ipopt", {"mu_strategy": 3}, "takes a word"),
@@ -46,7 +49,7 @@ def test_a_bad_back_end_option_is_an_error(solver, options, message, small):
 
 
 def test_a_missing_ipopt_says_how_to_install_it(small, monkeypatch):
-    monkeypatch.setattr(base, "find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "cyipopt", None)
     with pytest.raises(ValueError, match="pip install"):
         dl.solve(*small, "ds2", "ipopt")
     assert dl.solve(*small, "lasso").status == "optimal"
