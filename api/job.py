@@ -158,7 +158,8 @@ class Job:
             found = certify_program(scaling.program, *scaling.apply(x, multipliers))
             objective = compiled.sense * compiled.program.objective(x)
         certificate = Certificate(objective, np.nan, found.gap, found.violation, compiled.sense * multipliers)
-        return graded(attempt, compiled.beta(x), certificate, settings)
+        name = self.base.form.beta if self.base else "beta"  # a changed dual form still has β as its multipliers
+        return graded(attempt, read_component(compiled, name, x, multipliers), certificate, settings)
 
     def _settle(self, solution: Solution, settings: Settings) -> Solution:
         """After a failure, find out whether the model has an optimum at all. The solver's word is not taken."""

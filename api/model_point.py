@@ -21,7 +21,7 @@ def read_component(compiled: Compiled, name: str, x: Array, multipliers: Array) 
     if name == "beta":
         return compiled.beta(x)
     component = compiled.model.component(name)
-    if component.ctype is pyo.Constraint:
+    if component is None or component.ctype is pyo.Constraint:
         return multipliers[_places(compiled.constraints, name)]
     load_point(compiled, x, multipliers)
     return np.array([pyo.value(entry) for entry in component.values()])

@@ -50,6 +50,7 @@ def _group_factors(row_groups: Array, column_groups: Array, sizes: Array, count:
     return np.exp2(np.round(logs[:count]))
 
 
+@np.errstate(invalid="ignore")  # an empty row has factor 0, and may have an infinite bound
 def _size_of_x(program: Program, row: Array, column: Array) -> float:
     """How far x must move to be feasible, or else a typical bound. A huge idle bound sways neither."""
     needed = max((program.row_excess(program.rest) * row).max(initial=0), np.abs(program.rest / column).max(initial=0))

@@ -1,18 +1,21 @@
-"""Is a program infeasible or unbounded? HiGHS's simplex method settles it, whichever solver gave up."""
+"""Is a program infeasible or unbounded? HiGHS settles it, whichever solver gave up."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
+from dantzig_lab.core.blas import Array
 from dantzig_lab.core.program import Program
 from dantzig_lab.core.solution import Status
 
 from .base import Settings
 from .highs import load, new_highs, solve_with
 
-# Making a conflict irreducible takes an LP for each member, so it is tried only for a while.
-SECONDS_FOR_A_SMALL_CONFLICT = 5.0
+# In scaled units, a least total violation above this is not rounding error.
+INFEASIBLE_ABOVE = 1e-8
+# Making a conflict irreducible takes an LP for each member, so it is tried only on a few rows, for a while.
+MOST_ROWS_REDUCED, SECONDS_REDUCING = 20, 5.0
 FROM_LP, IRREDUCIBLE = 2, 4  # HiGHS's iis_strategy bits
 FREE = 1  # IisBoundStatus: this column's bounds play no part
 
@@ -25,49 +28,45 @@ class Diagnosis:
     """With `rows`, the constraints and bounds that conflict."""
 
 
-def _conflict_by_least_violation(program: Program, settings: Settings) -> Diagnosis | None:
-    """For when HiGHS cannot make up its mind: minimising the rows' violations always has an optimum."""
-    relaxed = program.with_elastic_columns(1.0)
-    best = solve_with("ipx", relaxed, Settings(time_limit=settings.seconds_left))
-    if best.status != Status.OPTIMAL or best.primal is None or best.dual is None or relaxed.c @ best.primal < 1e-6:
-        return None
-    return Diagnosis(Status.INFEASIBLE, np.flatnonzero(np.abs(best.dual) > 1e-9).tolist())
+def _irreducible(program: Program, rows: Array, settings: Settings) -> Diagnosis:
+    highs = new_highs(
+        {
+            "presolve": "off",
+            "primal_feasibility_tolerance": 1e-9,
+            "iis_strategy": FROM_LP | IRREDUCIBLE,
+            "iis_time_limit": min(SECONDS_REDUCING, settings.seconds_left),
+        }
+    )
+    load(highs, program.with_rows(rows))
+    _, iis = highs.getIis()
+    if not (iis.valid_ and iis.row_index_):
+        return Diagnosis(Status.INFEASIBLE, rows.tolist())
+    bounded = [j for j, bound in zip(iis.col_index_, iis.col_bound_, strict=True) if bound > FREE]
+    return Diagnosis(Status.INFEASIBLE, rows[iis.row_index_].tolist(), bounded)
 
 
 def _conflict(program: Program, settings: Settings) -> Diagnosis | None:
-    rows, columns = (
-        np.flatnonzero(program.row_lower > program.row_upper),
-        np.flatnonzero(program.lower > program.upper),
-    )
+    """Minimise the rows' violations. That LP always has an optimum, and its priced rows are in conflict."""
+    rows = np.flatnonzero(program.row_lower > program.row_upper)
+    columns = np.flatnonzero(program.lower > program.upper)
     if rows.size or columns.size:
         return Diagnosis(Status.INFEASIBLE, rows.tolist(), columns.tolist())
-    highs = new_highs({
-        "solver": "simplex",
-        "presolve": "off",
-        "primal_feasibility_tolerance": 1e-9,
-        "small_matrix_value": 1e-12,
-        "time_limit": settings.seconds_left,
-        "iis_strategy": FROM_LP | IRREDUCIBLE,
-        "iis_time_limit": min(SECONDS_FOR_A_SMALL_CONFLICT, settings.seconds_left),
-    })  # fmt: skip
-    load(highs, program)
-    highs.run()
-    if highs.getModelStatus().name not in ("kOptimal", "kInfeasible", "kTimeLimit"):
-        return _conflict_by_least_violation(program, settings)
-    if highs.getModelStatus().name != "kInfeasible":
+    relaxed = program.with_elastic_columns(1.0)
+    best = solve_with("ipx", relaxed, Settings(time_limit=settings.seconds_left))
+    if best.status != Status.OPTIMAL or best.primal is None or best.dual is None:
         return None
-    _, has_ray, ray = highs.getDualRay()
-    _, iis = highs.getIis()
-    if iis.valid_ and iis.row_index_:
-        bounded = [j for j, bound in zip(iis.col_index_, iis.col_bound_, strict=True) if bound > FREE]
-        return Diagnosis(Status.INFEASIBLE, list(iis.row_index_), bounded)
-    # Farkas's ray also names a conflict, though perhaps not the smallest.
-    weights = np.abs(ray) if has_ray else np.zeros(0)
-    return Diagnosis(Status.INFEASIBLE, np.flatnonzero(weights > 1e-9 * weights.max(initial=0)).tolist())
+    if relaxed.c @ best.primal <= INFEASIBLE_ABOVE:
+        return None
+    rows = np.flatnonzero(np.abs(best.dual) > 1e-9)
+    if rows.size <= MOST_ROWS_REDUCED and program.shape[1]:
+        return _irreducible(program, rows, settings)
+    return Diagnosis(Status.INFEASIBLE, rows.tolist())
 
 
 def _has_descent_ray(program: Program, settings: Settings) -> bool:
     """Is there a feasible direction d with Qd = 0 and cᵀd < 0?"""
+    if not program.c.any():
+        return False
     flat = np.zeros(program.shape[1])
     rays = replace(
         program,

@@ -2,7 +2,7 @@
 
 The solver sees a working set of rows and columns. Rows that its answer violates and columns that it
 misprices join the set, until the whole program has none. Elastic columns, at a high cost, keep each
-restricted program feasible; if they are still in use at the end, the solver gets the whole program.
+restricted program feasible; if they stay in use at any cost, the program is reported infeasible.
 """
 
 from dataclasses import replace
@@ -155,7 +155,7 @@ def _generate(working: WorkingSet, general: General, settings: Settings, toleran
         elif working.elastic_cost < MOST_ELASTIC_COST:
             working.elastic_cost *= 100
         else:
-            break
+            return Attempt(Status.INFEASIBLE, "the rows cannot be met at any price")
     return None
 
 
@@ -170,9 +170,12 @@ def solve_by_generation(solver: Solver, program: Program, settings: Settings, hi
     working.revise(tolerance)
     if solver.crossover and program.category == "lp":
         scouting = replace(settings, tol=SCOUTING_TOL)
-        if _generate(working, general, scouting, 1e-5):
-            working.guess_basis()
+        scouted = _generate(working, general, scouting, 1e-5)
         settings.iterations, general = scouting.iterations, solver.crossover
+        if scouted and scouted.status == Status.INFEASIBLE:
+            return scouted
+        if scouted:
+            working.guess_basis()
     attempt = _generate(working, general, settings, tolerance)
     if attempt is None:
         return general(program, settings, None)

@@ -30,7 +30,7 @@ STATUSES = {
 }
 INVALID_OPTION = -12
 # A convex program takes a few dozen iterations; one that takes this many is not converging.
-PATIENCE = 300
+PATIENCE = 150
 
 
 class _Callbacks:
@@ -116,7 +116,11 @@ def _options(settings: Settings) -> dict[str, Any]:
         "sb": "yes",
         "option_file_name": "",  # or an ipopt.opt in the working folder would override everything here
         "print_level": 5 if settings.verbose else 0,
-        "tol": settings.tol * 1e-4,
+        # Its tolerances are absolute, and an optimum near β = 0 has a small objective to be relative to.
+        "tol": settings.tol * 1e-6,
+        "mu_min": settings.tol * 1e-8,
+        "acceptable_tol": settings.tol * 1e-3,
+        "acceptable_iter": 4,
         "bound_relax_factor": 0.0,  # the default relaxes the bounds, and ends below the true optimum
         "jac_c_constant": "yes",
         "jac_d_constant": "yes",

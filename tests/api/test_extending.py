@@ -171,3 +171,28 @@ def test_a_changed_model_does_not_depend_on_units(model, a, b, small):
         return solution.beta * a / b
 
     np.testing.assert_allclose(solved(a, b), solved(1, 1), atol=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["auto", "highs-simplex"])
+def test_a_conflict_with_the_data_names_the_users_row_first(solver):
+    X, y, lam = regression(30, 90, ratio=0.002)
+    m = dl.build("ds1", X, y, lam)
+    m.cap = pyo.Constraint(expr=m.penalty <= 0.999 * dantzig_by_linprog(X, y, lam)[0])
+    solution = dl.solve_model(m, solver)
+    assert (solution.status, solution.conflict[0]) == ("infeasible", "cap")
+
+
+def test_a_changed_dual_form_still_returns_beta(small):
+    m = dl.build("bpdual", *small)
+    m.idle = pyo.Constraint(expr=m.r[0] <= 1e3)
+    np.testing.assert_allclose(dl.solve_model(m).beta, bpdn_by_sklearn(*small)[1], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("bound", "status"), [(0, "infeasible"), (2, "optimal")])
+def test_a_model_with_every_variable_fixed(bound, status):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    m.x.fix(1)
+    m.cost, m.row = pyo.Objective(expr=m.x), pyo.Constraint(expr=m.x <= bound)
+    assert dl.solve_model(m).status == status
