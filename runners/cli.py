@@ -153,6 +153,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console that lacks λ must not stop a run
     arguments = _parser().parse_args(argv)
+    resume = "; finished cells are kept, and the same command resumes" if arguments.command == "run" else ""
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *rest, **more: print(f"warning: {message}", file=sys.stderr)
@@ -170,10 +171,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except OSError as error:
         cause = "the disk is full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else error.strerror or error
-        resume = "; finished cells are kept, and the same command resumes" if arguments.command == "run" else ""
-        return _fail(f"{f'{error.filename}: ' if error.filename else ''}{cause}{resume}", FAILED)
+        place = f"{error.filename}: " if error.filename else ""
+        return _fail(f"{place}{cause}{resume}", FAILED)
     except KeyboardInterrupt:
-        resume = "; finished cells are kept, and the same command resumes" if arguments.command == "run" else ""
         print(f"interrupted{resume}", file=sys.stderr)
         return INTERRUPTED
 

@@ -35,7 +35,7 @@ def progress(total: int) -> Iterator[Callable[[Row], None]]:
     from rich.console import Console
 
     columns = (
-        parts.BarColumn(),
+        parts.BarColumn(25),
         parts.MofNCompleteColumn(),
         parts.TimeElapsedColumn(),
         "left",
@@ -46,7 +46,7 @@ def progress(total: int) -> Iterator[Callable[[Row], None]]:
         *columns, last, console=Console(stderr=True), transient=True, refresh_per_second=2, speed_estimate_period=86400
     ) as bar:
         task = bar.add_task("starting", total=total)
-        yield lambda row: bar.update(task, advance=1, description=f"{_describe(row)}: {row['status']}"[-60:])
+        yield lambda row: bar.update(task, advance=1, description=f"last: {row['status']}")
 
 
 def summary(rows: list[Row]) -> str:
