@@ -1,6 +1,6 @@
 """Seeded test problems: §3's, and its variations."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,6 @@ GENERATORS = ("orthogonal", "spherical", "sparse", "dct")
 class Dataset:
     X: Any
     y: Array
-    names: list[str] = field(default_factory=list)
     true_beta: Array | None = None
 
 

@@ -5,55 +5,22 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
 from dantzig_lab.core.errors import InputError, unknown
-from dantzig_lab.core.generators import Dataset, check_sizes, generate
-from dantzig_lab.core.problem import Problem
-from dantzig_lab.core.readers import ReadOptions, read_data
-from dantzig_lab.core.standardise import Standardised
 from dantzig_lab.models import find_formulation
 from dantzig_lab.routing import choose_solver, starts_warm
 
 from .config import ConfigFile
-from .schema import READ_KEYS, SWEPT, DataEntry, SolverEntry
+from .data import DataSpec, Labels, data_specs
+from .schema import SWEPT, SolverEntry
 from .user_model import ModelSpec
 
 MAX_CELLS = 100_000
-
-
-@dataclass(frozen=True, eq=False)
-class DataSpec:
-    """A generator's arguments, or arrays that were read. Either travels to a worker whole."""
-
-    label: str
-    fingerprint: Any
-    center: bool
-    scale: bool
-    draw: dict[str, Any] | None = None
-    arrays: Dataset | None = None
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.arrays.X.shape if self.arrays else ((self.draw or {})["n"], (self.draw or {})["p"])
-
-    def load(self) -> Dataset:
-        data = self.arrays or generate(**(self.draw or {}))
-        if not (self.center or self.scale):
-            return data
-        prepared = Standardised(data.X, data.y, self.center, self.scale)
-        true = data.true_beta
-        if true is not None:
-            true = np.divide(true, prepared.factor, out=np.zeros(len(true)), where=prepared.factor > 0)
-        return Dataset(prepared.X, prepared.y, true_beta=true)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,47 +49,6 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:20]
 
 
-def _content(data: Dataset) -> str:
-    X, digest = data.X, hashlib.sha256(repr(data.X.shape).encode())
-    for part in (X.data, X.indices, X.indptr, data.y) if sparse.issparse(X) else (X, data.y):
-        digest.update(np.ascontiguousarray(part).data)
-    return digest.hexdigest()
-
-
-class _Labels(Counter[str]):
-    def distinct(self, label: str) -> str:
-        self[label] += 1
-        return label if self[label] == 1 else self.distinct(f"{label} #{self[label]}")
-
-
-def _draw_label(entry: DataEntry, draw: dict[str, Any]) -> str:
-    swept = [key for key in SWEPT if len(getattr(entry, key)) > 1]
-    if entry.name:
-        return " ".join([entry.name, *(f"{key}={draw[key]}" for key in swept)])
-    shown = [f"{key}={draw[key]}" for key in SWEPT[2:] if key in entry.model_fields_set]
-    return " ".join([draw["generator"], *(["operator"] if entry.operator else []), f"{draw['n']}x{draw['p']}", *shown])
-
-
-def _data_specs(entry: DataEntry, labels: _Labels, notes: list[str]) -> list[DataSpec]:
-    if entry.generator:
-        for draw in entry.draws():
-            check_sizes(draw["n"], draw["p"], draw["T"], entry.generator)
-        return [
-            DataSpec(labels.distinct(_draw_label(entry, draw)), draw, entry.center, entry.scale, draw)
-            for draw in entry.draws()
-        ]
-    if entry.file:
-        read = read_data(entry.file, ReadOptions(**{key: getattr(entry, key) for key in READ_KEYS}))
-        notes.extend(f"{entry.file.name}: {note}" for note in read.notes)
-        data, label = Dataset(read.X, read.y), entry.file.name
-    else:
-        from sklearn.datasets import load_diabetes
-
-        data, label = Dataset(*load_diabetes(return_X_y=True)), "diabetes"
-    Problem(data.X, data.y)
-    return [DataSpec(labels.distinct(entry.name or label), _content(data), entry.center, entry.scale, arrays=data)]
-
-
 def _canonical(label: str) -> str:
     try:
         return find_formulation(label).name
@@ -146,7 +72,7 @@ class Plan:
         self.solvers = self._solvers()
         self.data: list[DataSpec] = []
         self.cells: list[Cell] = []
-        labels = _Labels()
+        labels = Labels()
         for k, entry in enumerate(self.config.data):
             lambdas = list(dict.fromkeys(entry.lambdas or self.config.lambdas))
             with self._at("data", k):
@@ -155,7 +81,7 @@ class Plan:
                 for label in entry.solvers or ():
                     if label not in self.solvers:
                         raise InputError(unknown("solver of this config", label, self.solvers))
-                for data in _data_specs(entry, labels, self.notes):
+                for data in data_specs(entry, labels, self.notes):
                     self.data.append(data)
                     self.cells += self._cells(data, lambdas, entry.solvers or list(self.solvers))
         self._check_report()
@@ -179,7 +105,7 @@ class Plan:
             raise self.file.source.error((), f"it has {count:,} cells, past the limit of {MAX_CELLS:,}; split it")
 
     def _models(self) -> list[ModelSpec]:
-        labels, specs = _Labels(), []
+        labels, specs = Labels(), []
         for k, entry in enumerate(self.config.models):
             for name, base in entry.variants():
                 label = labels.distinct(name)
@@ -192,7 +118,7 @@ class Plan:
         return specs
 
     def _solvers(self) -> dict[str, SolverEntry]:
-        labels, known = _Labels(), [model.label for model in self.models]
+        labels, known = Labels(), [model.label for model in self.models]
         for k, entry in enumerate(self.config.solvers):
             for name in entry.models or ():
                 if not same_model(name, known):

@@ -107,7 +107,6 @@ class DantzigSystem:
     def factor(self) -> None:
         (beta, row_slack), (column_slack, z) = self.parts(self.x), self.parts(self.y)
         self._D12, self._D34 = 1 / (beta / column_slack).sum(axis=0), (z / row_slack).sum(axis=0)
-        self.__dict__.pop("_factor", None)  # free the old factor first
         H = self.G.weighted_square(self._D34)
         np.fill_diagonal(H, H.diagonal() + self._D12)
         self._factor = Cholesky(H)

@@ -57,7 +57,6 @@ class MovingBlock:
 
     def _place(self, I: Array, J: Array, columns: Array, rows: Array) -> None:  # noqa: E741
         self.I, self.J = I, J
-        self.__dict__.pop("system", None)  # free the old block before the new one is made
         G = self.work.block(I, J, 1 / self.diagonal, self.precision)
         self.system = DantzigSystem(ExplicitGram(G), self.problem.Xty[I] / self.lam, 1.0, columns, rows)
 
@@ -90,7 +89,6 @@ class MovingBlock:
         I, rows = self._revise(self.I, rows, s, system.z, push)  # noqa: E741
         J, columns = self._revise(self.J, columns[::-1], g, system.beta, push)
         work.keep(np.union1d(np.intersect1d(self.I, I), np.intersect1d(self.J, J)))
-        del system
         self._place(I, J, columns[::-1], rows)
 
     def _revise(self, index: Array, pairs: Array, level: Array, multiplier: Array, push: float) -> tuple[Array, Array]:
