@@ -44,7 +44,7 @@ ORDINARY = {
     "a stray byte": b"Caf" + b"\xe9\n" + CLEAN.encode(),
     "full-width digits": CLEAN.replace("5.25", "５．２５"),
     "old mac": CLEAN.replace("\n", "\r"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": CLEAN.replace(",", "   "),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
@@ -112,7 +112,7 @@ def test_text_is_encoded_and_each_choice_is_reported(read):
         ("y\n1\n2\n", "no predictor"),
         (" \n", "empty"),
         (b"\x80\x04\x95\x00\x00\x00\x01\x00\x07", "not text"),
-        (gzip.compress(CLEAN.encode())[:-12], "cannot be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cannot be read"),
     ],
 )
 def test_a_bad_table_gets_its_cause_and_place(read, content, message):
