@@ -75,7 +75,7 @@ def _solver_for(cell: Cell, problem: Problem, start: Solution | None) -> Callabl
 
     def build_and_solve() -> Solution:
         began = time.perf_counter()
-        model = cell.model.build(problem.at(problem.lam), function)
+        model = cell.model.build(problem, function)
         built = time.perf_counter() - began
         solution = dl.solve_model(model, cell.solver, options)
         solution.timings["build"] += built
@@ -114,6 +114,7 @@ def _measure(cell: Cell, start: Solution | None, outcome: Outcome, announce: Cal
 
     runs = []
     for _ in range(cell.repeats):
+        # Each run gets a copy of the problem, so that none finds the XᵀX that an earlier one cached.
         solve = _solver_for(cell, problem.at(problem.lam), start)
         gc.collect()
         announce(row)

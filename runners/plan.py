@@ -117,12 +117,17 @@ class Plan:
         self._definitions = {spec.label: _digest([spec.sources(), spec.function, spec.params]) for spec in specs}
         return specs
 
+    def _require_models(self, names: list[str]) -> None:
+        known = [model.label for model in self.models]
+        for name in names:
+            if not same_model(name, known):
+                raise InputError(unknown("model of this config", name, known))
+
     def _solvers(self) -> dict[str, SolverEntry]:
-        labels, known = Labels(), [model.label for model in self.models]
         for k, entry in enumerate(self.config.solvers):
-            for name in entry.models or ():
-                if not same_model(name, known):
-                    raise self.file.source.error(("solvers", k, "models"), unknown("model of this config", name, known))
+            with self._at("solvers", k, "models"):
+                self._require_models(entry.models or [])
+        labels = Labels()
         return {labels.distinct(entry.label or entry.name): entry for entry in self.config.solvers}
 
     def _cells(self, data: DataSpec, lambdas: list[tuple[str, float]], solvers: list[str]) -> list[Cell]:
@@ -184,9 +189,7 @@ class Plan:
             for name in names:
                 if name not in known:
                     raise InputError(unknown(f"{what} of this config", name, known))
-        for name in models:
-            if not same_model(name, labels := [model.label for model in self.models]):
-                raise InputError(unknown("model of this config", name, labels))
+        self._require_models(models)
         chosen = {each.label for each in self.data[:first] if not data or each.label in data}
         cells = [
             cell

@@ -1,7 +1,7 @@
 """Ipopt, through cyipopt, on the compiled matrices with their exact constant derivatives."""
 
 import re
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cache
 from numbers import Integral, Real
 from typing import Any
@@ -137,13 +137,10 @@ def _options(settings: Settings) -> dict[str, Any]:
 def solve(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
     callbacks = _Callbacks(program)
     problem, options = _new_problem(program, callbacks), _options(settings)
-    if settings.own:
-        with captured_output():
-            for name, value in options.items():
-                _add_option(problem, name, value)
-    else:
+    # Ipopt complains aloud about a whole number for a real option, before _add_option tries it as a float.
+    with captured_output() if settings.own else nullcontext():
         for name, value in options.items():
-            problem.add_option(name, value)
+            _add_option(problem, name, value)
     x, info = problem.solve(program.rest)
     if info["status"] == INVALID_OPTION:
         raise InputError(f"Ipopt cannot run with the options {settings.own}; verbose: true shows why")

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -35,7 +34,7 @@ def parse_number(text: str, decimal: str) -> float | None:
     divisor = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").strip()
     if text.lstrip("+-").casefold() in ("inf", "infinity"):
-        return float(text[-9:].replace("+", "")) if text.count("-") + text.count("+") < 2 else None
+        return float(text) if text.count("-") + text.count("+") < 2 else None
     if not _NUMBER[decimal].fullmatch(text):
         return None
     digits = re.sub(r"[ ',]" if decimal == "." else r"[ '.]", "", text).replace(",", ".")
@@ -74,14 +73,11 @@ def parse_column(cells: Array, decimal: str) -> tuple[Array, Array]:
     return np.array(values, dtype=float), np.array([value is None for value in values])
 
 
-def decimal_mark(columns: Iterable[Array], usual: str | None) -> str:
+def decimal_mark(columns: Array, usual: str | None) -> str:
     """The mark that more cells need. If no cell settles it, `usual`; without that, 1,234 is an error."""
-    votes, doubtful, has_comma = {".": 0, ",": 0}, None, False
-    columns = list(columns)
-    for cells in columns:
-        has_comma = has_comma or "," in "".join(cells)
-    if not has_comma:
+    if not any("," in "".join(cells) for cells in columns):
         return "."
+    votes, doubtful = {".": 0, ",": 0}, None
     for cells in columns:
         if sum(is_number(text) for text in cells[:20]) * 2 < sum(
             text.casefold() not in MISSING_NUMBER for text in cells[:20]
