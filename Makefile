@@ -1,7 +1,7 @@
 PYTHON ?= python3
 CONFIG ?= quickstart
 BIN := .venv/bin
-PACKAGES := api configs core models runners solvers
+PACKAGES := algebra api configs core data models rewrites runners solvers
 
 .PHONY: run test lint bench install clean FORCE
 

@@ -15,7 +15,7 @@ from .core.blas import Array
 from .core.errors import InputError, unknown
 from .core.problem import Problem, as_parameter
 from .core.solution import Status, support_of
-from .core.standardise import Standardised
+from .data.standardise import Standardised
 from .paths import path
 from .routing import choose_solver
 from .solving import Options, solve

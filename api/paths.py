@@ -10,16 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from .core.blas import Array
-from .core.certificate import BPDN, DANTZIG, Kind
 from .core.errors import InputError, UnsupportedError
+from .core.kinds import BPDN, DANTZIG, Kind
 from .core.problem import Problem, as_parameter
 from .core.solution import Status
 from .models import find_formulation
 from .routing import AUTO
-from .solvers.active_set.homotopy import bpdn_breakpoints
-from .solvers.base import Settings
-from .solvers.simplex import dantzig_breakpoints, most_pivots
-from .solvers.simplex.factor import SingularBasis
+from .solvers import find_solver
+from .solvers.base import Breakdown, Settings, most_pivots
 from .solving import Options
 
 DEFAULT_RATIO = 1e-2  # lam_min over λmax
@@ -100,7 +98,7 @@ def _follow(kind: Kind, problem: Problem, settings: Settings) -> tuple[Array, li
     nothing = np.zeros(0, int), np.zeros(0)
     lambdas, betas, duals = [problem.lam_max], [nothing], [nothing]
     status, message = Status.OPTIMAL, "reached lam_min"
-    steps: Iterator[Any] = dantzig_breakpoints(problem) if kind is DANTZIG else bpdn_breakpoints(problem)
+    steps: Iterator[Any] = find_solver(kind.path or "").paths[kind](problem)
     most = most_pivots(problem)
     try:
         for lam, index, values, *dual in steps if problem.lam < problem.lam_max else ():
@@ -118,7 +116,7 @@ def _follow(kind: Kind, problem: Problem, settings: Settings) -> tuple[Array, li
                 status, message = Status.INACCURATE, "stalled"
                 break
             settings.iterations += 1
-    except SingularBasis:
+    except Breakdown:
         status, message = Status.INACCURATE, "met a basis that is singular to working precision"
     return np.array(lambdas), betas, duals, status, message
 

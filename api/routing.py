@@ -1,32 +1,24 @@
-"""Which solver takes which model, and the order in which `auto` tries them."""
+"""Which solver takes which model, and the order in which `auto` tries them. Both follow from declarations."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from .core.certificate import BASIS_PURSUIT, BPDN, DANTZIG
-from .core.design import OperatorDesign
+from .algebra.compiler import compile_model
+from .algebra.formulation import Formulation
 from .core.errors import TooLargeError, UnsupportedError
-from .core.formulation import Formulation
+from .core.kinds import Step
+from .core.problem import Problem
+from .core.program import CATEGORIES, Feature
 from .core.solution import Solution, Status
 from .job import Job
 from .solvers import find_solver, solvers
 from .solvers.base import Attempt, Settings, Solver
 
 AUTO = Solver("auto", "the fastest capable solver, and the next if its certificate fails")
-
-# Each step is a solver and whether it uses a working set. After a stock problem's own steps come its model's.
-NATIVE_STEPS = {
-    DANTZIG: [("dense-barrier", True), ("ds-simplex", False)],
-    BPDN: [("greedy", True), ("greedy", False)],
-    BASIS_PURSUIT: [("dense-barrier", True)],
-}
-GENERAL_STEPS = {
-    "lp": [("dense-barrier", True), ("highs-simplex", False), ("highs-barrier", False), ("ipopt", False)],
-    "diagonal-qp": [("dense-barrier", False), ("highs-barrier", False), ("ipopt", False), ("highs-qp", False)],
-    "qp": [("highs-barrier", False), ("ipopt", False), ("highs-qp", False)],
-}
-CATEGORIES = {"lp": "an LP", "diagonal-qp": "a QP", "qp": "a QP with a non-diagonal Hessian"}
+OUTSIDE_ADVICE = "use an outside solver that takes them, such as pyomo:gurobi or pyomo:cplex"
 
 
 def choose_solver(name: str) -> Solver:
@@ -38,57 +30,99 @@ def all_solvers() -> dict[str, Solver]:
 
 
 def _takes_natively(solver: Solver, form: Formulation) -> bool:
-    return not form.is_dual and form.solves in solver.native
+    return not (form.is_dual or form.extensions) and form.solves in solver.native
+
+
+@cache
+def needs_of(form: Formulation) -> frozenset[Feature]:
+    """What a shipped model asks of a general solver, seen in a miniature with every parameter set to one."""
+    if form.dual:
+        return frozenset({CATEGORIES[form.category]})
+    params = {name: 1 for name in form.param_names if name not in form.defaults}
+    return compile_model(form.with_params(params)(Problem(np.eye(2), np.ones(2), 1.0))).structured.needs
 
 
 def can_solve(solver: Solver, form: Formulation) -> bool:
     """Whether the declarations allow this pair."""
-    return solver is AUTO or _takes_natively(solver, form) or form.category in solver.categories
+    return solver is AUTO or _takes_natively(solver, form) or needs_of(form) <= solver.features
 
 
 def _is_native(job: Job, solver: Solver, settings: Settings) -> bool:
     """Whether the solver's native route applies rather than its general one; raises if neither does."""
-    if job.stock and _takes_natively(solver, job.stock.form) and solver.native_when(job.name, settings):
+    stock = job.stock
+    can_load = stock is not None and (stock.form.dual is not None or (not job.will_load and stock is job.trusted))
+    if stock and can_load and _takes_natively(solver, stock.form) and solver.native_when(job.name, settings):
         return True
     if solver.general is None:
         kinds = " and ".join(kind.name for kind in solver.native)
         reason = f"this model is not that: {job.change}" if job.change else f"{job.name} is not that"
-        raise UnsupportedError(f"{solver.name} solves only stock {kinds}, and {reason}; use auto or a general solver")
-    if job.category not in solver.categories:
-        takes = CATEGORIES[solver.categories[0]] if solver.categories else "nothing"
-        takes += " or a diagonal QP" if solver.categories == ("lp", "diagonal-qp") else ""
-        raise UnsupportedError(f"{solver.name} takes {takes}, and {job.name} is {CATEGORIES[job.category]}")
+        if stock and _takes_natively(solver, stock.form):
+            reason = f"{job.name} declares no component for its dual point"
+        raise UnsupportedError(
+            f"{solver.name} solves only unchanged {kinds}, and {reason}; use auto or a general solver"
+        )
+    if lacking := sorted(job.needs - solver.features):
+        able = [name for name, each in solvers().items() if job.needs <= each.features]
+        advice = f"use auto or {', '.join(able)}" if able else OUTSIDE_ADVICE
+        raise UnsupportedError(f"{solver.name} cannot take {' or '.join(lacking)}, which {job.name} has; {advice}")
+    if settings.working_set and solver.structured is None and job.needs & {Feature.CONES, Feature.INTEGERS}:
+        raise UnsupportedError(f"{solver.name} has no working_set for a model with cones or integer variables")
     return False
 
 
-def _auto_steps(job: Job, settings: Settings) -> list[tuple[str, bool]]:
+def _native_steps(job: Job) -> list[Step]:
+    """The kind's own choice, and then any other solver that declares the kind."""
     stock = job.stock
-    native = NATIVE_STEPS.get(stock.form.solves, []) if stock and not stock.form.is_dual else []
-    is_operator = stock is not None and isinstance(stock.problem.design, OperatorDesign)
-    steps = native + ([] if native and is_operator else GENERAL_STEPS[job.category])
+    if stock is None or stock.form.is_dual or not (stock.form.dual or (stock is job.trusted and not job.will_load)):
+        return []
+    preferred = list(stock.kind.preferred)
+    others = [name for name, each in solvers().items() if stock.kind in each.native and each.general is None]
+    return preferred + [Step(name, False) for name in others if name not in dict(preferred)]
+
+
+def _general_steps(job: Job) -> list[Step]:
+    program = job.compiled.structured
+    capable = [each for each in solvers().values() if each.general and program.needs <= each.features]
+    if not capable:
+        raise UnsupportedError(f"{job.name} has {' and '.join(sorted(program.needs))}; {OUTSIDE_ADVICE}")
+    ranked = sorted((rank, each.name) for each in capable if (rank := each.rank(program)) is not None)
+    return [Step(name, solvers()[name].structured is not None) for _, name in ranked]
+
+
+def _auto_steps(job: Job, settings: Settings) -> Iterator[tuple[Step, bool]]:
+    """Each step, and whether it is native. The model is compiled only once the native steps have failed."""
+    stock, native = job.stock, _native_steps(job)
     if settings.working_set is False:
-        steps = [step for step in steps if not step[1]] or [(steps[0][0], False)]
-    elif settings.working_set:
-        steps = [(name, True) for name, _ in steps]
-    return list(dict.fromkeys(steps))
+        native = [step for step in native if not step.working_set] or [Step(name, False) for name, _ in native]
+    yield from ((step, True) for step in dict.fromkeys(Step(name, settings.working_set or own) for name, own in native))
+    if stock and stock is job.trusted and not native and stock.form.dual and stock.kind.is_trivial(stock.problem):
+        yield Step(next(name for name, each in solvers().items() if job.needs <= each.features), False), False
+    takes_sets = not job.needs & {Feature.CONES, Feature.INTEGERS}
+    for name, own in _general_steps(job):
+        yield Step(name, own if settings.working_set is None else settings.working_set and (own or takes_sets)), False
 
 
 def _solve_automatically(job: Job, settings: Settings, start: Attempt | None) -> Solution:
     failed: list[Solution] = []
     notes: list[str] = []
-    for name, working_set in _auto_steps(job, settings):
-        solver, step = find_solver(name), replace(settings, working_set=working_set)
-        if not solver.available:
-            continue
-        label = f"{name} on a working set" if working_set else name
+    steps = _auto_steps(job, settings)
+    while True:
+        label = "a general solver"
         try:
-            solution = job.run(solver, step, _is_native(job, solver, step), None if failed else start)
-        except TooLargeError as error:
+            if (following := next(steps, None)) is None:
+                break
+            (name, working_set), is_native = following
+            solver, step = find_solver(name), replace(settings, working_set=working_set, is_automatic=True)
+            if not solver.available:
+                continue
+            label = f"{name} on a working set" if working_set else name
+            solution = job.run(solver, step, is_native and _is_native(job, solver, step), None if failed else start)
+        except (TooLargeError, UnsupportedError) as error:
             if not failed:
                 raise
             notes.append(f"{label}: {error}")
             continue
-        settings.iterations, solution.fallbacks = step.iterations, tuple(notes)
+        solution.fallbacks = tuple(notes)
         met_loose_tol = max(solution.gap, solution.violation) <= settings.tol
         if met_loose_tol or solution.status not in (Status.INACCURATE, Status.ERROR):
             return solution
@@ -108,7 +142,11 @@ def route(job: Job, solver: Solver, settings: Settings, start: Attempt | None = 
 
 
 def starts_warm(solver: Solver, form: Formulation, settings: Settings) -> bool:
-    """Whether this pair makes use of a starting point."""
-    if form.solves not in (DANTZIG, BPDN) or form.is_dual:
+    """Whether this pair makes use of a β to start from."""
+    if form.is_dual:
+        return False
+    if not form.is_stock:
+        return solver is AUTO or bool(settings.working_set) or _takes_natively(solver, form)
+    if form.solves is None or form.solves.path is None:
         return False
     return solver is AUTO or (_takes_natively(solver, form) and (solver.general is None or bool(settings.working_set)))

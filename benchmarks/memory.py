@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 import dantzig_lab as dl
-from dantzig_lab.core.generators import generate
+from dantzig_lab.data.generators import generate
 
 
 def main(source: str, model: str, lam: str) -> None:

@@ -18,11 +18,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV
 
 import dantzig_lab as dl
+from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.core.blas import Array
-from dantzig_lab.core.certificate import BPDN, DANTZIG, Kind
-from dantzig_lab.core.compiler import compile_model
-from dantzig_lab.core.generators import generate
+from dantzig_lab.core.kinds import BPDN, DANTZIG, Kind
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.data.generators import generate
 
 LAM = 3e-3
 RIBOFLAVIN = Path(__file__).resolve().parents[2] / "shared" / "data" / "riboflavin.npz"

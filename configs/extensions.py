@@ -3,8 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from dantzig_lab import dot
-from dantzig_lab.core.formulation import Model
+from dantzig_lab.algebra import Model, dot
 from dantzig_lab.core.problem import Problem
 
 

@@ -1,1 +1,1 @@
-"""Problems, certificates, data, and the compiler from Pyomo models to matrices."""
+"""Problems, programs, certificates and solutions: what every other folder speaks in."""

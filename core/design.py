@@ -1,8 +1,11 @@
 """The matrix X behind one interface, whether it is dense, sparse or an operator."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
@@ -14,12 +17,18 @@ from .errors import InputError, UnsupportedError
 
 # XᵀX must neither overflow nor vanish, with room to spare for the solvers' own products.
 SMALLEST_NORM, LARGEST_NORM = 1e-60, 1e60
+STRIP_ENTRIES = 100_000  # taken at once where a whole copy of X would be wasteful
 
 
 class Design(ABC):
-    """What the native solvers and the certificates need of X: products and columns."""
+    """What the solvers and the certificates need of a matrix: products, columns and rows."""
 
     shape: tuple[int, int]
+    has_entries = False
+    """Whether `matrix` is at hand."""
+    label = ""
+    """How a printed model refers to it."""
+    __array_ufunc__ = None  # NumPy must not take it for an array of objects
 
     @abstractmethod
     def times(self, beta: Array) -> Array:
@@ -33,33 +42,153 @@ class Design(ABC):
     def columns(self, index: Array) -> Array:
         """X[:, index] as a dense array."""
 
-    @property
-    @abstractmethod
+    @cached_property
     def norms(self) -> Array:
-        """The columns' 2-norms, or an estimate. They only set the scale of tolerances."""
+        """The columns' 2-norms, which only set the scale of tolerances.
+
+        These are estimates: the mean of (Xᵀg)² over Gaussian g is the squared norm.
+        """
+        probes = np.random.default_rng(0).standard_normal((self.shape[0], 8))
+        return np.sqrt(np.mean(self.correlate(probes) ** 2, axis=1))
 
     @property
     def matrix(self) -> Any:
-        """X as an array or a CSR matrix, which the Pyomo models need."""
-        raise UnsupportedError(
-            "X is an operator and a Pyomo model needs its entries; use auto, greedy or ds-simplex on a "
-            "stock DS or BPDN model, or pass a matrix"
-        )
+        """X as an array or a CSR matrix."""
+        raise UnsupportedError("X is an operator and this solver needs its entries; use auto, or pass a matrix")
 
     @cached_property
     def typical_norm(self) -> float:
         """The root mean square of the column norms."""
         return float(np.sqrt(np.mean(self.norms**2)))
 
+    @property
+    def entries(self) -> int:
+        """How many numbers it stands for."""
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def T(self) -> Design:
+        return Transposed(self)
+
+    def is_same(self, other: Design) -> bool:
+        return self is other
+
     def column(self, j: int) -> Array:
         return self.columns(np.array([j]))[:, 0]
 
+    def rows(self, index: Array) -> Array:
+        """X[index, :] as a dense array."""
+        return _unit_products(self.correlate, index, self.shape).T
+
+    def submatrix(self, rows: Array, columns: Array) -> Array:
+        return self.rows(rows)[:, columns] if len(rows) < len(columns) else self.columns(columns)[rows]
+
+    def gram(self, left: Array, right: Array) -> Array:
+        """X[:, left]ᵀX[:, right]."""
+        return product(self.columns(left).T, self.columns(right))
+
+    def magnitudes(self, values: Array, transposed: bool = False) -> Array:
+        """|X|·values or |X|ᵀ·values. Without the entries, it is the typical size of one entry of X·values."""
+        typical_entry = self.typical_norm / np.sqrt(self.shape[0])
+        return np.full(self.shape[transposed], typical_entry * np.linalg.norm(values))
+
+    def owned(self) -> Design:
+        """The same matrix, out of reach of later changes to the caller's array."""
+        return self
+
+    def __matmul__(self, values: Any) -> Any:
+        return self.times(values) if isinstance(values, np.ndarray) else NotImplemented
+
+    def __getitem__(self, index: Any) -> Row:
+        i, j = index if isinstance(index, tuple) else (index, slice(None))
+        if isinstance(i, slice) == isinstance(j, slice) or slice(None) not in (i, j):
+            raise UnsupportedError("X is an operator, so it gives only whole rows X[i, :] and whole columns X[:, j]")
+        return Row(self.T, int(j)) if isinstance(i, slice) else Row(self, int(i))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Design:
+        return self  # it never changes, so a model's clones share it
+
+
+class Row(NamedTuple):
+    """One row of a matrix, referred to and not computed."""
+
+    design: Design
+    number: int
+
+
+def _unit_products(multiply: Any, index: Array, shape: tuple[int, int]) -> Array:
+    """The products with these unit vectors, each of length shape[0], as the columns of an array."""
+    result = np.empty((shape[1], len(index)), order="F")
+    for k, j in enumerate(index):
+        result[:, k] = multiply(np.eye(1, shape[0], j)[0])
+    return result
+
+
+class Transposed(Design):
+    def __init__(self, design: Design) -> None:
+        self.design, self.shape = design, design.shape[::-1]
+        self.label, self.has_entries = design.label and f"{design.label}.T", design.has_entries
+
+    def times(self, beta: Array) -> Array:
+        return self.design.correlate(beta)
+
+    def correlate(self, r: Array) -> Array:
+        return self.design.times(r)
+
+    def columns(self, index: Array) -> Array:
+        return self.design.rows(index).T
+
+    def rows(self, index: Array) -> Array:
+        return self.design.columns(index).T
+
+    def submatrix(self, rows: Array, columns: Array) -> Array:
+        return self.design.submatrix(columns, rows).T
+
+    def magnitudes(self, values: Array, transposed: bool = False) -> Array:
+        return self.design.magnitudes(values, not transposed)
+
+    @property
+    def matrix(self) -> Any:
+        return self.design.matrix.T
+
+    @property
+    def entries(self) -> int:
+        return self.design.entries
+
+    @property
+    def T(self) -> Design:
+        return self.design
+
+    def is_same(self, other: Design) -> bool:
+        return isinstance(other, Transposed) and other.design is self.design
+
+
+# The arrays that only a design can reach, by their id. A view of one of them can never change.
+_OWNED: WeakValueDictionary[int, DenseDesign] = WeakValueDictionary()
+
+
+def owner_of(view: Array) -> DenseDesign | None:
+    return _OWNED.get(id(view.base))
+
 
 class DenseDesign(Design):
+    has_entries = True
+
     def __init__(self, X: Array) -> None:
         self.X = (X if X.flags.forc else np.ascontiguousarray(X)).view()
         self.X.flags.writeable = False
         self.shape = X.shape
+
+    @classmethod
+    def taking(cls, X: Array, label: str = "") -> DenseDesign:
+        """Of a new array, to which the caller keeps no reference."""
+        design = cls(X)
+        design.X.base.flags.writeable, design.label = False, label  # type: ignore[union-attr]
+        _OWNED[id(design.X.base)] = design
+        return design
+
+    def owned(self) -> Design:
+        return self if owner_of(self.X) is self else self.taking(self.X.copy(order="K"), self.label)
 
     @property
     def matrix(self) -> Array:
@@ -79,6 +208,27 @@ class DenseDesign(Design):
     def column(self, j: int) -> Array:
         return self.X[:, j]
 
+    def rows(self, index: Array) -> Array:
+        return self.X[index]
+
+    def submatrix(self, rows: Array, columns: Array) -> Array:
+        if len(rows) * self.shape[1] < len(columns) * self.shape[0]:
+            return self.X[rows].take(columns, axis=1)
+        return self.columns(columns)[rows]
+
+    def magnitudes(self, values: Array, transposed: bool = False) -> Array:
+        X = self.X
+        if not X.flags.c_contiguous:
+            X, transposed = X.T, not transposed
+        result, height = np.zeros(X.shape[transposed]), max(STRIP_ENTRIES // X.shape[1], 1)
+        for at in range(0, len(X), height):
+            strip = np.abs(X[at : at + height])
+            if transposed:
+                result += product(strip.T, values[at : at + height])
+            else:
+                result[at : at + height] = product(strip, values)
+        return result
+
     @cached_property
     def norms(self) -> Array:
         return np.sqrt(np.einsum("ij,ij->j", self.X, self.X))
@@ -92,6 +242,8 @@ class DenseDesign(Design):
 
 
 class SparseDesign(Design):
+    has_entries = True
+
     def __init__(self, X: Any) -> None:
         self.X = sparse.csc_array(X, dtype=float, copy=True)
         self.X.sum_duplicates()
@@ -110,6 +262,27 @@ class SparseDesign(Design):
 
     def columns(self, index: Array) -> Array:
         return self.X[:, index].toarray()
+
+    def column(self, j: int) -> Array:
+        stored, result = slice(*self.X.indptr[j : j + 2]), np.zeros(self.shape[0])
+        result[self.X.indices[stored]] = self.X.data[stored]
+        return result
+
+    def rows(self, index: Array) -> Array:
+        return self.matrix[index].toarray()
+
+    def submatrix(self, rows: Array, columns: Array) -> Array:
+        return self.X[:, columns].tocsr()[rows].toarray()
+
+    def gram(self, left: Array, right: Array) -> Array:
+        return (self.X[:, left].T @ self.X[:, right]).toarray()
+
+    def magnitudes(self, values: Array, transposed: bool = False) -> Array:
+        return abs(self.Xt if transposed else self.X) @ values
+
+    @property
+    def entries(self) -> int:
+        return self.X.nnz
 
     @cached_property
     def norms(self) -> Array:
@@ -137,16 +310,7 @@ class OperatorDesign(Design):
         return result.reshape(size, *values.shape[1:])
 
     def columns(self, index: Array) -> Array:
-        result = np.empty((self.shape[0], len(index)), order="F")
-        for k, j in enumerate(index):
-            result[:, k] = self.times(np.eye(1, self.shape[1], j)[0])
-        return result
-
-    @cached_property
-    def norms(self) -> Array:
-        """Estimates: the mean of (Xᵀg)² over Gaussian g is the squared norm."""
-        probes = np.random.default_rng(0).standard_normal((self.shape[0], 8))
-        return np.sqrt(np.mean(self.correlate(probes) ** 2, axis=1))
+        return _unit_products(self.times, index, self.shape[::-1])
 
     def check_adjoint(self) -> None:
         """A wrong rmatvec would make the certificate itself wrong."""
@@ -214,4 +378,5 @@ def as_design(X: Any) -> Design:
         if not np.isfinite(design.typical_norm):
             require_finite(design.matrix, "X")
     require_moderate(design.typical_norm, "X")
+    design.label = "X"
     return design

@@ -22,6 +22,15 @@ class TooLargeError(InputError):
     """The work would not fit in memory."""
 
 
+class ExcerptError(InputError):
+    """Its message has further lines, which quote the text at fault and point into it."""
+
+    def __init__(self, message: str, where: tuple[str | int, ...] = ()) -> None:
+        super().__init__(message)
+        self.where = where
+        """The keys that lead to that text within a model's mapping."""
+
+
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:
     """Say that `name` is not a valid `what`, and suggest the nearest that is."""
     names = {str(each).casefold(): str(each) for each in valid}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Mapping
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -11,8 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from .blas import Array, product
-from .design import as_design, as_real, require_finite, require_moderate
-from .errors import InputError, require_memory
+from .design import DenseDesign, Design, as_design, as_real, require_finite, require_moderate
+from .errors import InputError, TooLargeError, UnsupportedError, require_memory
+from .matrix import Composed
 
 # A relative error needs a denominator that does not vanish. Below this fraction of the terms it is
 # computed from, a quantity is measured against that fraction.
@@ -35,10 +37,26 @@ def as_parameter(value: Any, name: str = "λ") -> float:
     return number
 
 
-class Problem:
-    """Checked, read-only data. X is n × p, and λ is not divided by n."""
+def require_share(value: Any, name: str) -> None:
+    if as_parameter(value, name) > 1:
+        raise InputError(f"{name} must be between 0 and 1, not {value}")
 
-    def __init__(self, X: Any, y: Any, lam: float = 0.0) -> None:
+
+class Problem:
+    """Checked, read-only data. X is n × p, and λ is not divided by n.
+
+    `params` holds a model's further parameters, and `names` the predictors' names where X has them.
+    """
+
+    names: tuple[str, ...] | None = None
+    params: Mapping[str, Any] = {}
+
+    def __init__(
+        self, X: Any, y: Any, lam: float = 0.0, *, params: Mapping[str, Any] | None = None, names: Any = None
+    ) -> None:
+        if names is None and hasattr(X, "iloc"):
+            names = getattr(X, "columns", None)
+        self.names, self.params = None if names is None else tuple(map(str, names)), dict(params or {})
         self.design = as_design(X)
         self.n, self.p = self.design.shape
         response = as_real(y, "y")
@@ -58,10 +76,23 @@ class Problem:
         # The second term matters when y is all but orthogonal to X, so that λmax is itself rounding error.
         self.lam_floor = max(FLOOR * self.lam_max, 1e-6 * self.design.typical_norm * float(np.linalg.norm(self.y)))
 
+    def but(self, **changes: Any) -> Problem:
+        """The same data with these attributes replaced, unchecked."""
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
+
     def at(self, lam: float) -> Problem:
         """The same data with another λ."""
-        other = copy.copy(self)
-        other.lam = as_parameter(lam)
+        return self.but(lam=as_parameter(lam))
+
+    def owned(self) -> Problem:
+        """With its own copy of X, as a model that outlives the call needs."""
+        if (design := self.design.owned()) is self.design:
+            return self
+        other = self.but(design=design)
+        for view in ("X", "Xt"):
+            vars(other).pop(view, None)
         return other
 
     @property
@@ -69,10 +100,13 @@ class Problem:
         """What a violation of ‖Xᵀr‖∞ ≤ λ is measured against."""
         return max(self.lam, self.lam_floor)
 
-    @property
+    @cached_property
     def X(self) -> Any:
-        """X, dense or sparse, quick to read by rows."""
-        return self.design.matrix
+        """X, dense or sparse, quick to read by rows. An operator gives rows that only `dot` can use."""
+        try:
+            return self.design.matrix
+        except (UnsupportedError, TooLargeError):
+            return self.design
 
     @cached_property
     def Xt(self) -> Any:
@@ -82,6 +116,8 @@ class Problem:
     @cached_property
     def XtX(self) -> Any:
         """XᵀX, refused at once if a model that holds it would not fit in memory."""
+        if isinstance(self.X, Design):
+            return Composed(self.X.T, None, self.X)
         entries = float(self.p) ** 2
         if sparse.issparse(self.X):
             entries = min(entries, float(np.sum(np.diff(self.X.indptr).astype(float) ** 2)))
@@ -92,9 +128,8 @@ class Problem:
         )
         if sparse.issparse(self.X):
             return self.Xt @ self.X
-        gram = product(self.Xt, self.X).T
-        gram.flags.writeable = False
-        return gram
+        self._gram = DenseDesign.taking(product(self.Xt, self.X).T, "(X.T @ X)")
+        return self._gram.matrix
 
     def residual(self, beta: Array) -> Array:
         """r = y − Xβ, for a vector β or for each column of a matrix."""

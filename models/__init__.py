@@ -4,20 +4,32 @@ Every primal form has `m.beta[j]`, `m.magnitude[j]` (which is |βⱼ| at an opti
 `m.penalty` (their sum), so an extension written on those three works on all of them.
 """
 
+from dataclasses import replace
 from functools import cache
 
+from dantzig_lab.algebra.formulation import Formulation
 from dantzig_lab.core.discovery import declared_in
 from dantzig_lab.core.errors import InputError, unknown
-from dantzig_lab.core.formulation import Formulation
 
 
 @cache
 def formulations() -> dict[str, Formulation]:
-    return {each.name: each for each in declared_in(__name__, Formulation)}
+    """The paper's models."""
+    return _shipped(__name__)
+
+
+@cache
+def relatives() -> dict[str, Formulation]:
+    """Their best-known relatives."""
+    return _shipped(f"{__name__}.catalogue")
+
+
+def _shipped(package: str) -> dict[str, Formulation]:
+    return {each.name: replace(each, is_shipped=True) for each in declared_in(package, Formulation)}
 
 
 def find_formulation(name: str) -> Formulation:
-    known = {alias: each for each in formulations().values() for alias in (each.name, *each.aliases)}
+    known = {alias: each for each in (formulations() | relatives()).values() for alias in (each.name, *each.aliases)}
     if not isinstance(name, str) or name not in known:
         raise InputError(unknown("model", name, known))
     return known[name]

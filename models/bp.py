@@ -7,9 +7,8 @@ It has no parameter, and is infeasible unless y is in the range of X.
 
 import pyomo.environ as pyo
 
-from dantzig_lab.core.certificate import BASIS_PURSUIT
-from dantzig_lab.core.dot import dot
-from dantzig_lab.core.formulation import Expression, Model, Relation, formulation
+from dantzig_lab.algebra import Expression, Model, Relation, dot, formulation
+from dantzig_lab.core.kinds import BASIS_PURSUIT
 from dantzig_lab.core.problem import Problem
 
 

@@ -7,9 +7,8 @@ Its optimum is minus BPDN's, and β is minus the multipliers of its rows.
 
 import pyomo.environ as pyo
 
-from dantzig_lab.core.certificate import BPDN
-from dantzig_lab.core.dot import dot
-from dantzig_lab.core.formulation import Expression, Model, Relation, formulation
+from dantzig_lab.algebra import Expression, Model, Relation, dot, formulation
+from dantzig_lab.core.kinds import BPDN
 from dantzig_lab.core.problem import Problem
 
 

@@ -7,9 +7,8 @@ It has only p rows, but holds XᵀX twice. As the paper prints it, s is +Xᵀr h
 
 import pyomo.environ as pyo
 
-from dantzig_lab.core.certificate import DANTZIG
-from dantzig_lab.core.dot import dot
-from dantzig_lab.core.formulation import Expression, Model, Relation, formulation
+from dantzig_lab.algebra import Expression, Model, Relation, dot, formulation
+from dantzig_lab.core.kinds import DANTZIG
 from dantzig_lab.core.problem import Problem
 
 

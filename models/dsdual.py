@@ -8,10 +8,8 @@ and at λ = 0 it says nothing about β. β is minus the multipliers of the rows 
 
 import pyomo.environ as pyo
 
-from dantzig_lab.core.certificate import DANTZIG
-from dantzig_lab.core.dot import dot
-from dantzig_lab.core.errors import UnsupportedError
-from dantzig_lab.core.formulation import Expression, Model, Relation, formulation
+from dantzig_lab.algebra import Expression, Model, Relation, dot, formulation
+from dantzig_lab.core.kinds import DANTZIG
 from dantzig_lab.core.problem import Problem
 
 
@@ -19,8 +17,6 @@ from dantzig_lab.core.problem import Problem
 def dsdual(problem: Problem) -> Model:
     """The dual of the Dantzig selector."""
     X, Xt, y, lam = problem.X, problem.Xt, problem.y, problem.lam
-    if lam == 0:
-        raise UnsupportedError("dsdual needs λ > 0: at λ = 0 its optimum is 0 whatever β is; use ds2")
     m = pyo.ConcreteModel("DSdual")
     m.N = pyo.RangeSet(0, problem.n - 1, doc="observations")
     m.P = pyo.RangeSet(0, problem.p - 1, doc="predictors")

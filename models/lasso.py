@@ -7,9 +7,8 @@ The budget's multiplier is minus the λ at which BPDN has the same solution.
 
 import pyomo.environ as pyo
 
-from dantzig_lab.core.certificate import LASSO
-from dantzig_lab.core.dot import dot
-from dantzig_lab.core.formulation import Expression, Model, Relation, formulation
+from dantzig_lab.algebra import Expression, Model, Relation, dot, formulation
+from dantzig_lab.core.kinds import LASSO
 from dantzig_lab.core.problem import Problem
 
 

@@ -57,14 +57,37 @@ def _add_lambda(parser: argparse.ArgumentParser) -> Any:
     return group
 
 
+MODEL = "a shipped name, FILE.py:FUNCTION (which runs that file), FILE.yaml, CONFIG.yaml:NAME, or a YAML mapping"
+
+
+def _add_changes(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--extends", metavar="MODEL", help="the shipped model that FUNCTION changes")
+    add("--param", action="append", default=[], metavar="NAME=VALUE", help="one of the model's parameters")
+
+
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", metavar="MODEL", help="a shipped model, or FILE.py:FUNCTION (which runs that file)")
-    add("--extends", metavar="MODEL", help="the shipped model that FUNCTION changes")
-    add("--param", action="append", default=[], metavar="NAME=VALUE", help="an argument for FUNCTION")
+    add("model", metavar="MODEL", help=MODEL)
+    _add_changes(parser)
+    add("--data", type=Path, metavar="FILE", help="the data; without it, a random problem of the given size")
     add("-n", "--n", type=_count, help="observations")
     add("-p", "--p", type=_count, help="predictors")
-    add("--force", action="store_true", help="replace an existing file")
+    _add_reading(parser)
+
+
+def _add_problem(parser: argparse.ArgumentParser) -> None:
+    _add_model(parser)
+    add = parser.add_argument
+    add("-T", "--T", type=_whole, help="nonzeros of the random problem")
+    add("--seed", type=_whole, help="of the random problem")
+    add("--center", action="store_true", help="centre X and y")
+    add("--scale", action="store_true", help="scale X's columns to norm one")
+    _add_lambda(parser)
+
+
+def _add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace an existing file")
 
 
 def _add_run(parser: argparse.ArgumentParser) -> None:
@@ -101,21 +124,41 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
 
 def _add_show(parser: argparse.ArgumentParser) -> None:
     _add_model(parser)
-    parser.add_argument("--latex", action="store_true", help="print a LaTeX document instead")
-    parser.add_argument("--pattern", type=Path, metavar="FILE", help="draw the constraint matrix as .png, .svg or .pdf")
+    add = parser.add_argument
+    add("--expanded", action="store_true", help="with each norm written out as variables and rows")
+    add("--dual", action="store_true", help="print its dual")
+    add("--latex", action="store_true", help="print a LaTeX document instead")
+    add("--pattern", type=Path, metavar="FILE", help="draw the constraint matrix as .png, .svg or .pdf")
+    _add_force(parser)
 
 
 def _add_export(parser: argparse.ArgumentParser) -> None:
-    _add_model(parser)
+    _add_problem(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .lp or .mps file")
+    _add_force(parser)
+
+
+def _add_solve(parser: argparse.ArgumentParser) -> None:
+    _add_problem(parser)
     add = parser.add_argument
-    add("--out", type=Path, required=True, metavar="FILE", help="a .lp or .mps file")
-    add("--data", type=Path, metavar="FILE", help="the data; without it, a §3 problem of the given size")
-    add("-T", "--T", type=_whole, help="nonzeros of the §3 problem")
-    add("--seed", type=_whole, help="of the §3 problem")
-    add("--center", action="store_true", help="centre X and y")
-    add("--scale", action="store_true", help="scale X's columns to norm one")
-    _add_lambda(parser)
-    _add_reading(parser)
+    add("--solver", default="auto", help="a name from `dantzig-lab list`")
+    add("--option", action="append", default=[], metavar="NAME=VALUE", help="one of the solver's options")
+    add("--sensitivity", action="store_true", help="print slacks, shadow prices, reduced costs and ranges")
+
+
+def _add_trace(parser: argparse.ArgumentParser) -> None:
+    _add_problem(parser)
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="PAGE.html", help="the page to write")
+    add("--solver", help="only this method: simplex, dense-barrier, greedy or ds-simplex")
+    _add_force(parser)
+
+
+def _add_lessons(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, default=Path("lessons"), metavar="DIR", help="the folder (default: lessons)"
+    )
+    _add_force(parser)
 
 
 def _add_report(parser: argparse.ArgumentParser) -> None:
@@ -125,6 +168,9 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
 COMMANDS = {
     "run": ("run every cell of a config, and report", _add_run),
     "fit": ("fit a sparse regression to a data file", _add_fit),
+    "solve": ("solve one model, and print its answer", _add_solve),
+    "trace": ("write a page that steps through a small solve", _add_trace),
+    "lessons": ("write the course as Jupyter notebooks", _add_lessons),
     "show": ("print a model as mathematics, with its size and source", _add_show),
     "export": ("write a model and its data as an LP or MPS file", _add_export),
     "report": ("rebuild a result folder's report without solving", _add_report),
@@ -142,9 +188,12 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _fail(message: object, code: int) -> int:
+    from dantzig_lab.core.errors import ExcerptError
+
     from .text import one_line
 
-    print(f"error: {one_line(message)}", file=sys.stderr)
+    lines = str(message).split("\n") if isinstance(message, ExcerptError) else [message]
+    print("error: " + "\n".join(map(one_line, lines)), file=sys.stderr)
     return code
 
 

@@ -5,7 +5,10 @@ from __future__ import annotations
 import io
 import json
 import os
-from collections.abc import Iterator
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -48,6 +51,16 @@ class Outcome:
     arrays: dict[str, Array] = field(default_factory=dict)
     log: str = ""
     environment: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    """For the report: the model's `formulation`, its largest `values` and its added constraints' `prices`."""
+
+
+def sweep_column(parameter: str) -> str:
+    return f"sweep_{parameter}" if parameter in (*COLUMNS, "beta") else parameter
+
+
+def _columns(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)]))
 
 
 def _plain(value: Any) -> Any:
@@ -59,8 +72,14 @@ def _json(content: Any) -> str:
     return json.dumps(content, indent=1, default=str) + "\n"
 
 
-def _csv(rows: list[Row], header: bool = True) -> str:
-    return csv_text([*([COLUMNS] if header else []), *([row.get(name) for name in COLUMNS] for row in rows)])
+def _csv(rows: list[Row], columns: list[str], header: bool = True) -> str:
+    return csv_text([*([columns] if header else []), *([row.get(name) for name in columns] for row in rows)])
+
+
+class DamagedError(InputError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path} is damaged or missing; run the config into this folder again, and its cell is redone")
+        self.path = path
 
 
 class Folder:
@@ -100,22 +119,40 @@ class Folder:
         self._cells.mkdir(exist_ok=True)
         write_whole(self.path / "config.resolved.yaml", config)
         write_whole(self.path / "environment.json", _json(environment))
+        self._set_damaged_aside()
         self.write_tables()
+
+    def columns(self) -> list[str]:
+        return [*COLUMNS, *self.manifest().get("swept", ())]
 
     def record(self, key: str) -> dict[str, Any] | None:
         path = self._cells / f"{key}.json"
         try:
-            return json.loads(path.read_text(encoding="utf-8"))
+            record = json.loads(path.read_text(encoding="utf-8"))
+            if {"limits", "environment"} <= record.keys() and record["row"].keys() >= set(COLUMNS):
+                return record
         except FileNotFoundError:
             return None
-        except ValueError:
-            raise InputError(f"{path} is damaged; delete it, and the cell will run again") from None
+        except (ValueError, KeyError, AttributeError):
+            pass
+        raise DamagedError(path)
 
     def arrays(self, key: str) -> dict[str, Array]:
-        if not (path := self._cells / f"{key}.npz").exists():
-            return {}
-        with np.load(path, allow_pickle=False) as stored:
-            return dict(stored)
+        path = self._cells / f"{key}.npz"
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                return dict(stored)
+        except (ValueError, TypeError, EOFError, FileNotFoundError, zipfile.BadZipFile, zlib.error):
+            raise DamagedError(path) from None
+
+    def _set_damaged_aside(self) -> None:
+        for key in sorted(path.stem for path in self._cells.glob("*.json")):
+            try:
+                self.record(key)
+                self.arrays(key)
+            except DamagedError as error:
+                warnings.warn(f"{error.path} is damaged; its cell is kept in replaced/, and runs again", stacklevel=2)
+                self._set_aside(key)
 
     def _set_aside(self, key: str) -> None:
         """Keep a finished cell that is being run again."""
@@ -127,20 +164,19 @@ class Folder:
                 os.replace(old, replaced / f"{key}.{version}.{suffix}")
 
     def save(self, key: str, outcome: Outcome, limits: list[float | None]) -> Row:
-        row = {name: _plain(outcome.row.get(name)) for name in COLUMNS}
+        row = {name: _plain(outcome.row.get(name)) for name in _columns([outcome.row])}
         if is_rerun := (self._cells / f"{key}.json").exists():
             self._set_aside(key)
         packed = io.BytesIO()
         np.savez_compressed(packed, allow_pickle=False, **outcome.arrays)
         write_whole(self._cells / f"{key}.npz", packed.getvalue())
         write_whole(self._cells / f"{key}.log", outcome.log)
-        write_whole(
-            self._cells / f"{key}.json", _json({"row": row, "limits": limits, "environment": outcome.environment})
-        )
+        record = {"row": row, "limits": limits, "environment": outcome.environment, "details": outcome.details}
+        write_whole(self._cells / f"{key}.json", _json(record))
         if is_rerun:
             self.write_tables()
         else:
-            append_whole(self.path / "results.csv", _csv([row], header=False))
+            append_whole(self.path / "results.csv", _csv([row], self.columns(), header=False))
         return row
 
     def records(self) -> list[dict[str, Any]]:
@@ -154,14 +190,14 @@ class Folder:
 
     def write_tables(self) -> None:
         if (old := self.superseded()) or (self.path / "superseded.csv").exists():
-            write_whole(self.path / "superseded.csv", _csv(old))
-        write_whole(self.path / "results.csv", _csv([record["row"] for record in self.records()]))
+            write_whole(self.path / "superseded.csv", _csv(old, _columns(old)))
+        write_whole(self.path / "results.csv", _csv([record["row"] for record in self.records()], self.columns()))
 
 
-def as_frame(rows: list[Row]) -> pd.DataFrame:
+def as_frame(rows: list[Row], more: Sequence[str] = ()) -> pd.DataFrame:
     import pandas as pd
 
-    frame = pd.DataFrame(rows, columns=list(COLUMNS))
+    frame = pd.DataFrame(rows, columns=list(dict.fromkeys([*_columns(rows), *more])))
     return frame.assign(**{name: pd.to_numeric(frame[name]) for name in NUMERIC})
 
 

@@ -12,9 +12,10 @@ from importlib.metadata import entry_points
 from dantzig_lab.core.discovery import declared_in
 from dantzig_lab.core.errors import InputError, unknown
 
-from .base import Attempt, Settings, Solver
+from .base import Attempt, Feature, Settings, Solver
+from .outside import DIALECTS, PREFIX, outside_solver
 
-__all__ = ["Attempt", "Settings", "Solver", "find_solver", "solvers"]
+__all__ = ["DIALECTS", "PREFIX", "Attempt", "Feature", "Settings", "Solver", "find_solver", "solvers"]
 
 
 @cache
@@ -33,6 +34,8 @@ def solvers() -> dict[str, Solver]:
 
 def find_solver(name: str, also: Iterable[str] = ()) -> Solver:
     """`also` holds further names to suggest for a misspelt one."""
+    if isinstance(name, str) and name.startswith(PREFIX):
+        return outside_solver(name)
     if not isinstance(name, str) or name not in solvers():
-        raise InputError(unknown("solver", name, [*also, *solvers()]))
+        raise InputError(unknown("solver", name, [*also, *solvers(), *(PREFIX + each for each in DIALECTS)]))
     return solvers()[name]

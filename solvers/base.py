@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
 from dantzig_lab.core.blas import Array
-from dantzig_lab.core.certificate import Kind
 from dantzig_lab.core.errors import InputError, UnavailableError, unknown
+from dantzig_lab.core.kinds import Kind
 from dantzig_lab.core.problem import Problem
-from dantzig_lab.core.program import Program
+from dantzig_lab.core.program import CATEGORIES, Feature, Program
 from dantzig_lab.core.solution import Status
 
 DEFAULT_TOL = 1e-7
@@ -56,8 +56,16 @@ SHARED: dict[str, Rule] = {
 
 
 @dataclass
-class Settings:
-    """One solve's options, and what is left of its limits. Every stage of the solve draws on the same limits."""
+class Meter:
+    """The clock and the iteration count. Every stage of a solve draws on the same one."""
+
+    iterations: int = 0
+    started: float = field(default_factory=time.perf_counter)
+
+
+@dataclass(frozen=True)
+class Options:
+    """One solve's options. `dataclasses.replace` gives a variation that shares the meter."""
 
     tol: float = DEFAULT_TOL
     max_iterations: int | None = None
@@ -65,10 +73,41 @@ class Settings:
     working_set: bool | None = None
     scale: bool = True
     verbose: bool = False
-    own: dict[str, Any] = field(default_factory=dict)
+    own: Mapping[str, Any] = field(default_factory=dict)
     """The back end's own options."""
-    iterations: int = 0
-    started: float = field(default_factory=time.perf_counter)
+    meter: Meter = field(default_factory=Meter, compare=False)
+    is_automatic: bool = False
+    """Whether `auto` chose the solver, which may then suit its own settings to the program."""
+    watcher: Callable[..., None] | None = None
+    """Hears the solver's state after each of its steps."""
+
+
+class Settings(Options):
+    """The options, and what is left of their limits."""
+
+    def __init__(self, *options: Any, iterations: int = 0, started: float | None = None, **named: Any) -> None:
+        named.setdefault("meter", Meter(iterations, time.perf_counter() if started is None else started))
+        super().__init__(*options, **named)
+
+    @property
+    def iterations(self) -> int:
+        return self.meter.iterations
+
+    @iterations.setter
+    def iterations(self, count: int) -> None:
+        self.meter.iterations = count
+
+    @property
+    def started(self) -> float:
+        return self.meter.started
+
+    @started.setter
+    def started(self, moment: float) -> None:
+        self.meter.started = moment
+
+    def aside(self, **options: Any) -> Settings:
+        """For a helping solve, which has the time that is left and whose iterations are not counted."""
+        return Settings(time_limit=self.seconds_left, **options)
 
     @property
     def required(self) -> float:
@@ -110,6 +149,8 @@ class Attempt:
     dual: Array | None = None
     basis: tuple[Array, Array] | None = None
     """A simplex solver's column and row statuses, from which it can start again."""
+    bound: float | None = None
+    """With integer variables, the solver's lower bound on the objective."""
 
 
 def stopped(status: Status, primal: Array, dual: Array | None = None) -> Attempt:
@@ -120,6 +161,21 @@ def stopped(status: Status, primal: Array, dual: Array | None = None) -> Attempt
 
 General = Callable[[Program, Settings, Attempt | None], Attempt]
 Native = Callable[[Problem, Settings, Attempt | None], Attempt]
+Breakpoints = Callable[[Problem], Iterator[tuple[Any, ...]]]
+"""Yields λ and β's support and values, then any dual point's, at each breakpoint down to `problem.lam`."""
+
+
+class Breakdown(ArithmeticError):
+    """A factorisation is singular to working precision."""
+
+
+def most_pivots(problem: Problem) -> int:
+    """Far more than any solve or path has needed; it keeps a numerical stall from running for ever."""
+    rank = min(problem.n, problem.p)
+    return 2000 + 300 * rank + rank**2
+
+
+LAST = 100.0  # the rank of a solver that declares none
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,8 +188,9 @@ class Solver:
     name: str
     summary: str
     general: General | None = None
-    """Solves compiled matrices of these `categories`."""
+    """Solves compiled matrices that need no more than its `features`."""
     categories: tuple[str, ...] = ()
+    """The released way to declare features: `lp`, `diagonal-qp` and `qp`."""
     native: Mapping[Kind, Native] = field(default_factory=dict)
     """Solves a stock problem from X, y and λ."""
     native_when: Callable[[str, Settings], bool] = lambda model, settings: True
@@ -145,17 +202,46 @@ class Solver:
     """Raises InputError for a bad option outside `options`. Without it, any such option is unknown."""
     requires: tuple[str, str] | None = None
     """An optional module, and the command that installs it."""
+    features: frozenset[Feature] = frozenset()
+    rank: Callable[[Program], float | None] = lambda program: LAST
+    """`auto` tries the capable solvers from the lowest rank up. None keeps this one out."""
+    structured: General | None = None
+    """Solves a program whose matrix refers to its blocks, on a working set of its own choosing."""
+    paths: Mapping[Kind, Breakpoints] = field(default_factory=dict)
+    sweeps: Mapping[Kind, Callable[[Problem, Array], Iterator[Attempt]]] = field(default_factory=dict)
+    """Solves a stock problem at each of some falling values of λ, keeping its work from one to the next."""
+    starts_warm: bool = False
+    """Whether `general` makes use of a starting point."""
+    rounds_answers: bool = False
+    """Whether its point may come back through a file, with too few digits to certify until it is polished."""
+    missing: Callable[[], str] | None = None
+    """Why it cannot run here, or "" if it can. Without it, `requires` decides."""
+    check_settings: Callable[[Settings], None] | None = None
+    """Raises InputError for a shared option that it cannot honour."""
+    prepare: Callable[[int], None] | None = None
+    """Loads its library and starts this many threads, so that a timed solve pays for neither."""
+
+    def __post_init__(self) -> None:
+        features = frozenset({*self.features, *(CATEGORIES[name] for name in self.categories)})
+        object.__setattr__(self, "features", features)
+        object.__setattr__(self, "categories", tuple(name for name in CATEGORIES if CATEGORIES[name] in features))
+
+    @property
+    def why_unavailable(self) -> str:
+        try:
+            if self.requires:
+                import_module(self.requires[0])
+        except ImportError:
+            return "{} needs the {} module: {}".format(self.name, *self.requires or ())
+        return self.missing() if self.missing else ""
 
     @property
     def available(self) -> bool:
-        try:
-            return self.requires is None or import_module(self.requires[0]) is not None
-        except ImportError:
-            return False
+        return not self.why_unavailable
 
     def require_available(self) -> None:
-        if self.requires and not self.available:
-            raise UnavailableError(f"{self.name} needs the {self.requires[0]} module: {self.requires[1]}")
+        if reason := self.why_unavailable:
+            raise UnavailableError(reason)
 
     def settings(self, options: Mapping[str, Any] | None) -> Settings:
         """Check `options` and split them into the shared settings and the back end's own."""
@@ -174,4 +260,7 @@ class Solver:
         if "scale" in given and self.general is None:
             raise InputError(f"option scale is for a named general solver; {self.name} has no scaling to set")
         own = {name: value for name, value in given.items() if name not in SHARED}
-        return Settings(**{name: value for name, value in given.items() if name in SHARED}, own=own)
+        settings = Settings(**{name: value for name, value in given.items() if name in SHARED}, own=own)
+        if self.check_settings:
+            self.check_settings(settings)
+        return settings

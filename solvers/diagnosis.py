@@ -1,23 +1,33 @@
-"""Is a program infeasible or unbounded? HiGHS settles it, whichever solver gave up."""
+"""Is a program infeasible or unbounded? A helping solve suggests a proof, and the original matrices judge it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from dantzig_lab.core.blas import Array
-from dantzig_lab.core.program import Program
+from dantzig_lab.core.kkt import Residuals, admissible
+from dantzig_lab.core.program import Point, Program
+from dantzig_lab.core.proofs import farkas_errors, proves_descent, proves_infeasible, recession
+from dantzig_lab.core.separable import scatter
 from dantzig_lab.core.solution import Status
+from dantzig_lab.rewrites.chain import Chain
+from dantzig_lab.rewrites.idle import WithoutIdleExtremes
+from dantzig_lab.rewrites.recentring import Recentred
+from dantzig_lab.rewrites.scaling import Scaling
 
+from . import clarabel
 from .base import Settings
-from .highs import load, new_highs, solve_with
+from .highs import solve_with
+from .polish import polished, tidied
 
-# In scaled units, a least total violation above this is not rounding error.
-INFEASIBLE_ABOVE = 1e-8
-# Making a conflict irreducible takes an LP for each member, so it is tried only on a few rows, for a while.
-MOST_ROWS_REDUCED, SECONDS_REDUCING = 20, 5.0
-FROM_LP, IRREDUCIBLE = 2, 4  # HiGHS's iis_strategy bits
-FREE = 1  # IisBoundStatus: this column's bounds play no part
+ROUNDS = 4  # each looks at what the last one left, in units up to 1e9 times smaller
+# Making a conflict irreducible takes an LP for each member, so it is tried only on a few rows.
+MOST_ROWS_REDUCED = 20
+LARGE = 100_000  # entries from which the barrier method is the quicker
+FEASIBLE = 1e-7  # the violation of the point that a ray starts from
 
 
 @dataclass
@@ -26,64 +36,122 @@ class Diagnosis:
     rows: list[int] = field(default_factory=list)
     columns: list[int] = field(default_factory=list)
     """With `rows`, the constraints and bounds that conflict."""
+    proof: Array | None = None
+    """The rows' weights, or the ray. None if the conflict is a lower bound above its upper bound."""
+    is_solvers_word: bool = False
+    """Whether only the integers conflict, of which there is no proof short enough to check."""
 
 
-def _irreducible(program: Program, rows: Array, settings: Settings) -> Diagnosis:
-    highs = new_highs(
-        {
-            "presolve": "off",
-            "primal_feasibility_tolerance": 1e-9,
-            "iis_strategy": FROM_LP | IRREDUCIBLE,
-            "iis_time_limit": min(SECONDS_REDUCING, settings.seconds_left),
-        }
+def _solve(program: Program, settings: Settings) -> Point | None:
+    aside = settings.aside(tol=1e-8, is_automatic=True)
+    if program.cones:
+        found = clarabel.solve(program, aside)
+    else:
+        found = solve_with("ipx" if program.A.nnz > LARGE else "simplex", program, aside)
+    return None if found.primal is None or found.dual is None else Point(found.primal, found.dual)
+
+
+def _candidates(program: Program, point: Point) -> Iterator[Point]:
+    """Of an optimum of a program that is already scaled."""
+    unscaled = Scaling.none(program)
+    return chain([point, tidied(unscaled, program, point)], polished(unscaled, program, point))
+
+
+def _without_objective(program: Program) -> Program:
+    return replace(program.with_objective(np.zeros(program.shape[1])), integers=np.zeros(0, int))
+
+
+def _farkas_or_point(program: Program, settings: Settings) -> tuple[Array | None, bool]:
+    """Weights that prove the program infeasible, if they are found; and whether a feasible point was.
+
+    It minimises the rows' violations. That LP always has an optimum, and its multipliers are the weights.
+    """
+    (m, n), x = program.shape, program.nearest_to_zero
+    scaling, is_feasible = Scaling.of(program), False
+    for turn in range(ROUNDS):
+        at = Residuals(program, x, np.zeros(m))
+        is_feasible = is_feasible or at.primal <= FEASIBLE
+        if at.primal <= 1e-3 * FEASIBLE or not settings.seconds_left or (program.cones and turn):
+            break
+        moved = (
+            Chain(program) if program.cones else Chain(program, lambda whole: Recentred(whole, Point(x, np.zeros(m))))
+        )  # noqa: B023
+        moved.add(Scaling.of)
+        moved.add(WithoutIdleExtremes)
+        relaxed = moved.program.with_elastic_columns(1.0)
+        if (found := _solve(relaxed, settings)) is None:
+            break
+        for candidate in _candidates(relaxed, found) if relaxed.c @ found.x > 1e-11 else ():
+            for floor in (0, 1e-11):
+                cleaned = np.where(abs(candidate.multipliers) > floor, candidate.multipliers, 0.0)
+                if proves_infeasible(program, weights := moved.invert(candidate.x[:n], cleaned).multipliers):
+                    return admissible(program, weights), False
+        x = tidied(scaling, program, Point(moved.invert(found.x[:n], found.multipliers).x, np.zeros(m))).x
+    points = chain([Point(x, np.zeros(m))], polished(scaling, program, Point(x, np.zeros(m))))
+    return None, is_feasible or any(Residuals(program, *point).primal <= FEASIBLE for point in points)
+
+
+def _conflict(program: Program, weights: Array, settings: Settings) -> Diagnosis:
+    """A small conflict is made irreducible: each row in turn is left out, if the others still prove it."""
+    for row in np.flatnonzero(weights) if np.count_nonzero(weights) <= MOST_ROWS_REDUCED else ():
+        if weights[row] and (rest := np.setdiff1d(np.flatnonzero(weights), row)).size:
+            fewer = _farkas_or_point(program.with_rows(rest), settings)[0]
+            weights = weights if fewer is None else scatter(len(weights), rest, fewer)
+    reduced, _, errors = farkas_errors(program, weights)
+    bounded = (reduced != 0) & (errors == 0) & (program.cone_of < 0)
+    is_small = np.count_nonzero(weights) <= MOST_ROWS_REDUCED
+    return Diagnosis(
+        Status.INFEASIBLE, np.flatnonzero(weights).tolist(), np.flatnonzero(bounded & is_small).tolist(), weights
     )
-    load(highs, program.with_rows(rows))
-    _, iis = highs.getIis()
-    if not (iis.valid_ and iis.row_index_):
-        return Diagnosis(Status.INFEASIBLE, rows.tolist())
-    bounded = [j for j, bound in zip(iis.col_index_, iis.col_bound_, strict=True) if bound > FREE]
-    return Diagnosis(Status.INFEASIBLE, rows[iis.row_index_].tolist(), bounded)
 
 
-def _conflict(program: Program, settings: Settings) -> Diagnosis | None:
-    """Minimise the rows' violations. That LP always has an optimum, and its priced rows are in conflict."""
-    rows = np.flatnonzero(program.row_lower > program.row_upper)
-    columns = np.flatnonzero(program.lower > program.upper)
-    if rows.size or columns.size:
-        return Diagnosis(Status.INFEASIBLE, rows.tolist(), columns.tolist())
-    relaxed = program.with_elastic_columns(1.0)
-    best = solve_with("ipx", relaxed, Settings(time_limit=settings.seconds_left))
-    if best.status != Status.OPTIMAL or best.primal is None or best.dual is None:
-        return None
-    if relaxed.c @ best.primal <= INFEASIBLE_ABOVE:
-        return None
-    rows = np.flatnonzero(np.abs(best.dual) > 1e-9)
-    if rows.size <= MOST_ROWS_REDUCED and program.shape[1]:
-        return _irreducible(program, rows, settings)
-    return Diagnosis(Status.INFEASIBLE, rows.tolist())
-
-
-def _has_descent_ray(program: Program, settings: Settings) -> bool:
-    """Is there a feasible direction d with Qd = 0 and cᵀd < 0?"""
-    if not program.c.any():
-        return False
-    flat = np.zeros(program.shape[1])
+def _descent_ray(program: Program, settings: Settings) -> Array | None:
+    """A direction d that meets no bound, with Qd = 0 and cᵀd < 0."""
+    curved = np.flatnonzero(np.diff(program.Q.indptr))
+    row_lower, row_upper = (
+        np.r_[bound, np.zeros(len(curved))] for bound in recession(program.row_lower, program.row_upper)
+    )
+    lower, upper = recession(program.lower, program.upper)
+    movable = np.flatnonzero(lower < upper)  # the others' costs and entries must not sway the scaling
     rays = replace(
-        program,
-        Q=sparse.csr_array(program.Q.shape),
-        A=sparse.vstack([program.A, program.Q], format="csr"),
-        row_lower=np.r_[np.where(np.isfinite(program.row_lower), 0, -np.inf), flat],
-        row_upper=np.r_[np.where(np.isfinite(program.row_upper), 0, np.inf), flat],
-        lower=np.where(np.isfinite(program.lower), 0.0, -1.0),
-        upper=np.where(np.isfinite(program.upper), 0.0, 1.0),
-    )
-    best = solve_with("simplex", rays, Settings(time_limit=settings.seconds_left))
-    return best.status == Status.OPTIMAL and best.primal is not None and float(program.c @ best.primal) < -1e-7
+        _without_objective(program).with_objective(program.c),
+        A=sparse.vstack([program.A, program.Q[curved]], format="csr"),
+        row_lower=row_lower,
+        row_upper=row_upper,
+        row_group=np.r_[program.row_group, np.full(len(curved), program.row_group.max(initial=0) + 1)],
+        lower=lower,
+        upper=upper,
+    ).with_columns(movable)
+    for share in (None, 0.0) if rays.c.any() else ():
+        scaling = Scaling.of(rays, share=share)
+        boxed = WithoutIdleExtremes(scaling.program).program
+        box = np.where(boxed.cone_of < 0, 1.0, np.inf)
+        boxed = replace(boxed, lower=np.maximum(boxed.lower, -box), upper=np.minimum(boxed.upper, box))
+        if (found := _solve(boxed, settings)) is None or boxed.c @ found.x >= 0:
+            continue
+        for candidate in _candidates(boxed, found):
+            for floor in (0, 1e-11):
+                ray = scatter(
+                    len(lower), movable, np.where(abs(candidate.x) > floor, candidate.x, 0.0) * scaling.column
+                )
+                if proves_descent(program, ray):
+                    return np.clip(ray, lower, upper)
+    return None
 
 
+def crossed_bounds(program: Program) -> Diagnosis | None:
+    rows, columns = np.flatnonzero(program.row_lower > program.row_upper), np.flatnonzero(program.lower > program.upper)
+    return Diagnosis(Status.INFEASIBLE, rows.tolist(), columns.tolist()) if rows.size or columns.size else None
+
+
+@np.errstate(all="ignore")
 def diagnose(program: Program, settings: Settings) -> Diagnosis | None:
-    """None if the scaled `program` has an optimum, or if the time limit leaves that open."""
-    constraints = replace(program, c=np.zeros(program.shape[1]), Q=sparse.csr_array(program.Q.shape))
-    if conflict := _conflict(constraints, settings):
-        return conflict
-    return Diagnosis(Status.UNBOUNDED) if _has_descent_ray(program, settings) else None
+    """None unless there is a proof. It treats integer variables as continuous."""
+    if crossed := crossed_bounds(program):
+        return crossed
+    constraints = _without_objective(program)
+    weights, is_feasible = _farkas_or_point(constraints, settings)
+    if weights is not None:
+        return _conflict(constraints, weights, settings)
+    ray = _descent_ray(program, settings) if is_feasible else None
+    return None if ray is None else Diagnosis(Status.UNBOUNDED, proof=ray)

@@ -10,12 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from dantzig_lab.core.blas import Array, largest
-from dantzig_lab.core.program import Program
+from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.solution import LIMITS, Status
+from dantzig_lab.rewrites.chain import Chain
+from dantzig_lab.rewrites.free_pairs import WithoutFreePairs
+from dantzig_lab.rewrites.slacks import WithoutSlacks
 
 from .base import Attempt, General, Settings, Solver
 from .highs import AT_LOWER, AT_UPPER, BASIC, resting_statuses
-from .reductions import Point, WithoutFreePairs, WithoutSlacks
 
 ELASTIC_COST = 1e2  # times the largest cost; it rises if that proves too cheap
 MOST_ELASTIC_COST = 1e6
@@ -26,7 +28,7 @@ MARGIN = 1e-3  # outsiders count as violated beyond this fraction of `tol`
 SCOUTING_TOL = 1e-4  # an interior method aims well inside its `tol`: this gives it about eight digits
 
 
-class Members:
+class Membership:
     """The rows, or the columns, of the working set. Each may leave once, so the generation must end."""
 
     def __init__(self, pinned: Array) -> None:
@@ -52,8 +54,8 @@ class WorkingSet:
     def __init__(self, program: Program) -> None:
         self.program, (m, n) = program, program.shape
         # A column can stay out only if it rests on a bound at zero; a row, only if it is an inequality.
-        self.columns = Members(((program.lower != 0) & (program.upper != 0)) | (program.Q.diagonal() != 0))
-        self.rows = Members(program.row_lower == program.row_upper)
+        self.columns = Membership(((program.lower != 0) & (program.upper != 0)) | (program.Q.diagonal() != 0))
+        self.rows = Membership(program.row_lower == program.row_upper)
         self.x, self.multipliers, self.elastic = np.zeros(n), np.zeros(m), np.zeros(2 * m)
         self.elastic_cost = ELASTIC_COST
         self._column_status = np.r_[resting_statuses(program), np.full(2 * m, AT_LOWER)]
@@ -162,16 +164,13 @@ def _generate(working: WorkingSet, general: General, settings: Settings, toleran
 def solve_by_generation(solver: Solver, program: Program, settings: Settings, hint: Point | None = None) -> Attempt:
     """A solver that declares a `crossover` only scouts an LP's working set; the crossover finds the vertex."""
     assert solver.general is not None
-    ranged = WithoutSlacks(program)
-    split = WithoutFreePairs(ranged.program)
-    working, general, tolerance = WorkingSet(split.program), solver.general, MARGIN * settings.tol
+    chain = Chain(program, WithoutSlacks, WithoutFreePairs)
+    working, general, tolerance = WorkingSet(chain.program), solver.general, MARGIN * settings.tol
     if hint:
-        working.seed(*split.reduce(*ranged.reduce(*hint)))
+        working.seed(*chain.apply(*hint))
     working.revise(tolerance)
     if solver.crossover and program.category == "lp":
-        scouting = replace(settings, tol=SCOUTING_TOL)
-        scouted = _generate(working, general, scouting, 1e-5)
-        settings.iterations, general = scouting.iterations, solver.crossover
+        scouted, general = _generate(working, general, replace(settings, tol=SCOUTING_TOL), 1e-5), solver.crossover
         if scouted and scouted.status == Status.INFEASIBLE:
             return scouted
         if scouted:
@@ -179,4 +178,4 @@ def solve_by_generation(solver: Solver, program: Program, settings: Settings, hi
     attempt = _generate(working, general, settings, tolerance)
     if attempt is None:
         return general(program, settings, None)
-    return Attempt(attempt.status, attempt.message, *ranged.restore(*split.restore(working.x, working.multipliers)))
+    return Attempt(attempt.status, attempt.message, *chain.invert(working.x, working.multipliers))

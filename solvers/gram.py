@@ -87,9 +87,3 @@ class WorkingGram:
     def correlations(self, index: Array, values: Array) -> Array:
         """XᵀX[:, index] @ values: one pass over X."""
         return self.problem.design.correlate(self.image(index, values))
-
-
-def scatter(size: int, index: Array, values: Array) -> Array:
-    vector = np.zeros(size)
-    vector[index] = values
-    return vector

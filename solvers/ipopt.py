@@ -1,21 +1,23 @@
 """Ipopt, through cyipopt, on the compiled matrices with their exact constant derivatives."""
 
+import html
 import re
-from contextlib import nullcontext, suppress
+import tempfile
 from functools import cache
+from itertools import pairwise
 from numbers import Integral, Real
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from dantzig_lab.core.blas import Array
 from dantzig_lab.core.errors import InputError, unknown
-from dantzig_lab.core.program import Program
+from dantzig_lab.core.program import Feature, Program
 from dantzig_lab.core.solution import Status
 
 from .base import SHARED, Attempt, Settings, Solver
-from .console import captured_output
 
 STATUSES = {
     0: Status.OPTIMAL,
@@ -31,6 +33,8 @@ STATUSES = {
 INVALID_OPTION = -12
 # A convex program takes a few dozen iterations; one that takes this many is not converging.
 PATIENCE = 150
+# Mehrotra's algorithm fixes these options, and Ipopt refuses to run it if one of them is given.
+SET_BY_MEHROTRA = {"mu_strategy", "mu_oracle", "adaptive_mu_globalization", "accept_every_trial_step", "corrector_type"}
 
 
 class _Callbacks:
@@ -79,36 +83,68 @@ def _tiny_problem() -> Any:
     return _new_problem(program, _Callbacks(program))
 
 
+class _Option(NamedTuple):
+    kind: type
+    words: tuple[str, ...]
+    """The values that a string option takes; none if it takes any."""
+    rule: str
+    """A number's range, such as "0 < mu_init"."""
+
+
 @cache
-def _option_types() -> dict[str, type]:
-    """Every option's name and type, from Ipopt's own documentation."""
-    with captured_output() as text:
-        problem = _tiny_problem()
-        for name in ("print_options_documentation", "print_advanced_options"):
-            problem.add_option(name, "yes")
+def _known_options() -> dict[str, _Option]:
+    """From Ipopt's own documentation. Ipopt prints its complaint about a bad option, so it is never shown one."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        problem, path = _tiny_problem(), Path(folder, "options.txt")
+        asked = dict.fromkeys(("sb", "print_options_documentation", "print_advanced_options"), "yes")
+        quiet = {"print_level": 0, "option_file_name": "", "output_file": str(path), "file_print_level": 5}
+        for name, value in (asked | quiet | {"print_options_mode": "doxygen"}).items():
+            problem.add_option(name, value)
         problem.solve(np.zeros(1))
-    lines = re.findall(r"^([a-z]\w+) .*?\(\s*(\"?)([^)]*)\)", text.getvalue(), re.MULTILINE)
-    return {name: str if quote else float for name, quote, _ in lines}
+        problem.close()
+        entries = re.findall(r"\\anchor OPT_(\w+)(.*?)</blockquote>", path.read_text(errors="replace"), re.DOTALL)
+    return {
+        name: _described(html.unescape(re.sub(r"(\S*?)(?: &middot; )?10<sup>(.*?)</sup>", _exponent, text)))
+        for name, text in entries
+    }
 
 
-def _add_option(problem: Any, name: str, value: Any) -> None:
-    if isinstance(value, bool):
-        value = "yes" if value else "no"  # YAML reads a bare `yes` as true
-    if isinstance(value, Integral):
-        with suppress(TypeError, OverflowError):  # a real option may be written as a whole number
-            return problem.add_option(name, int(value))
-    problem.add_option(name, float(value) if isinstance(value, Real) else value)
+def _exponent(power: re.Match[str]) -> str:
+    return f"{power[1] or 1}e{power[2]}"
 
 
-def _check_option(name: str, value: Any) -> None:
-    try:
-        with captured_output():
-            _add_option(_tiny_problem(), name, value)
-    except TypeError:
-        if name not in _option_types():
-            raise InputError(unknown("Ipopt option", name, [*SHARED, *_option_types()])) from None
-        kind = "word" if _option_types()[name] is str else "number"
-        raise InputError(f"Ipopt does not accept {value!r} for its option {name}, which takes a {kind}") from None
+def _described(text: str) -> _Option:
+    if number := re.search(r"valid range for this (integer|real) option is (.*?) and its default", text):
+        return _Option(int if number[1] == "integer" else float, (), number[2])
+    listed = text.partition("Possible values:")[2]
+    words = re.findall(r"^ - ([^:\s]+)", listed, re.MULTILINE) or listed.replace(",", " ").split()
+    return _Option(str, () if "*" in words else tuple(words), "")
+
+
+def _is_in_range(value: float, name: str, rule: str) -> bool:
+    parts = [] if name not in rule else rule.split()
+    numbers = [value if part == name else float(part) for part in parts[::2]]
+    return value == value and all(
+        a < b if sign == "<" else a <= b for (a, b), sign in zip(pairwise(numbers), parts[1::2], strict=True)
+    )
+
+
+def _checked(name: str, value: Any) -> Any:
+    """The value as Ipopt wants it."""
+    if name not in _known_options():
+        raise InputError(unknown("Ipopt option", name, [*SHARED, *_known_options()]))
+    kind, words, rule = _known_options()[name]
+    given = ("yes" if value else "no") if isinstance(value, bool) else value  # YAML reads a bare `yes` as true
+    if kind is str:
+        if isinstance(given, str) and (not words or given.lower() in map(str.lower, words)):
+            return given
+        wanted = "a word" + (f": {', '.join(words)}" if words else "")
+    else:
+        is_number = isinstance(given, Integral if kind is int else Real) and (kind is float or abs(given) < 2**31)
+        if is_number and _is_in_range(given, name, rule):
+            return kind(given)
+        wanted = f"a number ({'whole, ' * (kind is int)}{rule})"
+    raise InputError(f"Ipopt does not accept {value!r} for its option {name}, which takes {wanted}")
 
 
 def _options(settings: Settings) -> dict[str, Any]:
@@ -127,21 +163,21 @@ def _options(settings: Settings) -> dict[str, Any]:
         "hessian_constant": "yes",
         "nlp_scaling_method": "none",
         "mumps_permuting_scaling": 0,  # its default crashes the process when equality rows are redundant
-        "mehrotra_algorithm": "yes",
+        "mehrotra_algorithm": "no" if settings.own.keys() & SET_BY_MEHROTRA else "yes",
         "max_iter": PATIENCE if settings.max_iterations is None else settings.iterations_left,
         "max_wall_time": float(np.clip(settings.seconds_left, 1e-9, 1e19)),
     }
-    return options | settings.own
+    return options | {name: _checked(name, value) for name, value in settings.own.items()}
 
 
 def solve(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+    multipliers, rows = np.zeros(program.shape[0]), np.flatnonzero(np.diff(program.A.indptr))
+    program = program.with_rows(rows)  # a constant row is for the certificate to judge; Ipopt cannot take it
     callbacks = _Callbacks(program)
-    problem, options = _new_problem(program, callbacks), _options(settings)
-    # Ipopt complains aloud about a whole number for a real option, before _add_option tries it as a float.
-    with captured_output() if settings.own else nullcontext():
-        for name, value in options.items():
-            _add_option(problem, name, value)
-    x, info = problem.solve(program.rest)
+    problem = _new_problem(program, callbacks)
+    for name, value in _options(settings).items():
+        problem.add_option(name, value)
+    x, info = problem.solve(program.nearest_to_zero)
     if info["status"] == INVALID_OPTION:
         raise InputError(f"Ipopt cannot run with the options {settings.own}; verbose: true shows why")
     settings.iterations += callbacks.iterations
@@ -149,14 +185,16 @@ def solve(program: Program, settings: Settings, start: Attempt | None = None) ->
     if status == Status.ITERATION_LIMIT and settings.max_iterations is None and "max_iter" not in settings.own:
         status = Status.INACCURATE
     # Ipopt's Lagrangian adds its multipliers; the project's subtracts them.
-    return Attempt(status, info["status_msg"].decode(), x, -info["mult_g"])
+    multipliers[rows] = -info["mult_g"]
+    return Attempt(status, info["status_msg"].decode(), x, multipliers)
 
 
 IPOPT = Solver(
     "ipopt",
     "Ipopt interior point, with Mehrotra's predictor-corrector",
     solve,
-    ("lp", "diagonal-qp", "qp"),
-    check_other_option=_check_option,
+    features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.QUADRATIC}),
+    rank=lambda program: 40,
+    check_other_option=_checked,
     requires=("cyipopt", 'pip install "cyipopt-wheels>=1.7.0.dev0" (the ipopt extra)'),
 )

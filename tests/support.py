@@ -7,13 +7,16 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 from sklearn.linear_model import Lasso
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data in ../shared/data is not here")
+OUTSIDE = SHARED.parent / "outside"
 COMMAND = [sys.executable, "-P", "-m", "dantzig_lab.runners.cli"]
 
 
@@ -37,6 +40,25 @@ def dantzig_by_linprog(X, y, lam, weights=None, A=None, b=None):
 def bpdn_by_sklearn(X, y, lam, positive=False):
     beta = Lasso(lam / len(y), fit_intercept=False, tol=1e-14, max_iter=1_000_000, positive=positive).fit(X, y).coef_
     return lam * np.abs(beta).sum() + np.sum((y - X @ beta) ** 2) / 2, beta
+
+
+def public_model(stored):
+    """One of the programs in ../shared/outside, as a plain Pyomo model."""
+    m, c = pyo.ConcreteModel(), stored["c"].tolist()
+    lower, upper, row_lower, row_upper = (stored[key].tolist() for key in ("lower", "upper", "row_lower", "row_upper"))
+    A = sparse.csr_array((stored["A_value"], (stored["A_row"], stored["A_col"])), shape=(len(row_lower), len(c)))
+    m.x = pyo.Var(range(len(c)), bounds=lambda m, j: (lower[j], upper[j]))
+    products = zip(*(stored[f"Q_{key}"].tolist() for key in ("row", "col", "value")), strict=True)
+    curved = sum(q / 2 * m.x[i] * m.x[j] for i, j, q in products)
+    m.cost = pyo.Objective(expr=sum(a * m.x[j] for j, a in enumerate(c)) + curved + float(stored["offset"]))
+    m.rows = pyo.ConstraintList()
+    for i, (first, end) in enumerate(zip(A.indptr, A.indptr[1:], strict=False)):
+        terms = zip(A.data[first:end].tolist(), A.indices[first:end].tolist(), strict=True)
+        if np.isfinite([row_lower[i], row_upper[i]]).any():
+            m.rows.add(
+                (row_lower[i], sum(a * m.x[j] for a, j in terms) if end > first else m.x[0] - m.x[0], row_upper[i])
+            )
+    return m
 
 
 def cli(*arguments, code=0):

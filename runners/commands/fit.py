@@ -10,9 +10,9 @@ from sklearn.model_selection import KFold
 
 from dantzig_lab.core.blas import Array
 from dantzig_lab.core.errors import InputError
-from dantzig_lab.core.readers import Data, read_data, read_like
 from dantzig_lab.core.solution import Status
-from dantzig_lab.core.standardise import Standardised
+from dantzig_lab.data.readers import Data, read_data, read_like
+from dantzig_lab.data.standardise import Standardised
 from dantzig_lab.estimators import BasisPursuitDenoising, DantzigSelector, DantzigSelectorCV
 from dantzig_lab.paths import path
 

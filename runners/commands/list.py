@@ -2,31 +2,45 @@
 
 from argparse import Namespace
 
-from dantzig_lab.models import formulations
+from dantzig_lab.algebra.formulation import Formulation
+from dantzig_lab.models import formulations, relatives
 from dantzig_lab.routing import all_solvers, can_solve
+from dantzig_lab.solvers import DIALECTS, PREFIX, Solver, find_solver
+from dantzig_lab.specs import shipped_extensions
 
-from ..config import load_config, shipped_configs
+from ..config.file import load_config, shipped_configs
 from ..text import aligned
 
 
+def _described(solver: Solver) -> list[str]:
+    return [solver.name, "installed" if solver.available else "not here", solver.why_unavailable or solver.summary]
+
+
+def _pairs(solvers: list[Solver], forms: list[Formulation]) -> str:
+    rows = [[each.name, *("yes" if can_solve(each, form) else "-" for form in forms)] for each in solvers]
+    return aligned([["", *(form.name for form in forms)], *rows])
+
+
+def _relative(form: Formulation) -> list[str]:
+    params = (f"{name}={form.defaults[name]}" if name in form.defaults else name for name in form.param_names)
+    return [form.name, ", ".join(params), form.summary]
+
+
 def main(arguments: Namespace) -> int:
-    forms, solvers = sorted(formulations().values(), key=lambda form: form.is_dual), all_solvers().values()
-    models = [[", ".join((form.name, *form.aliases)), form.summary] for form in forms]
-    described = [
-        [
-            each.name,
-            each.summary + ("" if each.available or not each.requires else f" (unavailable: {each.requires[1]})"),
-        ]
-        for each in solvers
-    ]
-    pairs = [[each.name, *("yes" if can_solve(each, form) else "-" for form in forms)] for each in solvers]
+    forms, family = sorted(formulations().values(), key=lambda form: form.is_dual), list(relatives().values())
+    solvers = list(all_solvers().values())
+    outside = [find_solver(PREFIX + name) for name in DIALECTS]
     configs = {name: load_config(path).config for name, path in shipped_configs().items()}
-    print("Models", aligned(models, left=2), sep="\n", end="\n\n")
-    print("Solvers", aligned(described, left=2), sep="\n", end="\n\n")
-    print("Pairs that work", aligned([["", *(form.name for form in forms)], *pairs]), sep="\n", end="\n\n")
-    print(
-        "Shipped configs",
-        aligned([[name, each.takes, each.description] for name, each in configs.items()], left=3),
-        sep="\n",
-    )
+    extensions = [[name, (each.__doc__ or "").partition("\n")[0]] for name, each in shipped_extensions().items()]
+    sections = {
+        "The paper's models": aligned(
+            [[", ".join((each.name, *each.aliases)), each.summary] for each in forms], left=2
+        ),
+        "Their relatives, with their parameters": aligned([*map(_relative, family)], left=3),
+        "Extensions": aligned(extensions, left=2),
+        "Solvers": aligned([*map(_described, solvers + outside)], left=3),
+        "Pairs that work": f"{_pairs(solvers + outside, forms)}\n\n{_pairs(solvers + outside, family)}",
+        "Shipped configs": aligned([[name, each.takes, each.description] for name, each in configs.items()], left=3),
+    }
+    print("\n\n".join(f"{title}\n{table}" for title, table in sections.items()))
     return 0

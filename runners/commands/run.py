@@ -8,13 +8,13 @@ from pathlib import Path
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.solution import Status
 
-from ..config import load_config
-from ..executors import Dask, Local
-from ..plan import Plan
-from ..progress import summary
+from ..config.file import load_config
+from ..config.plan import Plan
+from ..execution.executors import Dask, Local
+from ..execution.progress import summary
+from ..execution.run import run
 from ..report import write_report
 from ..results import Folder
-from ..run import run
 from ..text import aligned, one_line
 
 

@@ -1,44 +1,109 @@
 """Arguments that more than one sub-command takes."""
 
+import re
+import sys
 from argparse import Namespace
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from dantzig_lab.core.errors import InputError
+from dantzig_lab.algebra.compiler import Compiled
+from dantzig_lab.core.errors import InputError, unknown
+from dantzig_lab.core.problem import Problem
 from dantzig_lab.models import find_formulation
 
-from ..user_model import ModelSpec
-from ..yaml_file import parse_value
+from ..config.data import Labels
+from ..config.file import checked, load_config, make_absolute
+from ..config.models import model_specs
+from ..config.schema import Config, ModelEntry
+from ..config.user_model import ModelSpec
+from ..config.yaml_file import YamlFile, parse_value
+from ..text import one_line
 
 if TYPE_CHECKING:
-    from dantzig_lab.core.readers import ReadOptions
+    from dantzig_lab.data.readers import ReadOptions
 
 
 def read_options(arguments: Namespace) -> "ReadOptions":
-    from dantzig_lab.core.readers import ReadOptions
+    from dantzig_lab.data.readers import ReadOptions
 
     return ReadOptions(**{each.name: getattr(arguments, each.name) for each in fields(ReadOptions)})
 
 
 def refuse_flags(arguments: Namespace, names: list[str], reason: str) -> None:
     for name in names:
-        if (value := getattr(arguments, name)) is not None and value is not False and value != []:
+        if (value := getattr(arguments, name, None)) is not None and value is not False and value != []:
             raise InputError(f"--{name.replace('_', '-')} does not apply {reason}")
 
 
-def model_spec(arguments: Namespace) -> ModelSpec:
-    file, _, function = arguments.model.rpartition(":")
-    if not file:
-        if function.endswith(".py"):
-            raise InputError(f"name the function too: {function}:FUNCTION")
-        refuse_flags(arguments, ["extends", "param"], "to a shipped model")
-        return ModelSpec(find_formulation(function).name, function)
+def named_values(pairs: list[str], flag: str) -> dict[str, Any]:
     params = {}
-    for given in arguments.param:
+    for given in pairs:
         name, equals, value = given.partition("=")
         if not equals:
-            raise InputError(f"--param takes NAME=VALUE, not {given!r}")
+            raise InputError(f"{flag} takes NAME=VALUE, not {given!r}")
         params[name] = parse_value(value)
-    base = arguments.extends and find_formulation(arguments.extends).name
-    return ModelSpec.from_file(f"{base}+{function}" if base else function, base, Path(file), function, params)
+    return params
+
+
+class ChosenModel:
+    """The MODEL argument: a shipped name, FILE.py:FUNCTION, a mapping, FILE.yaml, or CONFIG.yaml:NAME."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self.config: Config | None = None
+        self._source: YamlFile | None = None
+        self._where: tuple[str | int, ...] = ()
+        self.entry = entry = self._entry(arguments.model)
+        if base := getattr(arguments, "extends", None):
+            if not (entry.file or entry.changes):
+                raise InputError("--extends does not apply to a shipped model")
+            entry.extends = [find_formulation(base).name]
+        entry.params |= (given := named_values(arguments.param, "--param"))
+        entry.sweep = {name: values for name, values in entry.sweep.items() if name not in given}
+        with self.located():
+            self.spec, *others = model_specs(entry, Labels())
+        if others:
+            print(
+                f"This is {one_line(self.spec.label)}, the first of {1 + len(others)}; --param and --extends choose another",
+                file=sys.stderr,
+            )
+
+    def located(self) -> AbstractContextManager[None]:
+        """Within this, an error in a YAML file's expression gets its file and line."""
+        return self._source.at(*self._where) if self._source else nullcontext()
+
+    def _entry(self, text: str) -> ModelEntry:
+        if in_yaml := re.fullmatch(r"(.*\.ya?ml)(?::(.+))?", text, re.IGNORECASE):
+            return self._from_yaml(Path(in_yaml[1]), in_yaml[2])
+        if text.lstrip().startswith("{"):
+            self._source = YamlFile(Path("MODEL"), text)
+            return checked(ModelEntry, self._source)
+        file, _, function = text.rpartition(":")
+        if function.endswith(".py"):
+            raise InputError(f"name the function too: {text}:FUNCTION")
+        return ModelEntry(file=Path(file), function=function) if file else ModelEntry(name=find_formulation(text).name)
+
+    def _from_yaml(self, path: Path, name: str | None) -> ModelEntry:
+        self._source = source = YamlFile(path)
+        if not (isinstance(source.content, dict) and "models" in source.content):
+            make_absolute(entry := checked(ModelEntry, source), path.parent)
+            if entry.name is None and not entry.file:
+                entry.name = path.stem
+            return entry
+        self.config = load_config(path).config
+        names = [entry.name or entry.variants()[0][0] for entry in self.config.models]
+        if name is None and len(names) > 1:
+            raise InputError(f"{path} has the models {', '.join(names)}; choose one as {path}:NAME")
+        if name is not None and name not in names:
+            raise InputError(f"{path}: " + unknown("model", name, names))
+        self._where = "models", (k := 0 if name is None else names.index(name))
+        return self.config.models[k]
+
+    def compile(self, problem: Problem | None) -> Compiled:
+        with self.located():
+            return self.spec.compile(problem)
+
+
+def model_spec(arguments: Namespace) -> ModelSpec:
+    return ChosenModel(arguments).spec

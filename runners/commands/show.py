@@ -4,24 +4,25 @@ from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
-from dantzig_lab.core.compiler import compile_model
+from dantzig_lab.algebra.compiler import Compiled, compile_model
+from dantzig_lab.algebra.plain import reformulate
 from dantzig_lab.core.errors import InputError
-from dantzig_lab.core.generators import generate
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.duality import dual_model
 
-from ..algebra import LATEX, PLAIN, Algebra
 from ..files import refuse_overwrite, write_whole
+from ..notation import PLAIN, Algebra, Line, miniature, statement
 from ..text import aligned, latex, one_line
-from .shared import model_spec
+from .problems import problem_to_show
+from .shared import ChosenModel
 
 PIXELS = 600  # of the pattern's longer side, at most
 
 
-def _document(name: str, algebra: Algebra, size: str) -> str:
-    rows = (
-        rf"  &\text{{{lead}}} && {formula} && \text{{{latex(remark)}}}" for lead, formula, remark in algebra.lines()
-    )
+def _document(name: str, lines: list[Line], size: str) -> str:
+    rows = (rf"  &\text{{{lead}}} && {formula} && \text{{{latex(remark)}}}" for lead, formula, remark in lines)
     body = [r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}", latex(size)]
     head = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\begin{document}", rf"\section*{{{latex(name)}}}"]
     return "\n".join([*head, *body, r"\end{document}"])
@@ -50,29 +51,41 @@ def _draw(algebra: Algebra, title: str, path: Path) -> None:
     write_whole(path, render(figure, path.suffix[1:].lower()))
 
 
+def _size(compiled: Compiled, problem: Problem | None) -> str:
+    program = compiled.program
+    counts = f"{program.shape[0]:,} rows, {program.shape[1]:,} columns, {program.A.nnz:,} nonzeros"
+    counts += f", {len(program.cones):,} cone(s)" if program.cones else ""
+    if problem is None:
+        return f"It has {counts}."
+    return (
+        f"With a {'sparse' if sparse.issparse(problem.X) else 'dense'} X of n = {problem.n}, p = {problem.p}: {counts}."
+    )
+
+
 def main(arguments: Namespace) -> int:
     if arguments.pattern:
         if arguments.pattern.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise InputError(f"--pattern must end in .png, .svg or .pdf, not {arguments.pattern.name!r}")
         refuse_overwrite([arguments.pattern], arguments.force)
-    spec, n, p = model_spec(arguments), arguments.n or 20, arguments.p or 50
-    # Random data with no structure, so that a block equals X or λ only if the model says so.
-    data = generate(n, p, p, generator="spherical")
-    problem = Problem(data.X * np.random.default_rng(0).uniform(1, 2, p), data.y)
-    problem = problem.at(problem.lam_max / np.pi)
-    compiled = compile_model(spec.build(problem))
-    parameter = spec.kind.parameter if spec.kind else "λ"
-    algebra = Algebra(compiled, problem, LATEX if arguments.latex else PLAIN, parameter or "λ")
-    A = compiled.program.A
-    size = f"With a dense X of n = {n}, p = {p}: {A.shape[0]:,} rows, {A.shape[1]:,} columns, {A.nnz:,} nonzeros."
+    chosen = ChosenModel(arguments)
+    spec, problem = chosen.spec, problem_to_show(arguments, chosen)
+    compiled, title, parameter = chosen.compile(problem), spec.label, spec.form.parameter_name
+    if arguments.dual:
+        compiled, title = compile_model(dual_model(compiled.model)), f"The dual of {title}"
+    expanded = compiled if compiled.is_plain else compile_model(reformulate(compiled.model))
+    algebra = Algebra(expanded, problem or miniature(1, 1), PLAIN, parameter or "λ")
+    lines = statement(expanded if arguments.expanded else compiled, problem, parameter, arguments.latex)
+    size = _size(compiled, problem)
     if arguments.pattern:
-        if not A.nnz:
+        if not expanded.program.A.nnz:
             raise InputError(f"{spec.label} has no constraint matrix to draw")
-        _draw(algebra, f"{spec.label}. {size}", arguments.pattern)
+        _draw(algebra, f"{title}. {size}", arguments.pattern)
     if arguments.latex:
-        print(_document(spec.label, algebra, size))
+        print(_document(title, lines, size))
         return 0
-    print(one_line(spec.label), aligned(algebra.lines(), left=3), size, aligned(algebra.blocks()), sep="\n\n")
-    for source in spec.sources():
+    print(one_line(title), aligned(lines, left=3), size, sep="\n\n")
+    if problem and (arguments.expanded or compiled.is_plain):
+        print(f"\n{aligned(algebra.blocks())}")
+    for source in () if arguments.dual or arguments.expanded else spec.sources():
         print(f"\n{'─' * 30} source {'─' * 30}\n{source.rstrip()}")
     return 0

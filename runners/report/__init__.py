@@ -6,10 +6,10 @@ from typing import Any
 
 import jinja2
 
+from ..config.schema import Report
 from ..files import write_whole
 from ..plotting import render
 from ..results import Folder, as_frame
-from ..schema import Report
 from . import figures
 from .tables import Table, as_latex, as_markdown, laid_out, listing
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..config.schema import FigureEntry
 from ..plotting import label, new_figure
 from ..results import Folder
-from ..schema import FigureEntry
 from .tables import select
 
 MARKERS, DASHES = "os^Dv<>PX*", ("-", "--", "-.", ":")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..progress import SHOWN
-from ..schema import TableColumn, TableEntry
+from ..config.schema import TableColumn, TableEntry
+from ..execution.progress import SHOWN
 from ..text import latex, markdown, number
 
 LISTED = ("data", "lam", "model", "solver", "status", *SHOWN, "peak_mb")

@@ -1,13 +1,17 @@
 """`greedy`: the active-set method for BPDN of §4."""
 
-from dantzig_lab.core.certificate import BPDN
+from functools import partial
+
 from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.kinds import BPDN, NOISE_BOUND
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Status
 
 from ..base import FLAG, Attempt, Settings, Solver, stopped
 from ..gram import WorkingGram
 from .block import descend_in_blocks
+from .homotopy import bpdn_breakpoints
+from .noise_bound import solve_noise_bound
 from .single import descend_singly
 
 # A dual constraint counts as violated beyond this fraction of `tol`, which leaves the certificate a margin.
@@ -30,4 +34,10 @@ def solve(problem: Problem, settings: Settings, start: Attempt | None = None) ->
     return stopped(status, beta)
 
 
-GREEDY = Solver("greedy", "active-set method for BPDN (§4)", native={BPDN: solve}, options={"block": FLAG})
+GREEDY = Solver(
+    "greedy",
+    "active-set method for BPDN (§4)",
+    native={BPDN: solve, NOISE_BOUND: partial(solve_noise_bound, solve)},
+    paths={BPDN: bpdn_breakpoints},
+    options={"block": FLAG},
+)

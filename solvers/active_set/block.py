@@ -4,9 +4,10 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs, dpstrf
 
 from dantzig_lab.core.blas import Array, largest
+from dantzig_lab.core.separable import scatter
 
 from ..base import Settings
-from ..gram import WorkingGram, scatter
+from ..gram import WorkingGram
 
 FIRST_BATCH = 16
 # A Cholesky pivot this small, relative to its column's squared norm, marks a dependent column.

@@ -4,10 +4,10 @@ import numpy as np
 
 from dantzig_lab.core.blas import Array, product
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.separable import scatter
 from dantzig_lab.core.solution import Status
 
 from ..base import Settings
-from ..gram import scatter
 from .factor import UpdatedQR
 
 

@@ -3,18 +3,21 @@
 import numpy as np
 from scipy import sparse
 
-from dantzig_lab.core.certificate import BASIS_PURSUIT, DANTZIG
 from dantzig_lab.core.errors import InputError, require_memory
+from dantzig_lab.core.kinds import BASIS_PURSUIT, DANTZIG
 from dantzig_lab.core.problem import Problem
-from dantzig_lab.core.program import Program
+from dantzig_lab.core.program import Feature, Program
 
 from ..base import Attempt, Settings, Solver
-from ..highs import SIMPLEX
 from ..simplex import for_basis_pursuit
 from .dantzig import DantzigSystem, ExplicitGram, FactoredGram, Gram
+from .folded import solve_folded
 from .general import GeneralSystem
 from .mehrotra import converge
 from .working import solve_dantzig
+
+FEWEST_ENTRIES = 10_000  # a smaller program is quicker in a compiled solver
+DENSE = 0.05
 
 
 def _require_room(order: int) -> None:
@@ -23,6 +26,8 @@ def _require_room(order: int) -> None:
 
 
 def solve_program(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+    if program.cones or settings.working_set:
+        return solve_folded(program, settings, start)
     _require_room(program.shape[0])
     return converge(GeneralSystem(program), settings)
 
@@ -35,10 +40,10 @@ def solve_stock_dantzig(problem: Problem, settings: Settings, start: Attempt | N
     _require_room(problem.p)
     norm, unit, p = problem.design.typical_norm, problem.lam_unit, problem.p
     G: Gram
-    if sparse.issparse(problem.X):
-        G = ExplicitGram((problem.Xt @ problem.X).toarray() / norm**2)
+    if sparse.issparse(X := problem.design.matrix):
+        G = ExplicitGram((X.T @ X).toarray() / norm**2)
     else:
-        G = FactoredGram(problem.X / norm) if problem.n < p else ExplicitGram(problem.XtX / norm**2)
+        G = FactoredGram(X / norm) if problem.n < p else ExplicitGram(problem.XtX / norm**2)
     # In these units λmax is `reach`, and β is about that large.
     reach, ones = problem.lam_max / unit, np.ones((2, p))
     columns, rows = np.array([reach * ones, ones]), np.array([reach * ones, ones])
@@ -49,12 +54,21 @@ def solve_stock_dantzig(problem: Problem, settings: Settings, start: Attempt | N
     return attempt
 
 
+def _rank(program: Program) -> float | None:
+    """First where a large X is in the program, and otherwise not at all: on a large sparse LP it is slow."""
+    matrix, (m, n) = program.matrix, program.shape
+    is_dense = bool(matrix.blocks) or matrix.nnz > DENSE * m * n
+    is_operator = any(not block.design.has_entries for block in matrix.blocks)
+    return 0 if is_operator or (is_dense and matrix.nnz > FEWEST_ENTRIES) else None
+
+
 DENSE_BARRIER = Solver(
     "dense-barrier",
-    "Mehrotra's method on dense BLAS: (2.1) for ds, A D Aᵀ otherwise",
+    "Mehrotra's barrier method on dense BLAS, with working sets for any model",
     solve_program,
-    ("lp", "diagonal-qp"),
-    crossover=SIMPLEX.general,
+    features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.CONES}),
+    structured=solve_folded,
+    rank=_rank,
     native={DANTZIG: solve_stock_dantzig, BASIS_PURSUIT: for_basis_pursuit(solve_stock_dantzig)},
     native_when=lambda model, settings: model == "ds" or bool(settings.working_set),
 )

@@ -43,32 +43,45 @@ class System(Protocol):
         """The primal and the dual point."""
 
 
-def _longest(x: Array, dx: Array) -> float:
-    """The longest step, up to 1, that stays inside x ≥ 0."""
-    return 1 / max(1.0, -(dx / x).min(initial=0) / STEP)
+class Orthant:
+    """The geometry of pairs of numbers. cones.py has the same operations for second-order cones."""
+
+    unit: Any = 1.0
+
+    def degree(self, x: Array) -> int:
+        return x.size
+
+    def products(self, x: Array, y: Array) -> Array:
+        return x * y
+
+    def cross(self, dx: Array, dy: Array) -> Array:
+        return dx * dy
+
+    def longest(self, x: Array, dx: Array) -> float:
+        """The longest step, up to 1, that stays inside."""
+        return 1 / max(1.0, -(dx / x).min(initial=0) / STEP)
 
 
-def step(system: System, correctors: int = 0) -> None:
+def step(system: System, correctors: int = 0, geometry: Orthant = Orthant()) -> None:  # noqa: B008
     """One iteration. Each of Gondzio's extra `correctors` costs a solve, and is kept if it lengthens the step."""
-    x, y = system.x, system.y
+    x, y, longest = system.x, system.y, geometry.longest
     system.factor()
-    products = x * y
+    products = geometry.products(x, y)
     affine = system.direction(-products)
     if not x.size:
         return system.move(affine, 1.0, 1.0)
-    mu = products.mean()
-    reached = (x + _longest(x, affine.dx) * affine.dx) @ (y + _longest(y, affine.dy) * affine.dy) / x.size
-    centre = mu * min(reached / mu, 1.0) ** 3
-    target = centre - products - affine.dx * affine.dy
+    reached = (x + longest(x, affine.dx) * affine.dx) @ (y + longest(y, affine.dy) * affine.dy)
+    centre = (x @ y) / geometry.degree(x) * min(reached / (x @ y), 1.0) ** 3
+    target = centre * geometry.unit - products - geometry.cross(affine.dx, affine.dy)
     best = system.direction(target)
-    primal, dual = _longest(x, best.dx), _longest(y, best.dy)
+    primal, dual = longest(x, best.dx), longest(y, best.dy)
     for _ in range(correctors):
         if min(primal, dual) > 0.8:
             break
         trial = (x + min(primal + 0.25, 1) * best.dx) * (y + min(dual + 0.25, 1) * best.dy)
         target = target + np.maximum(np.clip(trial, centre / 10, centre * 10) - trial, -10 * centre)
         better = system.direction(target)
-        lengths = _longest(x, better.dx), _longest(y, better.dy)
+        lengths = longest(x, better.dx), longest(y, better.dy)
         if sum(lengths) < primal + dual + 0.02:
             break
         best, (primal, dual) = better, lengths
@@ -82,6 +95,8 @@ def converge(system: System, settings: Settings) -> Attempt:
         for _ in range(MOST_ITERATIONS):
             error = system.error()
             settings.log(f"dense-barrier: iteration {settings.iterations}, error {error:.1e}")
+            if settings.watcher:
+                settings.watcher(point=system.point(), gap=float(system.x @ system.y), error=error)
             idle = 0 if error < 0.9 * best else idle + 1
             if error < best:
                 best, point = error, system.point()
@@ -112,8 +127,9 @@ class Cholesky:
                 return
         raise np.linalg.LinAlgError("the Newton system is not positive definite")
 
+    def half_solve(self, b: Array, transposed: bool = False) -> Array:
+        """L⁻¹b or L⁻ᵀb."""
+        return self._trtrs(self._L, b.astype(self._L.dtype, copy=False), 1, int(transposed))[0] if b.size else b
+
     def solve(self, b: Array) -> Array:
-        if not b.size:
-            return b
-        half = self._trtrs(self._L, b.astype(self._L.dtype), 1, 0)[0]
-        return self._trtrs(self._L, half, 1, 1)[0].astype(float)
+        return self.half_solve(self.half_solve(b), transposed=True).astype(float)

@@ -9,12 +9,13 @@ import numpy as np
 
 from dantzig_lab.core.blas import Array, largest
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.separable import scatter
 from dantzig_lab.core.solution import Status
 
 from ..active_set.block import descend_in_blocks
 from ..active_set.single import descend_singly
 from ..base import Attempt, Settings, stopped
-from ..gram import WorkingGram, scatter
+from ..gram import WorkingGram
 from ..simplex import solve_on_working_set
 from .dantzig import SIGNS, DantzigSystem, ExplicitGram
 from .mehrotra import step

@@ -5,26 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from dantzig_lab.core.blas import Array, largest
-from dantzig_lab.core.certificate import BASIS_PURSUIT, DANTZIG
+from dantzig_lab.core.kinds import BASIS_PURSUIT, DANTZIG
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.separable import scatter
 from dantzig_lab.core.solution import Status
 
-from ..base import DEFAULT_TOL, POSITIVE, Attempt, Native, Settings, Solver, stopped
-from ..gram import WorkingGram, scatter
-from .columns import Universe
-from .crossover import like_dual, nearby_basis
+from ..base import DEFAULT_TOL, POSITIVE, Attempt, Native, Settings, Solver, most_pivots, stopped
+from ..gram import WorkingGram
+from .columns import Candidates
+from .crossover import nearby_basis
 from .engine import Simplex
 from .factor import SingularBasis
 
 # When the whole problem is checked, indices past this fraction of their bound join the working set.
 NEAR = 0.9
 FEWEST_ADDED = 64
-
-
-def most_pivots(problem: Problem) -> int:
-    """Far more than any solve or path has needed; it keeps a numerical stall from running for ever."""
-    rank = min(problem.n, problem.p)
-    return 2000 + 300 * rank + rank**2
 
 
 def _run(simplex: Simplex, problem: Problem, settings: Settings) -> Status:
@@ -52,25 +47,25 @@ def _basis_from(work: WorkingGram, start: Attempt | None) -> list[tuple[Array, A
     if start is None or start.primal is None:
         return None
     beta = start.primal
-    z = like_dual(work.problem, beta) if start.dual is None else start.dual
+    z = DANTZIG.dual_guess(work.problem, beta) if start.dual is None else start.dual
     columns, rows = nearby_basis(work, beta, z)
     return [(columns, beta[columns]), (rows, z[rows])] if columns.size else None
 
 
-def _begin(universe: Universe, problem: Problem, basis: list[tuple[Array, Array]] | None) -> Simplex:
+def _begin(candidates: Candidates, problem: Problem, basis: list[tuple[Array, Array]] | None) -> Simplex:
     """Shifts would drown a λ below its floor, so the method first solves at the floor."""
-    simplex = Simplex(universe, problem.lam_unit, problem.lam_floor)
+    simplex = Simplex(candidates, problem.lam_unit, problem.lam_floor)
     if basis:
-        simplex.start_at(universe, *basis)
+        simplex.start_at(candidates, *basis)
     return simplex
 
 
 def _finish(status: Status, simplex: Simplex, problem: Problem, settings: Settings) -> Attempt:
     if status == Status.OPTIMAL and problem.lam < problem.lam_floor:
-        simplex.widen(Universe.whole(problem))
+        simplex.widen(Candidates.whole(problem))
         simplex.descend(problem.lam)
         status = _run(simplex, problem, settings)
-    members = simplex.primal.universe.members
+    members = simplex.primal.candidates.members
     points = (simplex.point(side) for side in (simplex.primal, simplex.dual))
     return stopped(status, *(scatter(problem.p, members[index], value) for index, value in points))
 
@@ -95,12 +90,12 @@ def solve_on_working_set(work: WorkingGram, settings: Settings, start: Attempt |
         basis = [(work.include(index), value) for index, value in basis]
     else:
         work.include(largest(np.abs(problem.Xty), FEWEST_ADDED))
-    simplex = _begin(Universe.of(work), problem, basis)
+    simplex = _begin(Candidates.of(work), problem, basis)
     while (status := _run(simplex, problem, settings)) == Status.OPTIMAL:
         if not (joining := _outsiders(work, simplex)).size:
             break
         work.include(joining)
-        simplex.widen(Universe.of(work))
+        simplex.widen(Candidates.of(work))
         simplex.shift()
     return _finish(status, simplex, problem, settings)
 
@@ -108,7 +103,7 @@ def solve_on_working_set(work: WorkingGram, settings: Settings, start: Attempt |
 def solve(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
     if settings.working_set:
         return solve_on_working_set(WorkingGram(problem), settings, start)
-    simplex = _begin(Universe.whole(problem), problem, _basis_from(WorkingGram(problem), start))
+    simplex = _begin(Candidates.whole(problem), problem, _basis_from(WorkingGram(problem), start))
     return _finish(_run(simplex, problem, settings), simplex, problem, settings)
 
 
@@ -130,7 +125,7 @@ def for_basis_pursuit(solve_dantzig: Native) -> Native:
 
 def dantzig_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array, Array, Array]]:
     """Yield λ, then β's and z's supports and values, at each breakpoint from λmax down to `problem.lam`."""
-    simplex = Simplex(Universe.whole(problem), problem.lam, problem.lam_floor)
+    simplex = Simplex(Candidates.whole(problem), problem.lam, problem.lam_floor)
     primal, dual = simplex.primal, simplex.dual
     for _ in simplex.pivots():
         lam = problem.lam + simplex.t * primal.bound_shift
@@ -142,5 +137,6 @@ DS_SIMPLEX = Solver(
     "ds-simplex",
     "parametric dual simplex on the k × k block (§5)",
     native={DANTZIG: solve, BASIS_PURSUIT: for_basis_pursuit(solve)},
+    paths={DANTZIG: dantzig_breakpoints},
     options={"feasibility_tolerance": POSITIVE},
 )

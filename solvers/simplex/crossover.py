@@ -5,17 +5,11 @@ from scipy.linalg import qr
 from scipy.linalg.lapack import dgetrf
 
 from dantzig_lab.core.blas import Array, largest
-from dantzig_lab.core.problem import Problem
 
 from ..gram import WorkingGram
 
 # A pivot this small, with X's columns scaled to norm one, would start the simplex on a near-singular block.
 SINGULAR = 1e-8
-
-
-def like_dual(problem: Problem, beta: Array) -> Array:
-    """A stand-in for z with β's pattern and z's units. At a BPDN solution those are the tight rows."""
-    return beta / (np.abs(beta).max() * problem.design.typical_norm**2 or 1)
 
 
 def _significant(value: Array, room: Array) -> Array:

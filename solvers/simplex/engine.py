@@ -14,9 +14,9 @@ from scipy.linalg.blas import dasum
 from dantzig_lab.core.blas import Array, peak
 
 from ..base import FEASIBLE, PATIENCE, slack_tolerance
-from .columns import Universe
+from .columns import Candidates
 from .factor import BlockInverse, SingularBasis
-from .side import Block, Side
+from .side import Side, Stop
 
 # A value this small beside the largest, both weighted by their columns' norms, is rounding error.
 NEGLIGIBLE = 1e-13
@@ -32,10 +32,10 @@ PERTURBATION = 1e-6
 
 
 class Simplex:
-    def __init__(self, universe: Universe, lam: float, lam_floor: float) -> None:
+    def __init__(self, candidates: Candidates, lam: float, lam_floor: float) -> None:
         """The basis {r, s} of (5.1): β = 0 and z = 0, optimal once λ is shifted up to λmax."""
         self._lam_floor = lam_floor
-        self.primal, self.dual = Side(0, universe, lam, 0.0), Side(1, universe, 1.0, FEASIBLE)
+        self.primal, self.dual = Side(0, candidates, lam, 0.0), Side(1, candidates, 1.0, FEASIBLE)
         self._aim_at(lam, np.abs(self.primal.slack).max())
         self.inverse = BlockInverse()
         self._random = np.random.default_rng(0)
@@ -49,19 +49,19 @@ class Simplex:
     def other(self, side: Side) -> Side:
         return self.primal if side.axis else self.dual
 
-    def start_at(self, universe: Universe, beta: tuple[Array, Array], z: tuple[Array, Array]) -> None:
+    def start_at(self, candidates: Candidates, beta: tuple[Array, Array], z: tuple[Array, Array]) -> None:
         """Take the basis of these (index, value) pairs, whose block must be square and nonsingular."""
         for side, (index, value) in ((self.primal, beta), (self.dual, z)):
-            side.place(universe, index, np.where(value < 0, -1.0, 1.0), value)
+            side.place(candidates, index, np.where(value < 0, -1.0, 1.0), value)
         self._invert()
         self.shift()
 
-    def widen(self, universe: Universe) -> None:
-        """Keep the basis, in a larger universe. Follow this with `shift` or `descend`."""
-        position = np.zeros(universe.members.max() + 1, int)
-        position[universe.members] = np.arange(len(universe.members))
+    def widen(self, candidates: Candidates) -> None:
+        """Keep the basis, in a larger candidates. Follow this with `shift` or `descend`."""
+        position = np.zeros(candidates.members.max() + 1, int)
+        position[candidates.members] = np.arange(len(candidates.members))
         for side in (self.primal, self.dual):
-            side.place(universe, position[side.universe.members[side.index]], side.sign, side.value)
+            side.place(candidates, position[side.candidates.members[side.index]], side.sign, side.value)
 
     def descend(self, lam: float) -> None:
         """From an optimal basis, follow the exact path down to a smaller λ."""
@@ -103,7 +103,7 @@ class Simplex:
         for side in sides:
             side.move(step, side.value_rate, side.slack_rate)
 
-    def _distance(self, side: Side, block: Block) -> float:
+    def _distance(self, side: Side, block: Stop) -> float:
         """The step, forwards or back, that lands on the block."""
         at = block.where
         if block.sign:
@@ -127,7 +127,7 @@ class Simplex:
             miss = wanted - change[tight]
         return change, miss
 
-    def _next_block(self, side: Side) -> Block | None:
+    def _next_block(self, side: Side) -> Stop | None:
         """The first slack or value of `side` to leave its bounds as t falls, if any does before t = 0."""
         other = self.other(side)
         wanted = -side.bound_shift * other.sign
@@ -151,11 +151,11 @@ class Simplex:
             fading = (-negligible - ending) / self._padded(left, negligible)
             if fading[slot := int(fading.argmax())] > max(urgency[j], 0):
                 before = max(left[slot], 0.0)
-                return Block(self.t * before / (before - ending[slot]), slot, 0.0)
+                return Stop(self.t * before / (before - ending[slot]), slot, 0.0)
         if urgency[j] <= 0:
             return None
         before = max(room[j], 0.0)
-        return Block(self.t * before / (before + abs(final[j]) - side.bound), j, 1.0 if final[j] > 0 else -1.0)
+        return Stop(self.t * before / (before + abs(final[j]) - side.bound), j, 1.0 if final[j] > 0 else -1.0)
 
     def _padded(self, room: Array, padding: float) -> Array:
         """Padded so that, of those with no room, the fastest blocks first; after a stall, a random one."""
@@ -163,7 +163,7 @@ class Simplex:
             return np.maximum(room, padding * self._random.uniform(0.01, 1, len(room)) ** 2)
         return np.maximum(room, padding)
 
-    def _pivot(self, side: Side, block: Block) -> None:
+    def _pivot(self, side: Side, block: Stop) -> None:
         """`side` is blocked, which frees the other side to move until it is blocked in turn."""
         other, inverse = self.other(side), self.inverse
         wanted = np.zeros(side.k)
@@ -198,7 +198,7 @@ class Simplex:
             inverse.shrink(other.axis, stop.where, block.where)
         self._age += 1
 
-    def _ratio_test(self, side: Side, direction: Array, change: Array, noise: float) -> Block:
+    def _ratio_test(self, side: Side, direction: Array, change: Array, noise: float) -> Stop:
         """The first slack or value of `side` to block. The padding favours large pivots, as Harris's test does."""
         speed, falling = np.abs(change), -direction * side.weight
         room = side.room(self.t, change)
@@ -213,8 +213,8 @@ class Simplex:
         if not max(urgency[j], fading[slot]) > 0:
             raise SingularBasis
         if urgency[j] > fading[slot]:
-            return Block(max(room[j], 0.0) / speed[j], j, 1.0 if change[j] > 0 else -1.0)
-        return Block(max(left[slot], 0.0) / falling[slot], slot, 0.0)
+            return Stop(max(room[j], 0.0) / speed[j], j, 1.0 if change[j] > 0 else -1.0)
+        return Stop(max(left[slot], 0.0) / falling[slot], slot, 0.0)
 
     def _invert(self) -> None:
         self.inverse.refactor(self.primal.held.block(self.dual.index, self.dual.held))

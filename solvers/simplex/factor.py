@@ -10,11 +10,13 @@ from scipy.linalg.lapack import dgetrf, dgetri, dgetri_lwork
 
 from dantzig_lab.core.blas import Array
 
+from ..base import Breakdown
+
 # The inverse is padded with zeros so that it can grow in place; BLAS pays for the padding.
 PADDING = 16
 
 
-class SingularBasis(ArithmeticError):
+class SingularBasis(Breakdown):
     pass
 
 

@@ -14,10 +14,10 @@ from scipy.linalg.blas import daxpy
 
 from dantzig_lab.core.blas import Array
 
-from .columns import HeldColumns, Universe
+from .columns import Candidates, HeldColumns
 
 
-class Block(NamedTuple):
+class Stop(NamedTuple):
     """What stops a step: a slack that reaches its bound on the side `sign`, or (sign 0) a value that reaches 0."""
 
     step: float
@@ -27,15 +27,15 @@ class Block(NamedTuple):
 
 
 class Side:
-    def __init__(self, axis: int, universe: Universe, bound: float, tolerance: float) -> None:
+    def __init__(self, axis: int, candidates: Candidates, bound: float, tolerance: float) -> None:
         self.axis, self.gain = axis, (1.0 if axis else -1.0)
         self.bound, self.tolerance = bound, tolerance
-        self.place(universe, np.zeros(0, int), np.zeros(0), np.zeros(0))
+        self.place(candidates, np.zeros(0, int), np.zeros(0), np.zeros(0))
 
-    def place(self, universe: Universe, index: Array, sign: Array, value: Array) -> None:
+    def place(self, candidates: Candidates, index: Array, sign: Array, value: Array) -> None:
         """Take this support, with no shift. Later the slacks gain t·shift, and their bound t·bound_shift."""
-        size = len(universe.members)
-        self.universe, self.norms, self.held = universe, universe.norms, HeldColumns(universe, index)
+        size = len(candidates.members)
+        self.candidates, self.norms, self.held = candidates, candidates.norms, HeldColumns(candidates, index)
         self._slots = np.zeros(size + 1, int), *np.zeros((3, size + 1))
         self._resize(len(index))
         self.index[:], self.sign[:], self.value[:] = index, sign, value
@@ -47,8 +47,8 @@ class Side:
 
     def measure(self, t: float) -> None:
         """Recompute the slacks through X itself, which loses half as many digits as going through XᵀX."""
-        image = self.universe.image(self.index, self.value)
-        self.slack = self.universe.correlate(image if self.axis else self.universe.y - image)
+        image = self.candidates.image(self.index, self.value)
+        self.slack = self.candidates.correlate(image if self.axis else self.candidates.y - image)
         if self.shift is not None:
             self.slack += t * self.shift
 

@@ -3,8 +3,8 @@ import pyomo.environ as pyo
 import pytest
 
 import dantzig_lab as dl
+from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.configs import extensions
-from dantzig_lab.core.compiler import compile_model
 from support import bpdn_by_sklearn, dantzig_by_linprog, regression
 
 LP_SOLVERS = ["auto", "highs-simplex", "highs-barrier", "ipopt", "dense-barrier"]

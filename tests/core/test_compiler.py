@@ -9,7 +9,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from scipy import sparse
 
 from dantzig_lab import dot
-from dantzig_lab.core.compiler import compile_model
+from dantzig_lab.algebra.compiler import compile_model
 
 
 def random_model(seed, quadratic=False):
@@ -93,12 +93,12 @@ def plain():
 
 REFUSED = {
     "sine": (lambda m: pyo.Constraint(expr=pyo.sin(m.x[0]) <= 1), "nonlinear"),
-    "absolute": (lambda m: pyo.Constraint(expr=abs(m.x[0]) <= 1), "nonlinear"),
+    "absolute": (lambda m: pyo.Constraint(expr=abs(m.x[0]) >= 1), "not convex"),
     "ratio": (lambda m: pyo.Constraint(expr=m.x[0] / m.x[1] <= 1), "nonlinear"),
-    "ball": (lambda m: pyo.Constraint(expr=m.x[0] ** 2 <= 1), "quadratic"),
+    "ball": (lambda m: pyo.Constraint(expr=m.x[0] ** 2 >= 1), "not convex"),
     "not_a_number": (lambda m: pyo.Constraint(expr=dot([1, np.nan, 0], m.x) <= 1), "NaN"),
     "moving_bound": (lambda m: pyo.Constraint(expr=pyo.inequality(m.x[0], m.x[1], 3)), "variable bound"),
-    "binary": (lambda m: pyo.Var(domain=pyo.Binary), "integer"),
+    "evens": (lambda m: pyo.Var(domain=pyo.RangeSet(0, 4, 2)), "neither an interval"),
     "special_set": (lambda m: pyo.SOSConstraint(var=m.x, sos=1), "SOSConstraint"),
     "second": (lambda m: pyo.Objective(expr=m.x[1]), "exactly one"),
 }

@@ -14,7 +14,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
-from dantzig_lab.core.readers import ReadOptions, read_data, read_like, source
+from dantzig_lab.data.readers import ReadOptions, read_data, read_like, source
 from support import SHARED, needs_shared
 
 CLEAN = "âge,dose,y\n1.5,-2,3\n4,5.25,6\n7,1008,9.5\n2,0.125,1\n3,3,2\n"

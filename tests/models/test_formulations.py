@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import dantzig_lab as dl
-from dantzig_lab.core.compiler import compile_model
+from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.models import formulations
 from support import bpdn_by_sklearn, dantzig_by_linprog
 

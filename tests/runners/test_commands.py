@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import dantzig_lab as dl
-from dantzig_lab.core.generators import generate
+from dantzig_lab.data.generators import generate
 from dantzig_lab.models import formulations
 from dantzig_lab.runners.cli import main
 from support import ROOT, SHARED, compile_latex, needs_shared, regression

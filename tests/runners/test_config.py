@@ -1,7 +1,7 @@
 import pytest
 
-from dantzig_lab.runners.config import load_config, shipped_configs
-from dantzig_lab.runners.plan import Plan
+from dantzig_lab.runners.config.file import load_config, shipped_configs
+from dantzig_lab.runners.config.plan import Plan
 
 GOOD = """data:
   - {generator: orthogonal, n: 10, p: 20, T: 2}

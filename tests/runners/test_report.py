@@ -48,7 +48,7 @@ def test_the_page_is_self_contained_and_names_stay_text(out):
     assert "&lt;b&gt;x" in page
     assert "<b>x" not in page
     assert [link[:22] for link in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:image/png;base64,"] * 5
-    assert "greedy solves only stock BPDN" in page
+    assert "greedy solves only unchanged BPDN" in page
     assert pd.read_csv(out / "results.csv")["solver"][0] == "'=1+1"
     assert dl.load_results(out)["solver"][0] == "=1+1"
     assert (out / "figures/stems.svg").read_text(encoding="utf-8").count("<svg") == 1

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import dantzig_lab as dl
-from dantzig_lab.core.generators import generate
+from dantzig_lab.data.generators import generate
 from dantzig_lab.runners import files
 from dantzig_lab.runners.cli import main
 from support import COMMAND, ROOT, cli, dantzig_by_linprog, wait_until
@@ -138,7 +138,7 @@ def test_a_users_formulation_runs_and_its_error_shows_its_line(here):
         ),
         code=1,
     )
-    assert dl.load_results("out")["status"].tolist() == ["optimal", "unsupported", "error", "error"]
+    assert dl.load_results("out")["status"].tolist() == ["optimal", "optimal", "error", "unsupported"]
     assert f"own.py:{len(Path('own.py').read_text().splitlines())}: AttributeError" in done.stdout
 
 
@@ -210,9 +210,9 @@ def test_dask_gives_the_same_rows_even_when_a_worker_dies(here, unruly, monkeypa
 def test_dask_workers_need_none_of_the_files(here, monkeypatch):
     from distributed import LocalCluster
 
-    from dantzig_lab.runners.config import load_config
-    from dantzig_lab.runners.executors import Dask
-    from dantzig_lab.runners.plan import Plan
+    from dantzig_lab.runners.config.file import load_config
+    from dantzig_lab.runners.config.plan import Plan
+    from dantzig_lab.runners.execution.executors import Dask
 
     Path("d.csv").write_text("a,y\n1,3\n")
     Path("own.py").write_text("def floor(m):\n    m.v[0].setlb(2.5)\n")

@@ -6,7 +6,7 @@ import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import dantzig_lab as dl
-from dantzig_lab.core.generators import generate
+from dantzig_lab.data.generators import generate
 from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Attempt
 from dantzig_lab.solvers.simplex.factor import BlockInverse

@@ -1,0 +1,36 @@
+"""‖v‖₁, the sum of the absolute values."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dantzig_lab.core.blas import Array
+from dantzig_lab.core.matrix import selection
+
+from ..affine import Affine
+from ..vectors import vec
+from .atom import Norm
+
+if TYPE_CHECKING:
+    from ..terms import Reader
+
+
+from .absolute import split
+
+
+class Norm1(Norm):
+    name = "norm1"
+
+    def of_group(self, values: Array) -> float:
+        return np.abs(values).sum()
+
+    def bound_above(self, reader: Reader, argument: Affine) -> Affine:
+        entries, owner = self.members(split(reader, argument))
+        return entries.mapped(selection(owner, self.size).T)
+
+
+def norm1(v: Any, groups: Any = None) -> Any:
+    """Σ|vⱼ|. With `groups`, the vector of each group's."""
+    return Norm1(vec(v), groups).result()

@@ -1,0 +1,104 @@
+"""Products of linear terms: as an objective's Hessian, or as a cone in a constraint."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+
+from dantzig_lab.core.blas import Array
+from dantzig_lab.core.matrix import Matrix
+from dantzig_lab.core.program import Factored
+
+from .affine import Affine, Refusal
+from .assembly import Terms, assemble
+from .atoms.sum_squares import bound_squares
+from .terms import Reader
+
+# An eigenvalue this far below zero, with the Hessian's diagonal scaled to one, is not rounding error.
+NEGATIVE_CURVATURE = -1e-10
+
+
+class Products:
+    """Σ weights · left · right."""
+
+    def __init__(self, reader: Reader, terms: Terms, sign: float = 1.0) -> None:
+        self.weights = sign * np.array([weight for weight, *_ in terms.products], dtype=float)
+        self.left = self.right = assemble(reader, [left for _, left, _ in terms.products])
+        if any(left is not right for _, left, right in terms.products):
+            self.right = assemble(reader, [right for *_, right in terms.products])
+            difference = self.left - self.right
+            if difference.is_constant and not difference.offset.any():
+                self.right = self.left
+        if not (reader.is_linear(self.left) and reader.is_linear(self.right)):
+            curved = (self.left[np.array([k])] for k in range(len(self.weights)))
+            if not (self.are_squares and all(map(reader.keeps_magnitude_convex, curved))):
+                raise Refusal("is not convex: a norm may be squared, and added, but not multiplied by anything else")
+
+    @property
+    def are_squares(self) -> bool:
+        return self.left is self.right and bool((self.weights >= 0).all())
+
+    def lift(self, reader: Reader) -> None:
+        """Give each square of several columns a column of its own, which leaves the Hessian diagonal."""
+        matrix = self.left.matrix
+        several = (np.diff(matrix.plain.indptr) > 1) | matrix.in_blocks()[0]
+        if several.any():
+            lifted, kept = np.flatnonzero(several), np.flatnonzero(~several)
+            self.left = self.right = Affine.stack([self.left[kept], reader.add_defined(self.left[lifted], "squared")])
+            self.weights = self.weights[np.r_[kept, lifted]]
+
+    def add_squares(self, weight: float, columns: Affine) -> None:
+        self.weights = np.r_[self.weights, np.full(len(columns), weight)]
+        self.left, self.right = Affine.stack([self.left, columns]), Affine.stack([self.right, columns])
+
+    def factored(self, c: Array, constant: float) -> Factored:
+        L, R = (side.matrix.widened(len(c)).tocsr() for side in (self.left, self.right))
+        return Factored(c, constant, self.weights, L, self.left.offset, R, self.right.offset)
+
+
+def multiplied_out(f: Factored) -> tuple[Array, Any, float]:
+    """c, Q and the offset."""
+    half = f.L.T @ f.R.multiply(f.weights[:, None]).tocsr()
+    Q = sparse.csr_array(half + half.T)
+    Q.eliminate_zeros()
+    c, offset = f.gradient(np.zeros(len(f.c))), f.value(np.zeros(len(f.c)))
+    if not np.isfinite(c.sum() + Q.data.sum() + offset):
+        raise Refusal("has a NaN or infinite coefficient")
+    return c, Q, offset
+
+
+def square_root(Q: Any) -> Any:
+    """A sparse F with FᵀF = Q, or None if Q is not positive semidefinite."""
+    diagonal = Q.diagonal()
+    coupled = np.diff(Q.indptr) > (diagonal != 0)
+    if (diagonal < 0).any() or (coupled & (diagonal == 0)).any():
+        return None
+    alone = np.flatnonzero((diagonal > 0) & ~coupled)
+    parts = [sparse.diags_array(np.sqrt(diagonal), format="csr")[alone]]
+    labels = connected_components(Q, directed=False)[1]
+    for label in np.unique(labels[coupled]):
+        block = np.flatnonzero(labels == label)
+        root = np.sqrt(diagonal[block])
+        values, vectors = linalg.eigh(Q[block][:, block].toarray() / np.outer(root, root))
+        if values[0] < NEGATIVE_CURVATURE:
+            return None
+        kept = values > len(block) * np.finfo(float).eps
+        part = sparse.csr_array((vectors[:, kept] * np.sqrt(values[kept])).T * root)
+        parts.append(sparse.csr_array((part.data, block[part.indices], part.indptr), (part.shape[0], len(diagonal))))
+    return sparse.vstack(parts, format="csr")
+
+
+def replace_by_cone(reader: Reader, terms: Terms, sign: float) -> None:
+    """Put a bounding column in place of a row's products. `sign` times them must be convex."""
+    products = Products(reader, terms, sign)
+    if products.are_squares:
+        root = products.left * np.sqrt(products.weights)
+    else:
+        c, Q, offset = multiplied_out(products.factored(np.zeros(reader.width), 0.0))
+        if (F := square_root(Q / 2)) is None:
+            raise Refusal("is not convex: its quadratic part curves the wrong way (write ‖x‖₂ ≤ t with norm2)")
+        root = Affine(Matrix(F), np.zeros(F.shape[0]))
+        terms.vectors.append((sign, Affine(Matrix.of(c[None, :]), np.array([offset]))))
+    terms.products = []
+    terms.vectors.append((sign, bound_squares(reader, root)))

@@ -1,0 +1,1 @@
+"""Where X and y come from: generators, readers and standardising."""

@@ -1,0 +1,30 @@
+"""The group Dantzig selector. Each group g is weighted by the square root of its size.
+
+    minimise Σ √|g|·‖β_g‖₂   subject to   ‖X_gᵀ(y − Xβ)‖₂ ≤ λ√|g| for every g
+
+Liu, Zhang, Jiang and Liu (2010), The group Dantzig selector.
+"""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from dantzig_lab.algebra import Model, formulation, norm2, vec
+from dantzig_lab.algebra.atoms.atom import group_weights
+from dantzig_lab.core.problem import Problem
+
+
+@formulation
+def group_ds(problem: Problem, groups: Any) -> Model:
+    """The Dantzig selector on groups of predictors."""
+    X, y, lam = problem.X, problem.y, problem.lam
+    m = pyo.ConcreteModel("group_ds")
+    m.P = pyo.RangeSet(0, problem.p - 1, doc="predictors")
+    m.beta = pyo.Var(m.P, doc="coefficients")
+    b = vec(m.beta)
+
+    weights = group_weights(groups, b)
+    m.penalty = pyo.Expression(expr=weights @ norm2(b, groups))
+    m.size = pyo.Objective(expr=m.penalty)
+    m.fit = pyo.Constraint(expr=norm2(X.T @ (y - X @ b), groups) / weights <= lam)
+    return m

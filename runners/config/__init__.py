@@ -1,0 +1,1 @@
+"""Reading a config and turning it into a plan of cells."""

@@ -1,0 +1,244 @@
+"""From a config to its cells: every data × λ × model × solver, each with a key that names its inputs."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dantzig_lab.core.errors import InputError, TooLargeError, unknown
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.models import find_formulation
+from dantzig_lab.routing import choose_solver, starts_warm
+
+from .data import NO_DATA, DataSpec, Labels, data_specs
+from .file import ConfigFile
+from .models import model_specs
+from .schema import SWEPT, DataEntry, SolverEntry
+from .user_model import ModelSpec
+
+MAX_CELLS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    key: str
+    data: DataSpec
+    lam: tuple[str, float] | None
+    """("lam", value) or ("lam_ratio", value); None for a model with no parameter."""
+    model: ModelSpec
+    solver: str
+    solver_label: str
+    options: dict[str, Any]
+    repeats: int
+    threads: int | None
+    time_limit: float
+    memory_limit_mb: float | None
+    after: str | None = None
+    """The key of the cell with the next larger λ, whose answer this one starts from."""
+
+    @property
+    def limits(self) -> list[float | None]:
+        return [self.time_limit, self.memory_limit_mb]
+
+    def lam_for(self, problem: Problem) -> float:
+        name, value = self.lam or ("lam", 0.0)
+        return value * (problem.lam_max if name == "lam_ratio" else 1)
+
+
+def _identity(value: Any) -> str:
+    """Of what JSON cannot hold. An array's own text would leave most of it out."""
+    if sparse.issparse(value):
+        return _digest([value.shape, value.data, value.indices, value.indptr])
+    return (
+        f"{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}" if isinstance(value, np.ndarray) else str(value)
+    )
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=_identity).encode()).hexdigest()[:20]
+
+
+def _canonical(label: str) -> str:
+    try:
+        return find_formulation(label).name
+    except InputError:
+        return label
+
+
+def same_model(label: str, wanted: list[str]) -> bool:
+    """`bpdn` and `ds3` are one model, and a swept model's name stands for each of its values."""
+    return not {_canonical(label), re.sub(r" \w+=.*", "", label)}.isdisjoint(map(_canonical, wanted))
+
+
+class Plan:
+    """Everything is read and checked here, before anything is solved."""
+
+    def __init__(self, file: ConfigFile) -> None:
+        self.file, self.config, self._at = file, file.config, file.source.at
+        self.notes: list[str] = []
+        self._check_count()
+        self._entry_of: dict[str, int] = {}
+        self.models = self._models()
+        self.solvers = self._solvers()
+        self.data: list[DataSpec] = []
+        self.cells: list[Cell] = []
+        if not all(model.takes_data for model in self.models):
+            self.data.append(NO_DATA)
+            self.cells += self._cells(NO_DATA, [], list(self.solvers))
+            self._try_models(NO_DATA)
+        if not self.config.data and (needy := [model.label for model in self.models if model.takes_data]):
+            raise file.source.error((), f"the key data is required, since {needy[0]} uses X and y")
+        labels = Labels()
+        for k, entry in enumerate(self.config.data):
+            with self._at("data", k):
+                added = self._add_data(entry, labels)
+            for data in {data.shape: data for data in added}.values():
+                self._try_models(data)
+        self._check_report()
+
+    @property
+    def sweep_columns(self) -> list[str]:
+        return list(dict.fromkeys(name for model in self.models for name in model.swept))
+
+    def _add_data(self, entry: DataEntry, labels: Labels) -> list[DataSpec]:
+        lambdas = list(dict.fromkeys(entry.lambdas or self.config.lambdas))
+        if not lambdas and any(model.has_parameter for model in self.models):
+            raise InputError("give lam or lam_ratio, here or at the top of the config")
+        for label in entry.solvers or ():
+            if label not in self.solvers:
+                raise InputError(unknown("solver of this config", label, self.solvers))
+        added = data_specs(entry, labels, self.notes)
+        for data in added:
+            self.data.append(data)
+            self.cells += self._cells(data, lambdas, entry.solvers or list(self.solvers))
+        return added
+
+    def _try_models(self, data: DataSpec) -> None:
+        """Build and compile each model that the config itself writes, so that its mistakes come up now."""
+        first = {cell.model.label: cell for cell in self.cells if cell.data is data}.values()
+        written = [cell for cell in first if cell.model.is_declared]
+        with suppress(TooLargeError):  # which is for the cells to report
+            problem = data.problem() if written and data is not NO_DATA else None
+            for cell in written:
+                with self._at("models", self._entry_of[cell.model.label]), suppress(TooLargeError):
+                    cell.model.compile(problem and problem.at(cell.lam_for(problem)))
+
+    def _check_count(self) -> None:
+        config = self.config
+        problems = sum(
+            math.prod(len(getattr(entry, key) or [0]) for key in SWEPT) * max(len(entry.lambdas or config.lambdas), 1)
+            for entry in config.data
+        )
+        models = sum(len(entry.variants()) * math.prod(map(len, entry.sweep.values())) for entry in config.models)
+        pairs = sum(models if entry.models is None else len(entry.models) for entry in config.solvers)
+        if (count := max(max(problems, 1) * pairs, models)) > MAX_CELLS:
+            raise self.file.source.error((), f"it has {count:,} cells, past the limit of {MAX_CELLS:,}; split it")
+
+    def _models(self) -> list[ModelSpec]:
+        labels, specs = Labels(), []
+        for k, entry in enumerate(self.config.models):
+            with self._at("models", k):
+                specs += (added := model_specs(entry, labels, self.config.time_limit))
+            self._entry_of |= {spec.label: k for spec in added}
+            if added[0].hangs:
+                self.notes.append(f"{added[0].path} was still running at the time limit, so it has not been checked")
+        self._definitions = {
+            spec.label: _digest([spec.sources(), spec.function, spec.params, *map(repr, spec.changes.items())])
+            for spec in specs
+        }
+        return specs
+
+    def _require_models(self, names: list[str]) -> None:
+        known = [model.label for model in self.models]
+        for name in names:
+            if not any(same_model(label, [name]) for label in known):
+                raise InputError(unknown("model of this config", name, known))
+
+    def _solvers(self) -> dict[str, SolverEntry]:
+        for k, entry in enumerate(self.config.solvers):
+            with self._at("solvers", k, "models"):
+                self._require_models(entry.models or [])
+        labels = Labels()
+        return {labels.distinct(entry.label or entry.name): entry for entry in self.config.solvers}
+
+    def _cells(self, data: DataSpec, lambdas: list[tuple[str, float]], solvers: list[str]) -> list[Cell]:
+        config, by_lambda = self.config, {}
+        order: dict[Any, int] = {lam: k for k, lam in enumerate(lambdas)}
+        for place, (model, label) in enumerate(product(self.models, dict.fromkeys(solvers))):
+            solver = self.solvers[label]
+            is_wanted = solver.models is None or same_model(model.label, solver.models)
+            if not is_wanted or model.takes_data == (data is NO_DATA):
+                continue
+            chosen, options = choose_solver(solver.name), solver.options_for((data.draw or {}).get("T"))
+            settings = chosen.settings(options)
+            # A count of steps means something only from a cold start.
+            warm = config.warm_start and not model.hangs and settings.max_iterations is None
+            warm = warm and starts_warm(chosen, model.form, settings)
+            inputs = [
+                (data.label, data.fingerprint, data.center, data.scale, *(() if model.is_paper else [data.names])),
+                (model.label, self._definitions[model.label]),
+                (label, solver.name, options),
+                (config.repeats, config.threads, config.warm_start),
+            ]
+            previous = None
+            for lam in sorted(lambdas, reverse=True) if model.has_parameter else [None]:
+                key = _digest([inputs, lam])
+                by_lambda[order.get(lam, 0), place] = Cell(
+                    key, data, lam, model, solver.name, label, options, config.repeats, config.threads,
+                    config.time_limit, config.memory_limit_mb, previous if warm else None,
+                )  # fmt: skip
+                previous = key
+        return [by_lambda[place] for place in sorted(by_lambda)]
+
+    def _check_report(self) -> None:
+        known = {
+            "data": [data.label for data in self.data],
+            "model": [m.label for m in self.models],
+            "solver": [*self.solvers],
+        }
+        report = self.config.report
+        places: list[tuple[tuple[Any, ...], Any]] = [
+            (("figures", k), figure) for k, figure in enumerate(report.figures)
+        ]
+        places += [
+            (("tables", k, "columns", j), column)
+            for k, table in enumerate(report.tables)
+            for j, column in enumerate(table.columns)
+        ]
+        for place, entry in places:
+            for key in known.keys() & entry.where.keys():
+                for value in entry.where[key] if isinstance(entry.where[key], list) else [entry.where[key]]:
+                    if value not in known[key]:
+                        raise self.file.source.error(("report", *place, "where"), unknown(key, value, known[key]))
+
+    def part(self, first: int | None, data: list[str], models: list[str], solvers: list[str]) -> list[Cell]:
+        """The cells of the first so many data sets, and of the named data, models and solvers."""
+        solver_names = [*self.solvers, *(entry.name for entry in self.solvers.values())]
+        for what, names, known in (
+            ("data", data, [each.label for each in self.data]),
+            ("solver", solvers, solver_names),
+        ):
+            for name in names:
+                if name not in known:
+                    raise InputError(unknown(f"{what} of this config", name, known))
+        self._require_models(models)
+        chosen = {each.label for each in self.data[:first] if not data or each.label in data}
+        cells = [
+            cell
+            for cell in self.cells
+            if cell.data.label in chosen
+            and (not models or same_model(cell.model.label, models))
+            and (not solvers or cell.solver in solvers or cell.solver_label in solvers)
+        ]
+        if not cells:
+            raise InputError("no cell of the config matches")
+        return cells

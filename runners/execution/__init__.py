@@ -1,0 +1,1 @@
+"""Running cells: in which process, under which limits, and with what progress."""

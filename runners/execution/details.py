@@ -1,0 +1,47 @@
+"""What a cell keeps for the report beyond its row: the formulation, the largest values and the prices."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from dantzig_lab.algebra import Model
+from dantzig_lab.algebra.compiler import compile_model
+from dantzig_lab.core.blas import largest
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.solution import Solution
+
+from ..config.user_model import ModelSpec
+from ..notation import miniature, statement
+
+MOST_KEPT = 25
+
+
+def _values(solution: Solution) -> dict[str, float]:
+    if solution.values:
+        return dict(sorted(solution.values.items(), key=lambda pair: pair[1] == 0)[:MOST_KEPT])
+    support = solution.support if np.isfinite(solution.beta).all() else np.zeros(0, int)
+    kept = np.sort(support[largest(np.abs(solution.beta * solution.norms)[support], MOST_KEPT)])
+    return {solution.names[j] if solution.names else f"beta[{j}]": float(solution.beta[j]) for j in kept}
+
+
+def _prices(model: Model, solution: Solution) -> dict[str, float]:
+    """Of the constraints that no shipped model made: each single one, and an indexed one's binding members."""
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    if len(constraints) != len(solution.dual):
+        return {}
+    shipped = getattr(model, "_shipped", ())
+    pairs = zip(constraints, solution.dual.tolist(), strict=True)
+    added = [(each, price) for each, price in pairs if each.parent_component().local_name not in shipped]
+    shown = [(each, price) for each, price in added if price or len(each.parent_component()) == 1]
+    shown.sort(key=lambda pair: len(pair[0].parent_component()))
+    return {each.name: price for each, price in shown[:MOST_KEPT]}
+
+
+def details(spec: ModelSpec, model: Model, problem: Problem | None, solution: Solution) -> dict[str, Any]:
+    if spec.form.is_stock or model is None:
+        problem = miniature(20, 50)
+        model = spec.build(problem)
+    lines = statement(compile_model(model), problem, spec.form.parameter_name)
+    prices = {} if spec.form.is_stock else _prices(model, solution)
+    return {"formulation": lines, "values": _values(solution), "prices": prices, "proof": solution.proof}

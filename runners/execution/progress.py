@@ -1,0 +1,77 @@
+"""What a run prints: a bar on a terminal or plain lines in a log, and the table at the end."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import groupby
+
+from ..results import Row
+from ..text import aligned, number, one_line
+
+SHOWN = {
+    "objective": 9, "gap": 1, "violation": 1, "nonzeros": 3, "iterations": 3, "build_s": 2, "compile_s": 2,
+    "solve_s": 3, "recovered": 3, "beta_error": 2,
+}  # fmt: skip
+
+
+def _describe(row: Row) -> str:
+    lam = "" if row["lam"] is None else f", λ = {row['lam']:.4g}"
+    return one_line(f"{row['data']}{lam}, {row['model']} on {row['solver']}")
+
+
+@contextmanager
+def progress(total: int) -> Iterator[Callable[[Row], None]]:
+    """Yields the function to call with each finished row."""
+    if not sys.stderr.isatty():
+        count = iter(range(1, total + 1))
+
+        def log(row: Row) -> None:
+            took = "" if row["total_s"] is None else f" in {row['total_s']:.3g} s"
+            print(f"[{next(count)}/{total}] {_describe(row)}: {row['status']}{took}", file=sys.stderr, flush=True)
+
+        yield log
+        return
+    from rich import progress as parts
+    from rich.console import Console
+
+    columns = (
+        parts.BarColumn(25),
+        parts.MofNCompleteColumn(),
+        parts.TimeElapsedColumn(),
+        "left",
+        parts.TimeRemainingColumn(),
+    )
+    last = parts.TextColumn("{task.description}", markup=False)
+    with parts.Progress(
+        *columns, last, console=Console(stderr=True), transient=True, refresh_per_second=2, speed_estimate_period=86400
+    ) as bar:
+        task = bar.add_task("starting", total=total)
+        yield lambda row: bar.update(task, advance=1, description=f"last: {row['status']}")
+
+
+def summary(rows: list[Row]) -> str:
+    """A table for each data set and λ, then the reason for each cell that has no answer."""
+    blocks = []
+    for (data, n, p), of_data in groupby(rows, lambda row: (row["data"], row["n"], row["p"])):
+        by_lambda: dict[float | None, list[Row]] = {}
+        for row in of_data:
+            by_lambda.setdefault(row["lam"], []).append(row)
+        for lam, group in by_lambda.items():
+            shown = {name: digits for name, digits in SHOWN.items() if any(row[name] is not None for row in group)}
+            lines = [["model", "solver", "status", *shown]]
+            for row in group:
+                picked = f" ({row['solved_by']})" if row["solver"] == "auto" and row["solved_by"] else ""
+                numbers = (number(row[name], digits) for name, digits in shown.items())
+                lines.append([row["model"], row["solver"] + picked, row["status"], *numbers])
+            title = (
+                one_line(data)
+                + ("" if n is None else f": n = {n}, p = {p}")
+                + ("" if lam is None else f", λ = {lam:.6g}")
+            )
+            blocks.append(f"{title}\n{aligned(lines, left=3)}")
+    reasons = (
+        one_line(f"{row['status']}: {row['model']} on {row['solver']}: {row['message']}")
+        for row in rows
+        if row["objective"] is None
+    )
+    return "\n\n".join(filter(None, [*blocks, "\n".join(dict.fromkeys(reasons))]))

@@ -1,0 +1,210 @@
+"""Getting a certified answer out of a general solver: scale, solve, polish, refine, and try other units.
+
+Every point is judged on the original program, so none of these steps can make a verdict wrong.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from dantzig_lab.core.certificate import Certificate
+from dantzig_lab.core.errors import TooLargeError, UnsupportedError
+from dantzig_lab.core.kkt import admissible, certify_program
+from dantzig_lab.core.program import Point, Program
+from dantzig_lab.core.solution import LIMITS, Status
+from dantzig_lab.rewrites.chain import Chain
+from dantzig_lab.rewrites.idle import WithoutIdleExtremes
+from dantzig_lab.rewrites.recentring import Recentred
+from dantzig_lab.rewrites.scaling import Scaling
+
+from .base import LOOSEST_OPTIMAL, Attempt, Settings, Solver
+from .diagnosis import Diagnosis, crossed_bounds, diagnose
+from .generation import solve_by_generation
+from .polish import polished, tidied
+
+REFINEMENTS = 3
+LARGE = 200_000  # entries; a larger program is not solved again in other units
+# A point that passes with a violation above this is not right to rounding error. It may yet be bettered, or a
+# contradiction too small for the certificate may be proved.
+EXACT_VIOLATION, EXACT_GAP = 1e-9, 1e-11
+
+Judge = Callable[[Point], Certificate]
+
+
+@dataclass
+class Outcome:
+    attempt: Attempt
+    """With its point in the program's own units."""
+    certificate: Certificate | None = None
+    diagnosis: Diagnosis | None = None
+
+    @property
+    def error(self) -> float:
+        if self.certificate is None:
+            return np.inf
+        return float(np.nan_to_num(np.maximum(self.certificate.gap, self.certificate.violation), nan=np.inf))
+
+
+class Task:
+    """A program, and what several solvers can share as they take their turns on it."""
+
+    def __init__(self, program: Program, judge: Judge | None = None, is_solvable: bool = False) -> None:
+        """`judge` is a stock problem's own certificate, and `is_solvable` says that it must have an optimum."""
+        self.program, self.is_stock, self.is_solvable = program, judge is not None, is_solvable
+        self.judge = judge or (lambda point: certify_program(program, *point))
+        self._diagnosis: list[Diagnosis | None] = []
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return Scaling.of(self.program.explicit, by_component=self.is_stock)
+
+    def diagnosis(self, settings: Settings) -> Diagnosis | None:
+        if not self._diagnosis:
+            self._diagnosis.append(None if self.is_solvable else diagnose(self.program.explicit, settings))
+        return self._diagnosis[0]
+
+
+class Effort:
+    def __init__(self, task: Task, solver: Solver, settings: Settings) -> None:
+        self.task, self.solver, self.settings = task, solver, settings
+        self.best = Outcome(Attempt(Status.ERROR, "no solver ran"))
+        # A user who sets a back end's own options is asking what that back end does with them.
+        self.may_retry = settings.scale and not settings.own
+        self.may_polish = not (task.is_stock and settings.own) or solver.rounds_answers
+
+    @property
+    def passes(self) -> bool:
+        return self.best.error <= self.settings.required
+
+    @property
+    def is_done(self) -> bool:
+        found, tol = self.best.certificate, self.settings.tol
+        if self.best.attempt.status in LIMITS or (tol > LOOSEST_OPTIMAL and self.best.error <= tol):
+            return True
+        if found is None or not self.passes:
+            return False
+        is_exact = found.violation <= EXACT_VIOLATION and found.gap <= EXACT_GAP
+        return is_exact or self.task.is_stock
+
+    def _consider(self, attempt: Attempt, point: Point | None) -> None:
+        program = self.task.program
+        if point is None and attempt.status in LIMITS:  # it stopped before it had a point of its own
+            last = self.best.attempt
+            point = (
+                Point(program.nearest_to_zero, np.zeros(program.shape[0]))
+                if last.primal is None
+                else Point(last.primal, last.dual)
+            )  # type: ignore[arg-type]
+        if point is not None:
+            point = Point(np.clip(point.x, program.lower, program.upper) + 0.0, admissible(program, point.multipliers))
+        found = Outcome(Attempt(attempt.status, attempt.message, *(point or ())), point and self.task.judge(point))
+        is_cut_short = attempt.status in LIMITS and not self.passes
+        if (
+            is_cut_short
+            or found.error < self.best.error
+            or (self.best.certificate is None and self.best.attempt.status == Status.ERROR)
+        ):
+            self.best = found if attempt.status not in LIMITS or is_cut_short else self.best
+
+    def _solve(self, chain: Chain, start: Point | None = None) -> tuple[Attempt, Point | None]:
+        solver, settings, program = self.solver, self.settings, chain.program
+        assert solver.general is not None
+        start = start and chain.apply(*start)
+        if settings.working_set and solver.structured is None:
+            attempt = solve_by_generation(solver, program, settings, start)
+        else:
+            attempt = solver.general(program, settings, start and Attempt(Status.INACCURATE, "", *start))
+        if attempt.primal is None:
+            return attempt, None
+        return attempt, chain.invert(
+            attempt.primal, np.zeros(program.shape[0]) if attempt.dual is None else attempt.dual
+        )
+
+    def _polish(self, attempt: Attempt, point: Point | None, scaling: Scaling) -> Point | None:
+        """Consider the point and its polished forms. Returns the point to refine, if there is one."""
+        self._consider(attempt, point)
+        if (
+            point is None
+            or attempt.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+            or not np.isfinite(np.r_[point]).all()
+        ):
+            return None
+        if self.may_polish and not self.is_done:
+            program = self.task.program.explicit
+            self._consider(attempt, tidied(scaling, program, point))
+            for candidate in () if self.is_done else polished(scaling, program, point):
+                self._consider(attempt, candidate)
+                if self.is_done or (self.passes and self.best.error <= EXACT_VIOLATION):
+                    break
+        return point
+
+    @property
+    def _wants_more(self) -> bool:
+        """Only a violation is worth another solve once the point passes, and in a cone not even that."""
+        found = self.best.certificate
+        is_enough = (
+            self.passes and found is not None and (found.violation <= EXACT_VIOLATION or bool(self.task.program.cones))
+        )
+        return not (self.is_done or is_enough)
+
+    def _in_units(self, scaling: Scaling, drops_extremes: bool, start: Point | None) -> None:
+        program = self.task.program.explicit
+        chain = Chain(program, lambda _: scaling, *([WithoutIdleExtremes] if drops_extremes else []))
+        point = self._polish(*self._solve(chain, start), scaling)
+        for _ in range(REFINEMENTS if self.may_retry and not program.cones else 0):
+            if point is None or not self._wants_more:
+                break
+            chain = Chain(program, partial(Recentred, centre=point), Scaling.of, WithoutIdleExtremes)
+            point = self._polish(*self._solve(chain), scaling)
+
+    def _other_units(self) -> Iterator[Scaling]:
+        program = self.task.program.explicit
+        yield Scaling.none(program)
+        for share in (0.5, 1.0, 0.0):
+            yield Scaling.of(program, share=share)
+
+    @np.errstate(all="ignore")  # a wild point fails its certificate through NaN
+    def run(self, start: Point | None = None) -> Outcome:
+        task, settings, solver = self.task, self.settings, self.solver
+        if crossed := crossed_bounds(task.program):
+            return Outcome(Attempt(Status.INFEASIBLE, "a lower bound is above its upper bound"), None, crossed)
+        if not task.program.shape[1]:
+            self._consider(
+                Attempt(Status.OPTIMAL, "every variable is fixed"), Point(np.zeros(0), np.zeros(task.program.shape[0]))
+            )
+        elif (
+            solver.structured
+            and settings.scale
+            and (settings.working_set or settings.is_automatic or task.program.cones)
+        ):
+            attempt = solver.structured(task.program, settings, start and Attempt(Status.INACCURATE, "", *start))
+            point = Point(attempt.primal, attempt.dual)  # type: ignore[arg-type]
+            self._consider(attempt, point)
+            if self.passes or self.is_done:
+                return self.best
+            try:
+                self._polish(
+                    attempt, point if self.best.error < 1e3 or attempt.status == Status.OPTIMAL else None, task.scaling
+                )
+            except (UnsupportedError, TooLargeError):  # X is an operator, or too large to write out
+                return self.best
+        elif settings.scale:
+            self._in_units(task.scaling, True, start)
+        else:
+            self._in_units(Scaling.none(task.program.explicit), False, start)
+        if not self._wants_more:
+            return self.best
+        if diagnosis := task.diagnosis(settings):
+            return Outcome(self.best.attempt, None, diagnosis)
+        is_small = 0 < task.program.shape[1] and task.program.matrix.nnz < LARGE
+        for scaling in (
+            self._other_units()
+            if self.may_retry and is_small and not (settings.is_automatic and solver.structured)
+            else ()
+        ):
+            if self.passes or self.is_done:
+                break
+            self._in_units(scaling, False, None)
+        return self.best

@@ -1,0 +1,121 @@
+"""Taking a nearly optimal point to the exact one, by solving the equations of the bounds that it is on."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from dantzig_lab.core.blas import Array
+from dantzig_lab.core.kkt import Residuals, cone_sizes
+from dantzig_lab.core.program import Point, Program
+from dantzig_lab.rewrites.scaling import Scaling
+
+# The equations are singular at a degenerate point, so they are regularised and then refined. The larger value
+# disturbs a degenerate point less, and the smaller converges on ill-conditioned equations.
+REGULARISATIONS = (1e-7, 1e-12)
+REFINEMENTS, ROUNDS = 4, 4
+FAILING = 1e-13  # a residual above this share of its terms is more than rounding error
+NEGLIGIBLE = 1e-9  # in scaled units
+
+
+def _sides(value: Array, price: Array, lower: Array, upper: Array) -> Array:
+    """−1 or 1 for a value that is nearer to that bound than its price is to zero, and else 0."""
+    at_lower, at_upper = value - lower <= np.maximum(price, 0), upper - value <= np.maximum(-price, 0)
+    return np.where(at_lower & at_upper, np.where(price >= 0, -1, 1), at_upper.astype(int) - at_lower)
+
+
+def tidied(scaling: Scaling, program: Program, point: Point) -> Point:
+    """Set to zero the negligible numbers that are all there is to a row or a column, and so fail it."""
+    for _ in range(8):
+        at = Residuals(program, *point)
+        x, multipliers = scaling.apply(at.x, at.multipliers)
+        rows, columns = 1.0 * (at.rows > FAILING), 1.0 * (at.columns > FAILING)
+        in_failing = program.matrix.magnitudes(rows, True) + abs(program.Q) @ columns
+        small_x = (in_failing > 0) & (at.x != program.nearest_to_zero) & (abs(x) < NEGLIGIBLE)
+        small_y = (program.matrix.magnitudes(columns) > 0) & (at.multipliers != 0) & (abs(multipliers) < NEGLIGIBLE)
+        point = Point(np.where(small_x, program.nearest_to_zero, at.x), np.where(small_y, 0.0, at.multipliers))
+        if not (small_x.any() or small_y.any()):
+            break
+    return point
+
+
+class _Face:
+    """The bounds that a point is taken to be on. Residuals come from the original program, which is exact."""
+
+    def __init__(self, scaling: Scaling, program: Program, point: Point) -> None:
+        self.scaling, self.program, self.scaled = scaling, program, scaling.program
+        at = Residuals(program, *point)
+        self.point, scaled = Point(at.x, at.multipliers), self.scaled
+        x, multipliers = scaling.apply(*self.point)
+        reduced = self._scaled_costs(at.reduced)
+        self.rows = _sides(at.activity * scaling.row, multipliers, scaled.row_lower, scaled.row_upper)
+        self.columns = _sides(x, reduced, scaled.lower, scaled.upper)
+        # A cone is at its tip, or idle, or else on its surface, where its reduced costs are not to be zero.
+        self.at_tip, self.on_surface = np.zeros((2, len(x)), bool)
+        for cone, size, price in zip(program.cones, cone_sizes(program, x), cone_sizes(program, reduced), strict=True):
+            self.at_tip[cone] = size < 1e-3 * (reduced[cone[0]] - np.linalg.norm(reduced[cone[1:]]))
+            self.on_surface[cone] = price >= 1e-3 * (x[cone[0]] - np.linalg.norm(x[cone[1:]]))
+
+    def _scaled_costs(self, reduced: Array) -> Array:
+        return reduced * self.scaling.column * self.scaling.column_cost
+
+    def _factor(self, tight: Array, free: Array, regularisation: float) -> Any:
+        E, Q = self.scaled.A[tight][:, free], self.scaled.Q[free][:, free]
+        damping = np.where(self.on_surface[free], 1.0, regularisation)
+        small = sparse.diags_array(np.r_[damping, np.full(len(tight), -regularisation)])
+        return splu(sparse.csc_array(sparse.block_array([[Q, E.T], [E, None]]) + small))
+
+    def solve(self, regularisation: float) -> Point:
+        program, scaling = self.program, self.scaling
+        x = np.select(
+            [self.columns < 0, self.columns > 0, self.at_tip], [program.lower, program.upper, 0.0], self.point.x
+        )
+        multipliers = np.where(self.rows != 0, self.point.multipliers, 0.0)
+        tight, free = np.flatnonzero(self.rows), np.flatnonzero((self.columns == 0) & ~self.at_tip)
+        wanted = np.where(self.rows < 0, program.row_lower, program.row_upper)[tight]
+        factor = self._factor(tight, free, regularisation) if free.size else None
+        for _ in range(REFINEMENTS if factor else 0):
+            primal = (wanted - (program.A @ x)[tight]) * scaling.row[tight]
+            dual = -self._scaled_costs(program.reduced_costs(x, multipliers))[free] * ~self.on_surface[free]
+            if program.Q.nnz:
+                steps = [factor.solve(np.r_[dual, primal])] * 2  # type: ignore[union-attr]
+            else:  # an LP's two sets of equations are independent, and neither's rounding error should move the other
+                steps = [factor.solve(np.r_[0 * dual, primal]), factor.solve(np.r_[dual, 0 * primal])]  # type: ignore[union-attr]
+            x[free] += steps[0][: len(free)] * scaling.column[free]
+            multipliers[tight] -= steps[1][len(free) :] * (scaling.row / scaling.cost)[tight]
+        self.point = Point(x, multipliers)
+        return self.point
+
+    def revise(self) -> bool:
+        """Take in the bounds that the point has passed, and let go of those whose price has the wrong sign."""
+        program, (x, multipliers) = self.program, self.point
+        at = Residuals(program, x, multipliers)
+        before = np.r_[self.rows, self.columns]
+        reduced = np.where(abs(at.reduced) > FAILING * at.column_terms, at.reduced, 0.0)
+        for sides, value, price, lower, upper, counts in (
+            (self.rows, at.activity, multipliers, program.row_lower, program.row_upper, at.rows > FAILING),
+            (self.columns, x, reduced, program.lower, program.upper, True),
+        ):
+            sides[(sides * price > 0) & (lower < upper)] = 0
+            sides[(value < lower) & counts], sides[(value > upper) & counts] = -1, 1
+        return not np.array_equal(before, np.r_[self.rows, self.columns])
+
+
+def polished(scaling: Scaling, program: Program, point: Point) -> Iterator[Point]:
+    """Candidates, for the caller's certificate to choose among."""
+    if not np.isfinite(np.r_[point]).all():
+        return
+    for regularisation in REGULARISATIONS:
+        face = _Face(scaling, program, point)
+        for _ in range(ROUNDS):
+            try:
+                solved = face.solve(regularisation)
+            except RuntimeError:  # SuperLU found it exactly singular
+                break
+            if not np.isfinite(np.r_[solved]).all():
+                break
+            yield tidied(scaling, program, solved)
+            if not face.revise():
+                break
