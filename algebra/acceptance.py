@@ -81,7 +81,8 @@ def free_variables(model: Any) -> list[Any]:
 
 def _domain(variable: Any) -> tuple[float, float, bool]:
     try:
-        lower, upper = interval(*variable.bounds)
+        own, domain = interval(variable._lb, variable._ub), interval(*variable.domain.bounds())
+        lower, upper = max(own[0], domain[0]), min(own[1], domain[1])
     except ValueError as error:
         raise Refusal(str(error)) from None
     if variable.is_continuous():

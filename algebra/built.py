@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.base.param import ScalarParam
 from pyomo.core.base.var import IndexedVar
+from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.problem import as_parameter
@@ -32,6 +33,8 @@ class Lambda(ScalarParam):
     """`m.lam`, and `problem.lam` while the model is built. It notes whether its value was taken as a number."""
 
     was_read = False
+    is_bent = False
+    """Whether it has been seen inside a function that is not plain arithmetic."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         self.was_read = True
@@ -55,6 +58,14 @@ class Lambda(ScalarParam):
         param.construct()
         param.set_value(value)
         return param
+
+
+def note_bent(*expressions: Any) -> None:
+    """These constant expressions are the arguments of a function such as abs."""
+    for expression in expressions:
+        for param in identify_mutable_parameters(expression):
+            if isinstance(param, Lambda):
+                param.is_bent = True
 
 
 class BuiltModel(pyo.ConcreteModel):

@@ -142,6 +142,15 @@ class Formulation:
         return first.default is first.empty or first.name == "problem"
 
     @property
+    def extensions_see_data(self) -> bool:
+        def sees(extension: Any) -> bool:
+            if hasattr(extension, "used"):  # a config's expressions
+                return not extension.used.isdisjoint({"X", "y", "r"})
+            return any(each.name == "problem" for each in _parameters(extension))
+
+        return any(map(sees, self.extensions))
+
+    @property
     def summary(self) -> str:
         return (self.function.__doc__ or "").strip().partition("\n")[0]
 

@@ -16,6 +16,7 @@ from dantzig_lab.core.errors import InputError
 from .affine import Affine, Refusal
 from .assembly import Terms, assemble
 from .atoms.sum_squares import SumSquares
+from .built import note_bent
 from .columns import BOUNDING_NONNEGATIVE, Columns
 from .dot import Dot
 from .operands import Entries, Operands
@@ -25,12 +26,15 @@ from .vectors import Vector
 Pending = list[tuple[Any, float]]
 """Expressions that remain to be read, each with its factor."""
 SUMS = (node.SumExpression, node.LinearExpression)
+ARITHMETIC = (node.SumExpression, node.ProductExpression, node.DivisionExpression, node.NegationExpression)
 
 
 def _evaluated(expression: Any) -> Any:
     """In double precision at every step, which Pyomo's own evaluation is not once a float32 takes part."""
     if type(expression) in native_numeric_types:
         return float(expression)
+    if getattr(expression, "is_expression_type", bool)() and not isinstance(expression, ARITHMETIC):
+        note_bent(expression)
     if getattr(expression, "is_expression_type", bool)() and expression.nargs() <= 2:
         return expression._apply_operation([_evaluated(argument) for argument in expression.args])
     if isinstance(expression, node.SumExpression):
@@ -142,6 +146,7 @@ class Reader(Columns):
         """As atoms/absolute.py, but the rows are made together at the end: a sum may hold thousands."""
         inner = self.read(e.args[0])
         if inner.is_constant:
+            note_bent(e)
             return [(abs(inner.constant), factor)]
         if inner.products:
             raise Refusal("is not convex: it takes abs of a quadratic")

@@ -1,7 +1,7 @@
 """One model on its way through one or more solvers."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import NamedTuple
@@ -56,7 +56,11 @@ class Job:
         self.change = ""
         """How the model differs from a stock one, if it does."""
         self.will_load = False
+        self.compile: Callable[[Model], Compiled] = compile_model
         self.last: LastAnswer | None = None
+        self.diagnosis: Diagnosis | None = None
+        self.suspected: Diagnosis | None = None
+        """The proof that a nearby model had no feasible point, which may serve for this one."""
         self.timings = dict.fromkeys(("build", "compile", "solve", "certify"), 0.0)
         self.points: dict[Solution, tuple[Array, Array | None]] = {}
 
@@ -82,7 +86,7 @@ class Job:
             with self.timed("build"):
                 self.model = self.base.form(self.base.problem)
         with self.timed("compile"):
-            return compile_model(self.model)
+            return self.compile(self.model)
 
     @property
     def trusted(self) -> Stock | None:
@@ -119,7 +123,15 @@ class Job:
             solution = self._natively(stock, attempt, settings)
         else:
             solution = self._generally(solver, settings, start)
-        solution.model, solution.solver, solution.timings = self.name, solver.name, self.timings
+        return self._labelled(solution, solver.name)
+
+    def judged(self, attempt: Attempt, settings: Settings) -> Solution:
+        """Of a native solver's answer that was found outside this job."""
+        assert self.stock is not None
+        return self._labelled(self._natively(self.stock, attempt, settings), self.stock.kind.path or "")
+
+    def _labelled(self, solution: Solution, solver: str) -> Solution:
+        solution.model, solution.solver, solution.timings = self.name, solver, self.timings
         if self.base and len(solution.beta) == self.base.problem.p:
             solution.names, solution.norms = self.base.problem.names, self.base.problem.design.norms
         return solution
@@ -216,10 +228,13 @@ class Job:
     def _generally(self, solver: Solver, settings: Settings, start: Attempt | None) -> Solution:
         task = self.task
         with self._solving(settings):
-            if task.program.integers.size:
+            if self.suspected and self.suspected.also_holds_for(task.program):
+                outcome = Outcome(Attempt(Status.INFEASIBLE, ""), None, self.suspected)
+            elif task.program.integers.size:
                 outcome = solve_with_integers(task, solver, settings)
             else:
                 outcome = Effort(task, solver, settings).run(self._start(solver, settings, start))
+        self.diagnosis = outcome.diagnosis
         return self._from_outcome(outcome, settings)
 
     def _from_outcome(self, outcome: Outcome, settings: Settings) -> Solution:

@@ -110,6 +110,8 @@ class LastAnswer:
 
     def within(self, compiled: Compiled) -> Point:
         """New variables start nearest to zero, and new rows with no multiplier."""
+        if compiled.variables is self.variables:
+            return self.point
         program, (old_x, old_multipliers) = compiled.structured, self.point
         x, multipliers, own = program.nearest_to_zero, np.zeros(program.shape[0]), len(compiled.constraints)
         for new, old, places, members, old_members in (

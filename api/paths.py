@@ -1,26 +1,30 @@
-"""`path`: the exact, piecewise-linear solution for every λ in a range."""
+"""`path`: the solution for every λ in a range. It is exact for DS and BPDN, and on a grid for any other model."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .algebra.formulation import Formulation
 from .core.blas import Array
 from .core.errors import InputError, UnsupportedError
-from .core.kinds import BPDN, DANTZIG, Kind
+from .core.kinds import Kind
 from .core.problem import Problem, as_parameter
 from .core.solution import Status
-from .models import find_formulation
+from .fitting.lam_range import lam_range
 from .routing import AUTO
+from .series import Options, Series
 from .solvers import find_solver
 from .solvers.base import Breakdown, Settings, most_pivots
-from .solving import Options
+from .specs import ModelLike, as_formulation
 
 DEFAULT_RATIO = 1e-2  # lam_min over λmax
+GRID = 40
 SAME_LAMBDA = 1e-14  # breakpoints this close, relative to λ, are one
 CERTIFIED_AT_ONCE = 500_000  # entries of β; it bounds the dense work arrays
 
@@ -40,6 +44,9 @@ class Path:
     violation: float
     iterations: int
     model: str
+    is_exact: bool = True
+    """If not, `lambdas` is a grid, and between its points `at` only interpolates."""
+    names: tuple[str, ...] | None = None
 
     def weights(self, lams: Array) -> Any:
         """The sparse matrix W for which W @ betas has the exact β for each of `lams`."""
@@ -54,7 +61,7 @@ class Path:
         return sparse.csr_array((np.r_[1 - share, share], places), shape=(len(lams), last + 1))
 
     def at(self, lam: float) -> Array:
-        """The exact β at any λ from the path's end upwards."""
+        """β at any λ from the path's end upwards."""
         return (self.weights(np.array([as_parameter(lam)])) @ self.betas).toarray()[0]
 
     def plot(self, ax: Any = None, names: list[str] | None = None) -> Any:
@@ -70,18 +77,23 @@ class Path:
         used = np.unique(self.betas.indices)
         curves = (self.weights(lams) @ self.betas[:, used]).toarray()
         lines = ax.plot(lams, curves, linewidth=1) if used.size else []
-        if names and lines:
+        if (names := names or list(self.names or ())) and lines:
             top = np.argsort(-np.abs(curves[0]))[:8]
             legend = ax.legend([lines[k] for k in top], [str(names[used[k]]) for k in top], fontsize="small")
             for text in legend.get_texts():
                 text.set_parse_math(False)
         ax.xaxis.set_inverted(True)
-        ax.set(xlabel="λ", ylabel="coefficient", title=f"Exact path of {self.model}")
+        ax.set(
+            xlabel="λ",
+            ylabel="coefficient",
+            title=f"Exact path of {self.model}" if self.is_exact else f"{self.model} on a grid of λ",
+        )
+        ax.title.set_parse_math(False)
         return ax
 
     def __repr__(self) -> str:
         return (
-            f"Path of {self.model}: {len(self.lambdas)} breakpoints from λ = {self.lambdas[0]:.6g} to "
+            f"Path of {self.model}: {len(self.lambdas)} {'breakpoints' if self.is_exact else 'grid points'} from λ = {self.lambdas[0]:.6g} to "
             f"{self.lambdas[-1]:.6g}, {self.status} ({self.message})"
         )
 
@@ -131,19 +143,76 @@ def _certify(kind: Kind, problem: Problem, lambdas: Array, betas: Any, duals: An
     return gaps, violations
 
 
-def path(X: Any, y: Any, model: str = "ds2", lam_min: float | None = None, options: Options = None) -> Path:
-    """The exact DS or BPDN path from λmax down to `lam_min` (by default λmax / 100).
+def grid_path(series: Series, lams: Array) -> Path:
+    """Values of λ at which there is no certified optimum are left out."""
+    solutions = dict(zip(lams.tolist(), series.down(lams), strict=True))
+    good = {lam: each for lam, each in solutions.items() if each.status == Status.OPTIMAL}
+    failed = [each for each in solutions.values() if each.status != Status.OPTIMAL]
+    if not good:
+        raise InputError(f"{series.form.name} has no optimum from λ = {lams[0]:.6g} down: {failed[0].message}")
+    if any(len(each.beta) != series.problem.p for each in good.values()):
+        raise InputError(f"{series.form.name} must have a `beta` with an entry for each of X's columns")
+    status, message = Status.OPTIMAL, "reached lam_min"
+    if failed:
+        status, message = failed[0].status, f"left out {len(failed)} value(s) of λ; at the first, {failed[0].message}"
+    betas = _stack([(each.support, each.beta[each.support]) for each in good.values()], series.problem.p)
+    gap, violation = np.max([(each.gap, each.violation) for each in good.values()], axis=0).tolist()
+    iterations = sum(each.iterations for each in solutions.values())
+    return Path(
+        np.array(list(good)),
+        betas,
+        status,
+        message,
+        gap,
+        violation,
+        iterations,
+        series.form.name,
+        False,
+        series.problem.names,
+    )
 
-    Every breakpoint is certified. A path that cannot reach `lam_min` ends at its last certified breakpoint,
-    and its `status` and `message` say why. `options` takes tol, max_iterations, time_limit and verbose.
+
+def has_exact_path(form: Formulation) -> bool:
+    return form.is_stock and not form.is_dual and form.solves is not None and form.solves.path is not None
+
+
+def path(
+    X: Any,
+    y: Any,
+    model: ModelLike = "ds2",
+    lam_min: float | None = None,
+    options: Options = None,
+    *,
+    params: Options = None,
+    n_lams: int | None = None,
+    solver: str = "auto",
+) -> Path:
+    """β from λmax down to `lam_min` (by default λmax / 100).
+
+    The unchanged DS and BPDN get their exact path, with every breakpoint certified. One that cannot reach `lam_min`
+    ends at its last certified breakpoint, and its `status` and `message` say why. Any other model, and any call
+    that gives `n_lams` or a `solver`, gets certified solves on a grid, each starting from the last.
     """
-    form, settings = find_formulation(model), AUTO.settings(options)
-    if form.solves not in (DANTZIG, BPDN) or form.is_dual:
-        raise UnsupportedError(f"a path needs a DS or BPDN model such as ds2 or bpdn, not {model}")
+    form, problem = as_formulation(model, params), Problem(X, y)
+    if form.parameter_name is None:
+        raise UnsupportedError(f"a path needs a model with a λ, and {form.name} has none")
+    lam_min = None if lam_min is None else as_parameter(lam_min, "lam_min")
+    if has_exact_path(form) and n_lams is None and solver == "auto":
+        return _exact_path(form, problem.at(DEFAULT_RATIO * problem.lam_max if lam_min is None else lam_min), options)
+    if not isinstance(count := GRID if n_lams is None else n_lams, Integral) or int(count) < 2:
+        raise InputError(f"n_lams must be a whole number, 2 or more, not {n_lams!r}")
+    span = lam_range(series := Series(form, problem, solver, options))
+    lams = span.grid(count, lam_min / span.top if lam_min and span.top else min(span.ratio * 10, DEFAULT_RATIO))
+    if lam_min is not None:
+        lams[-1] = lam_min
+    return grid_path(series, np.unique(lams[lams >= lams[-1]])[::-1])
+
+
+def _exact_path(form: Formulation, problem: Problem, options: Options) -> Path:
+    settings = AUTO.settings(options)
+    assert form.solves is not None
     if settings.working_set:
-        raise UnsupportedError("a path checks every row and column at every step, so it has no working_set")
-    problem = Problem(X, y)
-    problem = problem.at(DEFAULT_RATIO * problem.lam_max if lam_min is None else as_parameter(lam_min, "lam_min"))
+        raise UnsupportedError("a path chooses its own working set, so it takes no option working_set")
     lambdas, points, dual_points, status, message = _follow(form.solves, problem, settings)
     settings.log(f"path: {len(lambdas)} breakpoints down to λ = {lambdas[-1]:.9g}; {message}")
     betas = _stack(points, problem.p)
@@ -156,5 +225,13 @@ def path(X: Any, y: Any, model: str = "ds2", lam_min: float | None = None, optio
     if status != Status.OPTIMAL:
         message = f"stopped at λ = {lambdas[-1]:.6g}: it {message}"
     return Path(
-        lambdas, betas, status, message, float(gaps.max()), float(violations.max()), settings.iterations, form.name
+        lambdas,
+        betas,
+        status,
+        message,
+        float(gaps.max()),
+        float(violations.max()),
+        settings.iterations,
+        form.name,
+        names=problem.names,
     )

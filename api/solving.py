@@ -1,7 +1,7 @@
 """`solve`, `build` and `solve_model`."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, overload
@@ -13,29 +13,15 @@ from .algebra.compiler import compile_model
 from .algebra.formulation import Formulation, Model, Origin
 from .changes import first_change
 from .core.blas import Array
-from .core.design import as_real, require_finite
 from .core.errors import InputError, UnsupportedError
 from .core.problem import Problem, as_parameter
-from .core.solution import Solution, Status
+from .core.solution import Solution
 from .job import Job, Stock
-from .model_point import LastAnswer
 from .routing import choose_solver, route, starts_warm
-from .solvers.base import Attempt
+from .series import Options, Series, parameter_of
 from .specs import ModelLike, as_formulation
 
-Options = Mapping[str, Any] | None
-
-
-def parameter_of(form: Formulation, lam: Any) -> float:
-    """λ, checked. NaN stands for none given to a model that may not need one."""
-    if form.parameter_name is None:
-        if lam is not None and as_parameter(lam) != 0 and form.is_shipped:
-            raise InputError(f"{form.name} has no parameter; leave λ out, or pass None or 0")
-        return 0.0
-    if lam is None and not form.is_shipped:
-        return np.nan
-    form.check_parameter(value := as_parameter(lam, form.parameter_name))
-    return value
+__all__ = ["Options", "build", "job_for", "solve", "solve_model"]
 
 
 def _problem(form: Formulation, X: Any, y: Any) -> Problem:
@@ -51,48 +37,6 @@ def build(model: ModelLike, X: Any = None, y: Any = None, lam: float | None = No
     """
     form = as_formulation(model, params)
     return form(_problem(form, X, y).but(lam=parameter_of(form, lam))) if form.takes_data else form()
-
-
-def _as_start(start: Any, problem: Problem) -> Attempt | None:
-    if start is None:
-        return None
-    beta = as_real(start.beta if isinstance(start, Solution) else start, "start")
-    if beta.shape != (problem.p,):
-        raise InputError(f"start must have p = {problem.p} coefficients, not shape {beta.shape}")
-    require_finite(beta, "start")
-    if not isinstance(start, Solution):
-        return Attempt(Status.INACCURATE, "", beta)
-    beta = np.where(np.isin(np.arange(problem.p), start.support), beta, 0.0)
-    return Attempt(start.status, start.message, beta, start.dual if start.dual.shape == beta.shape else None)
-
-
-class Series:
-    """One model on one data set, at one λ after another. It is built once, and each solve starts from the last."""
-
-    def __init__(
-        self, form: Formulation, problem: Problem, solver: str = "auto", options: Options = None, start: Any = None
-    ) -> None:
-        self.form, self.problem, self.solver, self.options = form, problem, choose_solver(solver), options
-        self.start = _as_start(start, problem)
-        self.model: Model = None
-        self._last: LastAnswer | None = None
-
-    def at(self, lam: Any) -> Solution:
-        began, form, settings = time.perf_counter(), self.form, self.solver.settings(self.options)
-        stock = Stock(form, self.problem.but(lam=parameter_of(form, lam)))
-        job = Job(form.name, stock if form.solves and not form.extensions else None)
-        job.base, job.change = stock, "it has been extended" if form.extensions else ""
-        if self.model is not None and form.parameter_name and self.model.origin.lam_is_live:
-            job.model, job.last = self.model, None if form.is_stock else self._last
-            job.model.lam = stock.problem.lam
-        solution = route(job, self.solver, settings, self.start)
-        self.model, self.start, self._last = job.model, None, None
-        if solution.status == Status.OPTIMAL and settings.max_iterations is None:  # a count of steps needs a cold start
-            self._last = job.answer(solution)
-            if job.stock and len(solution.beta) == self.problem.p and starts_warm(self.solver, form, settings):
-                self.start = _as_start(solution, self.problem)
-        solution.timings["total"] = time.perf_counter() - began
-        return solution
 
 
 @overload
@@ -152,6 +96,7 @@ def solve(
     if is_list and form.parameter_name is None and not form.is_shipped:
         raise InputError(f"{form.name} does not use λ, so a list of λ would give one answer many times")
     series, solutions = Series(form, _problem(form, X, y), solver, options, start), {}
+    series.expect(values)
     for place in sorted(range(len(lams)), key=lambda place: -values[place]):
         solution = solutions[place] = series.at(lams[place])
         solution.timings["total"], began = time.perf_counter() - began, time.perf_counter()

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 # A call is repeated until it has had this long, or this many runs.
-SECONDS, MOST_RUNS = 3.0, 25
+SECONDS, MOST_RUNS = 1.5, 25
 # It gets at least four runs, unless they have already taken this long.
-SLOW = 15.0
+SLOW = 4.0
 # BLAS threads spin for a while after a call. The pause keeps one contender's from slowing the next.
 PAUSE = 0.3
 
 
-def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+def timed(function: Callable[[], Any], once: bool = False) -> tuple[float, Any]:
     """The median wall time, and the last result. A first, warming run is dropped unless it is the only one."""
     gc.collect()
     time.sleep(PAUSE)
@@ -24,7 +24,14 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
         began = time.perf_counter()
         result = function()
         times.append(time.perf_counter() - began)
+        if once:
+            break
     return statistics.median(times[1:] or times), result
+
+
+def ours(function: Callable[[], Any]) -> tuple[float, float]:
+    seconds, answer = timed(function)
+    return seconds, max(answer.gap, answer.violation) if answer.status == "optimal" else float("inf")
 
 
 @dataclass
@@ -52,7 +59,15 @@ def compare(work: str, ours: tuple[float, float], peer: str, theirs: tuple[float
     """`ours` and `theirs` are (seconds, error). The target is to be `faster` times faster; below 1 it allows slower."""
     speed = theirs[0] / ours[0]
     ratio = f"{speed:,.1f}× faster" if speed >= 1 else f"{1 / speed:,.1f}× its time"
-    target = "" if faster is None else f"≥ {faster:g}× faster:" if faster >= 1 else f"≤ {1 / faster:g}× its time:"
+    target = "" if faster is None else f"≥ {faster:g}× faster:" if faster >= 1 else f"≤ {1 / faster:.3g}× its time:"
     met = None if faster is None else speed >= faster and ours[1] < ACCURACY
     errors = ", ".join(f"{error:.0e}" for error in (ours[1], theirs[1]) if error == error)
     return Row(work, f"{ours[0]:.3g} s", f"{peer} {theirs[0]:.3g} s", ratio, target, met, errors)
+
+
+def at_most(work: str, value: float, unit: str, most: float) -> Row:
+    return Row(work, f"{value:.3g} {unit}", "", "", f"≤ {most:g}:", value <= most, "")
+
+
+def at_least(work: str, value: float, unit: str, least: float) -> Row:
+    return Row(work, f"{value:.4g} {unit}", "", "", f"≥ {least:g}:", value >= least, "")

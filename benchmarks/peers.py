@@ -1,12 +1,20 @@
 """The tools we compare with, each given its best case. Each returns β and, for DS, its dual point z."""
 
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
 from typing import Any
 
 import celer
 import cvxpy as cp
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pyprimal
+import spgl1
+from scipy import sparse
 from sklearn.linear_model import lars_path
 
 from dantzig_lab.core.blas import Array
@@ -56,3 +64,41 @@ def pyprimal_path(X: Array, y: Array, lam: float) -> tuple[float, Array]:
 
 def lars_lasso_path(X: Array, y: Array, lam: float) -> tuple[Array, None]:
     return lars_path(X, y, alpha_min=lam / len(y), method="lasso", max_iter=10_000)[2][:, -1], None
+
+
+def spgl1_noise_bound(X: Any, y: Array, sigma: float) -> Array:
+    """At its own default tolerances, which are far looser than ours."""
+    return spgl1.spg_bpdn(X, y, sigma)[0]
+
+
+def plain_highs(stored: Any) -> float:
+    """The seconds that highspy takes, with its default options, on one of the public LPs."""
+    highs, n = highspy.Highs(), len(stored["c"])
+    highs.silent()
+    A = sparse.csr_array((stored["A_value"], (stored["A_row"], stored["A_col"])), shape=(len(stored["row_lower"]), n))
+    highs.addCols(n, stored["c"], stored["lower"], stored["upper"], 0, [], [], [])
+    highs.addRows(A.shape[0], stored["row_lower"], stored["row_upper"], A.nnz, A.indptr, A.indices, A.data)
+    began = time.perf_counter()
+    highs.run()
+    return time.perf_counter() - began
+
+
+ADELIE = """
+import sys, time, adelie, numpy as np
+X, y = np.asfortranarray(np.load(sys.argv[1] + "/X.npy")), np.load(sys.argv[1] + "/y.npy")
+times = []
+while sum(times) < 5 and len(times) < 3:
+    began = time.perf_counter()
+    adelie.cv_grpnet(X, adelie.glm.gaussian(y), n_folds=5, min_ratio=0.01, seed=0, progress_bar=False)
+    times.append(time.perf_counter() - began)
+print(np.median(times))
+"""
+
+
+def adelie_seconds(X: Array, y: Array) -> float:
+    """adelie pins NumPy below 2, so `make bench` gives it an environment of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/X.npy", X)
+        np.save(f"{folder}/y.npy", y)
+        command = [Path(sys.prefix, "adelie/bin/python"), "-I", "-c", ADELIE, folder]
+        return float(subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()[-1])

@@ -24,6 +24,11 @@ def product(A: Array, B: Array) -> Array:
     return dgemm(1.0, a, b, trans_a=turn_a, trans_b=turn_b)
 
 
+def scalar(a: Array, b: Array) -> float:
+    """aᵀb. On long vectors NumPy's own would wake its thread pool, which costs a hundred times the sum."""
+    return float(np.einsum("i,i", a, b))
+
+
 def lower_gram(A: Array) -> Array:
     """The lower triangle of AᵀA, zero above it, at half the cost of a general product."""
     return dsyrk(1.0, A, trans=1, lower=1) if A.flags.f_contiguous else dsyrk(1.0, A.T, lower=1)

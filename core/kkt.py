@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .blas import Array
+from .blas import Array, scalar
 from .certificate import Certificate, relative
 from .program import Program
 
@@ -114,7 +114,7 @@ class Residuals:
         if program.factored:
             terms = program.factored.terms(x=self.x)
         else:
-            terms = x @ (abs(program.c) + abs(program.Q) @ x / 2) + abs(program.offset)
+            terms = scalar(x, abs(program.c) + abs(program.Q) @ x / 2) + abs(program.offset)
         # An objective of zero has no scale but the multipliers', and that is sound unless they swamp a cost.
         is_swamped = (self.column_terms * CANCELLED > abs(program.c)) & (program.c != 0)
         return weighed if terms <= 10 * EPSILON * weighed and not is_swamped.any() else terms

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +16,8 @@ from .errors import require_memory
 
 # A product of sparse matrices stays factored if it would have this many times the entries of its factors.
 MOST_FILL = 8
+MOST_REMEMBERED = 12  # results, for each matrix
+R = TypeVar("R")
 
 
 def identity(size: int) -> Any:
@@ -38,6 +42,34 @@ def _resized(matrix: Any, shape: tuple[int, int], top: int = 0) -> Any:
     below = np.full(shape[0] - top - matrix.shape[0], matrix.indptr[-1])
     ends = np.concatenate((np.zeros(top, below.dtype), matrix.indptr, below))
     return sparse.csr_array((matrix.data, matrix.indices, ends), shape=shape)
+
+
+def _remembered(method: Callable[..., R]) -> Callable[..., R]:
+    """For a Matrix's method. One model at many λ is rewritten in the same way each time, which then costs nothing."""
+
+    def key_of(argument: Any) -> Any:
+        if isinstance(argument, tuple | list):
+            return tuple(map(key_of, argument))
+        return (
+            (argument.dtype.char, argument.tobytes())
+            if isinstance(argument, np.ndarray)
+            else repr(argument)
+            if isinstance(argument, slice)
+            else argument
+        )
+
+    @wraps(method)
+    def remembering(self: Matrix, *arguments: Any) -> R:
+        if self.memory is None:
+            return method(self, *arguments)
+        if (key := (method, key_of(arguments))) not in self.memory:
+            if len(self.memory) == MOST_REMEMBERED:
+                self.memory.clear()
+            result = method(self, *arguments)
+            self.memory[key] = result.remembering() if isinstance(result, Matrix) else result
+        return self.memory[key]
+
+    return remembering
 
 
 class Composed(Design):
@@ -108,6 +140,11 @@ class Matrix:
 
     plain: Any
     blocks: tuple[Block, ...] = ()
+    memory: dict[Any, Any] | None = None
+
+    def remembering(self) -> Matrix:
+        """The same matrix, which keeps what is made from it."""
+        return Matrix(self.plain, self.blocks, {})
 
     @classmethod
     def of(cls, source: Any) -> Matrix:
@@ -137,12 +174,17 @@ class Matrix:
                 result += left @ design.times(inner)
         return result
 
+    @cached_property
+    def _turned(self) -> Matrix:
+        return Matrix(self.plain.T, tuple(Block(right.T, design.T, left.T) for left, design, right in self.blocks))
+
     def transposed_times(self, y: Array) -> Array:
-        result = self.plain.T @ y
-        for left, design, right in self.blocks:
-            if (inner := left.T @ y).any():
-                result += right.T @ design.correlate(inner)
-        return result
+        return self._turned.times(y)
+
+    @_remembered
+    def fingerprints(self) -> Array:
+        """A random sum of the rows, which tells the columns apart."""
+        return self.transposed_times(np.random.default_rng(0).standard_normal(self.shape[0]))
 
     def magnitudes(self, values: Array, transposed: bool = False) -> Array:
         """|A|·|values|, or |A|ᵀ·|values|: the size of the terms that a product sums."""
@@ -156,7 +198,10 @@ class Matrix:
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, np.ndarray):
             return self.times(other)
-        other = Matrix.of(other)
+        return self._product(Matrix.of(other))
+
+    @_remembered
+    def _product(self, other: Matrix) -> Matrix:
         blocks = [Block(self.plain @ left, design, right) for left, design, right in other.blocks]
         for left, design, right in self.blocks:
             blocks.append(Block(left, design, right @ other.plain))
@@ -169,12 +214,14 @@ class Matrix:
         factored = Matrix.of(Composed(SparseDesign(self.plain), None, SparseDesign(other.plain)))
         return Matrix(factored.plain, _merged([*blocks, *factored.blocks]))
 
+    @_remembered
     def __add__(self, other: Matrix) -> Matrix:
         """The narrower of the two is taken to end in empty columns."""
         width = max(self.shape[1], other.shape[1])
         first, second = self.widened(width), other.widened(width)
         return Matrix(first.plain + second.plain, _merged([*first.blocks, *second.blocks]))
 
+    @_remembered
     def __getitem__(self, index: Any) -> Matrix:
         """A[rows] or A[:, columns]."""
         if isinstance(index, tuple):
@@ -183,6 +230,7 @@ class Matrix:
             blocks = [Block(left[index], design, right) for left, design, right in self.blocks]
         return Matrix(self.plain[index], _merged(blocks))
 
+    @_remembered
     def scaled(self, rows: Any) -> Matrix:
         """Each row times its factor, or all of them times one number."""
 
@@ -211,6 +259,16 @@ class Matrix:
         columns = np.concatenate([np.zeros(0, np.int32), *(part.plain.indices for part in parts)])
         return Matrix(sparse.csr_array((values, columns, ends), shape=(height, width)), _merged(blocks))
 
+    @_remembered
+    def tidied(self) -> Matrix:
+        """With each entry stored once, and no zero stored."""
+        return Matrix(_canonical(self.plain), _merged([*self.blocks]))
+
+    @_remembered
+    def above(self, other: Matrix) -> Matrix:
+        return Matrix.stack([self, other], self.shape[1])
+
+    @_remembered
     def in_blocks(self) -> tuple[Array, Array]:
         """Which rows, and which columns, meet a block."""
         rows, columns = np.zeros(self.shape[0], bool), np.zeros(self.shape[1], bool)

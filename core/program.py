@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .blas import Array
+from .blas import Array, scalar
 from .matrix import Matrix, row_numbers
 
 
@@ -49,7 +49,7 @@ class Factored:
     b: Array
 
     def value(self, x: Array) -> float:
-        return float(self.c @ x + self.constant + self.weights @ ((self.L @ x + self.a) * (self.R @ x + self.b)))
+        return scalar(self.c, x) + self.constant + scalar(self.weights, (self.L @ x + self.a) * (self.R @ x + self.b))
 
     def gradient(self, x: Array) -> Array:
         left, right = self.L @ x + self.a, self.R @ x + self.b
@@ -59,7 +59,7 @@ class Factored:
         """The size that the value's rounding error is in proportion to."""
         left, right = abs(self.L) @ abs(x) + abs(self.a), abs(self.R) @ abs(x) + abs(self.b)
         products = left * abs(self.R @ x + self.b) + right * abs(self.L @ x + self.a) + 1e-14 * left * right
-        return float(abs(self.c) @ abs(x) + abs(self.constant) + abs(self.weights) @ products)
+        return scalar(abs(self.c), abs(x)) + abs(self.constant) + scalar(abs(self.weights), products)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +151,7 @@ class Program:
     def objective(self, x: Array) -> float:
         if self.factored:
             return self.factored.value(x)
-        return float(self.c @ x + x @ (self.Q @ x) / 2 + self.offset)
+        return scalar(x, self.c + self.Q @ x / 2) + self.offset
 
     def gradient(self, x: Array) -> Array:
         return self.factored.gradient(x) if self.factored else self.c + self.Q @ x

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .blas import Array
+from .blas import Array, scalar
 from .certificate import relative
 from .kkt import admissible, cone_excess, cone_sizes, pointed_at
 from .program import Program
@@ -37,7 +37,9 @@ def proves_infeasible(program: Program, weights: Array) -> bool:
     bounds = np.where((errors > 0) | (program.cone_of >= 0), 0.0, pointed_at(reduced, program.lower, program.upper))
     asked = weights * pointed_at(weights, program.row_lower, program.row_upper)
     cone_errors = relative(np.maximum(cone_excess(program, reduced), 0), cone_sizes(program, terms))
-    return _concludes(asked.sum() + reduced @ bounds, abs(asked).sum() + terms @ abs(bounds), errors, cone_errors)
+    return _concludes(
+        asked.sum() + scalar(reduced, bounds), abs(asked).sum() + scalar(terms, abs(bounds)), errors, cone_errors
+    )
 
 
 def recession(lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -41,6 +41,11 @@ class Diagnosis:
     is_solvers_word: bool = False
     """Whether only the integers conflict, of which there is no proof short enough to check."""
 
+    def also_holds_for(self, program: Program) -> bool:
+        if self.status != Status.INFEASIBLE or self.proof is None or len(self.proof) != program.shape[0]:
+            return False
+        return proves_infeasible(program, self.proof)
+
 
 def _solve(program: Program, settings: Settings) -> Point | None:
     aside = settings.aside(tol=1e-8, is_automatic=True)

@@ -84,6 +84,14 @@ class WorkingGram:
         """Xᵀr on the set's columns."""
         return product(self._columns[:, : len(self)].T, r)
 
+    def many_correlations(self, points: list[tuple[Array, Array]]) -> Array:
+        """A row of `correlations` for each index and its values, all in one pass over X."""
+        used = np.unique(np.concatenate([index for index, _ in points]))
+        spread = np.zeros((len(used), len(points)))
+        for k, (index, values) in enumerate(points):
+            spread[np.searchsorted(used, index), k] = values
+        return self.problem.design.correlate(product(self._columns[:, self._position[used]], spread)).T
+
     def correlations(self, index: Array, values: Array) -> Array:
         """XᵀX[:, index] @ values: one pass over X."""
         return self.problem.design.correlate(self.image(index, values))

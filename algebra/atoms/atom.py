@@ -13,6 +13,7 @@ from dantzig_lab.core.blas import Array
 from dantzig_lab.core.errors import InputError
 
 from ..affine import Affine, Refusal
+from ..built import note_bent
 from ..vectors import Namer, Values, Vector
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ class Atom(Vector):
     def rewrite(self, reader: Reader) -> Affine:
         argument = self.argument(reader)
         if argument.is_constant:
+            note_bent(*self.items)
             return Affine.constant(self.evaluate(argument.offset))
         return self.bound_above(reader, argument)
 

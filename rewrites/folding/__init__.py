@@ -12,12 +12,20 @@ from dantzig_lab.core.separable import Functions, Separable
 
 from ..chain import Chain
 from .defined import WithoutDefinedColumns
+from .empty_rows import WithoutEmptyRows
 from .envelopes import WithoutEnvelopes
 from .lone_columns import WithoutLoneColumns
 from .lone_rows import WithoutLoneRows
 from .split_pairs import WithoutSplitPairs
 
-STEPS = (WithoutSplitPairs, WithoutEnvelopes, WithoutLoneColumns, WithoutLoneRows, WithoutDefinedColumns)
+STEPS = (
+    WithoutSplitPairs,
+    WithoutEnvelopes,
+    WithoutLoneColumns,
+    WithoutLoneRows,
+    WithoutDefinedColumns,
+    WithoutEmptyRows,
+)
 
 
 class AsSeparable:
@@ -26,8 +34,9 @@ class AsSeparable:
     def __init__(self, program: Program) -> None:
         self._whole, self._coned = program, np.concatenate([np.zeros(0, int), *program.cones])
         (m, n), free = program.shape, np.full(len(self._coned), np.inf)
+        matrix = program.matrix.tidied()
         self.program = Separable(
-            Matrix.stack([program.matrix, Matrix(selection(self._coned, n))], n),
+            matrix.above(Matrix(selection(self._coned, n))) if program.cones else matrix,
             np.zeros(m + len(free)),
             Functions.smooth(np.r_[program.row_lower, -free], np.r_[program.row_upper, free]),
             Functions.smooth(program.lower, program.upper, program.c, program.Q.diagonal()),

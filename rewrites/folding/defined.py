@@ -3,7 +3,7 @@
 import numpy as np
 
 from dantzig_lab.core.blas import Array
-from dantzig_lab.core.matrix import Matrix, row_numbers
+from dantzig_lab.core.matrix import row_numbers
 from dantzig_lab.core.program import Point
 from dantzig_lab.core.separable import Functions, Separable, others, scatter
 
@@ -43,7 +43,7 @@ class WithoutDefinedColumns:
         rest = program.with_rows(self._kept_rows)
         uses = rest.A[:, columns]
         self.program = Separable(
-            Matrix.stack([rest.A[:, self._kept] + uses @ self._definition, self._definition[charged]], len(self._kept)),
+            (rest.A[:, self._kept] + uses @ self._definition).above(self._definition[charged]),
             np.r_[rest.offset + uses.times(self._constant), self._constant[charged]],
             Functions.joined(rest.rows, f.at(charged)),
             program.columns.at(self._kept),

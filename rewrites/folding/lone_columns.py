@@ -45,6 +45,10 @@ class WithoutLoneColumns:
         g = program.rows.at(self._rows)
         for corner in (np.where(g.has_kink, g.kink, np.nan), g.lower, g.upper):
             t = np.where(abs(t - corner) <= noise, corner, t)
+        # A small residual has few digits, so it takes those of its multiplier, which stands for the same number.
+        is_square = g.is_free & (g.curvature > 0)
+        priced = -(multipliers[self._rows] + g.left) / np.where(is_square, g.curvature, 1.0)
+        t = np.where(is_square & (abs(t - priced) <= 10 * noise.max()), priced, t)
         t[self._blended] = self._blend.split(t[self._blended])[1]
         whole = scatter(self._width, self._kept, x)
         whole[self._columns] = np.clip(-t / self._weights, *self._bounds) + 0.0

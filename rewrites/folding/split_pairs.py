@@ -10,14 +10,14 @@ from dantzig_lab.core.separable import Blend, Separable, others, scatter
 
 
 def _opposites(program: Separable) -> tuple[Array, Array]:
-    """Pairs of linear columns of which one is minus the other. A random sum of the rows tells them apart."""
-    candidates = np.flatnonzero(program.columns.is_linear & ~program.columns.is_free)
-    if len(candidates) < 2:
-        return candidates[:0], candidates[:0]
-    probe = program.A.transposed_times(np.random.default_rng(0).standard_normal(program.shape[0]))[candidates]
-    sizes, first = np.unique(probe, return_index=True)
-    _, plus, minus = np.intersect1d(sizes[sizes > 0], -sizes[sizes < 0], assume_unique=True, return_indices=True)
-    pairs = np.sort(candidates[np.array([first[sizes > 0][plus], first[sizes < 0][minus]])], axis=0)
+    """Pairs of linear columns of which one is minus the other."""
+    is_candidate = program.columns.is_linear & ~program.columns.is_free
+    probe = program.A.fingerprints() if np.count_nonzero(is_candidate) > 1 else np.zeros(len(is_candidate))
+    candidates = np.flatnonzero(is_candidate & (probe != 0))
+    candidates = candidates[np.argsort(np.abs(probe[candidates]))]
+    first = np.flatnonzero(probe[candidates[:-1]] == -probe[candidates[1:]])
+    first = first[np.diff(first, prepend=-2) > 1]  # no column is in two pairs
+    pairs = np.sort(candidates[np.array([first, first + 1])], axis=0)
     return pairs[0], pairs[1]
 
 

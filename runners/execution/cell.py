@@ -22,8 +22,8 @@ from dantzig_lab.core.solution import Solution, Status
 from dantzig_lab.data.generators import Dataset, generate
 from dantzig_lab.models import find_formulation
 from dantzig_lab.routing import choose_solver
+from dantzig_lab.series import Series
 from dantzig_lab.solvers import solvers
-from dantzig_lab.solving import Series
 
 from ..config.plan import Cell
 from ..results import Outcome

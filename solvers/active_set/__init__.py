@@ -1,7 +1,11 @@
 """`greedy`: the active-set method for BPDN of §4."""
 
+from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
+from dantzig_lab.core.blas import Array
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.kinds import BPDN, NOISE_BOUND
 from dantzig_lab.core.problem import Problem
@@ -34,10 +38,25 @@ def solve(problem: Problem, settings: Settings, start: Attempt | None = None) ->
     return stopped(status, beta)
 
 
+def sweep(problem: Problem, lams: Array) -> Iterator[Attempt]:
+    """Block steps from each answer to the next, on one Gram matrix."""
+    work, beta = WorkingGram(problem), np.zeros(problem.p)
+    for lam in lams:
+        work.problem, settings = problem.at(lam), Settings()
+        slack = MARGIN * settings.tol * work.problem.lam_unit
+        beta, converged = descend_in_blocks(work, settings, beta, slack)
+        if not converged:
+            beta, _ = descend_singly(work.problem, settings, beta, slack)
+        if len(work) > 2 * np.count_nonzero(beta) + 100:
+            work.keep(np.intersect1d(work.members, np.flatnonzero(beta)))
+        yield stopped(Status.OPTIMAL, beta)
+
+
 GREEDY = Solver(
     "greedy",
     "active-set method for BPDN (§4)",
     native={BPDN: solve, NOISE_BOUND: partial(solve_noise_bound, solve)},
     paths={BPDN: bpdn_breakpoints},
+    sweeps={BPDN: sweep},
     options={"block": FLAG},
 )

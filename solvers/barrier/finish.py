@@ -1,15 +1,20 @@
-"""From the barrier method's last iterate to a point that is exactly on its kinks and bounds."""
+"""From the barrier method's last iterate to a point that is exactly on its kinks, bounds and cones."""
+
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from dantzig_lab.core.blas import Array
-from dantzig_lab.core.separable import scatter
+from dantzig_lab.core.matrix import selection
 
+from .cones import Cones
+from .restricted import Newton, add_outer_products
 from .terms import ABOVE, BELOW, LOWER, UPPER, TermSystem
 
-REFINEMENTS = 4
+MOST_REFINEMENTS = 8
 SOFTNESS = 1e-10  # a degenerate point has more tight rows than free columns
-ALLOWED = 1e-12  # in natural units
+EXACT, ALLOWED = 1e-14, 1e-12  # errors, as shares of the terms that they come from
 DAMPING = 1e-7  # in natural units; where the optimum is not unique, the step is the shortest
 
 
@@ -21,48 +26,119 @@ def _tight_pairs(system: TermSystem) -> Array:
     return tight
 
 
+def _tight_cones(system: TermSystem, cones: Cones) -> tuple[Array, Array]:
+    """Which cones are at their tip, and which on their surface. The same test, on head ± ‖tail‖."""
+
+    def falls(now: Array, before: Array, sign: int) -> Array:
+        now, before = (each[len(system.owner) :] for each in (now, before))
+        return (now[cones.heads] + sign * cones.tail_norm(now)) / (before[cones.heads] + sign * cones.tail_norm(before))
+
+    outer, inner = (
+        falls(system.x, system.before[0], sign) < falls(system.y, system.before[1], -sign) for sign in (1, -1)
+    )
+    return outer, inner & ~outer
+
+
+class _Face:
+    """What is held where, and Newton's method for the optimum with just those held."""
+
+    def __init__(self, system: TermSystem) -> None:
+        self.system, self.part, self.coned = system, system.part, system.coned
+        f, tight, width = system.part.functions, _tight_pairs(system), system.part.width
+        corners = [tight[LOWER] | (f.lower == f.upper), tight[UPPER], tight[ABOVE] & tight[BELOW]]
+        self.corner = np.select(corners, [f.lower, f.upper, f.kink], np.nan)
+        self.cones = cones = Cones(self.part.cone_of[self.coned])
+        self.at_tip, self.on_surface = _tight_cones(system, cones)
+        self.corner[self.coned[self.at_tip[cones.owner]]] = 0
+        self.is_held, self.is_below = ~np.isnan(self.corner), tight[ABOVE] & ~tight[BELOW]
+        self.free, self.natural = np.flatnonzero(~self.is_held[:width]), system.state.mu / system.unit**2
+        self.x = np.where(self.is_held[:width], self.corner[:width], system.values)
+        self.slope, self.cone_price = system.slope.copy(), -system.slope[self.coned[cones.heads]] * self.on_surface
+        self._measure()
+
+    def _measure(self) -> None:
+        """On a cone's surface the slope is its price times the outward normal."""
+        f, cones = self.part.functions, self.cones
+        self.t = self.part.times(self.x) + self.part.offset
+        slope = np.where(self.is_below, f.left, f.right) + f.curvature * self.t
+        self.radius = np.maximum(cones.tail_norm(self.t[self.coned]), 1e-300)
+        self.normal = np.where(cones.J > 0, 1.0, -self.t[self.coned] / self.radius[cones.owner])
+        slope[self.coned] = -self.cone_price[cones.owner] * self.normal
+        self.slope = np.where(self.is_held, self.slope, slope)
+        self.gradient = self.part.transposed_times(self.slope)
+
+    def _by_cone(self, weights: Array) -> Any:
+        """A row of these weights on the terms, for each cone that is on its surface."""
+        shape = len(self.on_surface), len(self.t)
+        return sparse.csr_array((weights, (self.cones.owner, self.coned)), shape=shape)[np.flatnonzero(self.on_surface)]
+
+    def factor(self) -> None:
+        part, cones, free, width = self.part, self.cones, self.free, self.part.width
+        rows = width + np.flatnonzero(self.is_held[width:])
+        E = self.system.rows_of(rows)
+        reaches = E[:, free].any(axis=1)
+        self.rows, E = rows[reaches], E[reaches]
+        D = np.where(self.is_held, 0.0, part.functions.curvature)
+        D[:width] += DAMPING * self.natural[:width]
+        D[self.rows] += self.natural[self.rows]
+        bend = np.where(cones.J < 0, (self.cone_price / self.radius)[cones.owner], 0.0)
+        D[self.coned] += bend
+        H, self.held = part.normal(D), selection(self.rows, len(D))
+        self.firmness = np.r_[self.natural[self.rows], (1 / cones.total(1 / self.natural[self.coned]))[self.on_surface]]
+        if self.on_surface.any():  # a norm curves across its direction, and not along it
+            surface = part.combined(normals := self._by_cone(self.normal))
+            along = part.combined(self._by_cone(np.sqrt(bend) * self.normal))
+            H = add_outer_products(H, surface * np.sqrt(self.firmness[len(self.rows) :, None]), along)
+            E, self.held = np.vstack([E, surface]), sparse.vstack([self.held, normals], format="csr")
+        self.newton = Newton(H if len(free) == width else H.T[free].T[free], E[:, free], SOFTNESS)
+
+    def step(self) -> None:
+        depth = (self.t[self.coned[self.cones.heads]] - self.radius)[self.on_surface]
+        missing = np.r_[(self.corner - self.t)[self.rows], -depth]
+        pull = self.part.transposed_times(self.held.T @ (self.firmness * missing))
+        step, change = self.newton.solve((pull - self.gradient)[self.free], missing)
+        self.x[self.free] += step
+        self.slope[self.rows] += change[: len(self.rows)]
+        self.cone_price[self.on_surface] -= change[len(self.rows) :]
+        self._measure()
+
+    def slopes(self) -> Array:
+        """A held column's slope is whatever balances the rows."""
+        slope, width = self.slope.copy(), self.part.width
+        slope[:width] -= self.gradient * self.is_held[:width]
+        return slope
+
+    def errors(self, sizes: Array, pulls: Array) -> tuple[float, float]:
+        """In the face's own equations, and in the inequalities that make it the optimal face."""
+        f, t, slope, cones, heads = self.part.functions, self.t, self.slopes(), self.cones, self.coned[self.cones.heads]
+        depth = (t[heads] - self.radius) / cones.total(sizes[self.coned])
+        off_corner = np.where(self.is_held, t - self.corner, 0.0) / sizes
+        equations = np.r_[off_corner, depth[self.on_surface], (self.gradient / pulls[: self.part.width])[self.free]]
+        piece = np.where(f.has_kink & ~self.is_below, f.kink, f.lower), np.where(self.is_below, f.kink, f.upper)
+        off_piece = np.where(self.is_held, 0.0, t - np.clip(t, *piece)) / sizes
+        is_cornered = self.is_held & (self.part.cone_of < 0)
+        mispriced = np.where(is_cornered, slope - np.clip(slope, *f.slopes(self.corner)), 0.0) / pulls
+        cone_excess = (cones.tail_norm(slope[self.coned]) + slope[heads]) / pulls[heads]
+        inequalities = np.r_[np.abs(off_piece), np.abs(mispriced), -depth, cone_excess]
+        return float(np.abs(equations).max(initial=0)), float(inequalities.max(initial=0))
+
+
 def finish(system: TermSystem) -> tuple[Array, Array] | None:
     """The working columns and every term's slope; None if the iterate does not yet show the optimal face."""
-    part, f, tight, width = system.part, system.part.functions, _tight_pairs(system), system.part.width
-    corners = [tight[LOWER] | (f.lower == f.upper), tight[UPPER], tight[ABOVE] & tight[BELOW]]
-    corner = np.select(corners, [f.lower, f.upper, f.kink], np.nan)
-    is_held, is_below = ~np.isnan(corner), tight[ABOVE] & ~tight[BELOW]
-    is_smooth, line = ~is_held & (part.cone_of < 0), np.where(is_below, f.left, f.right)
-    x, slope, free = (
-        np.where(is_held[:width], corner[:width], system.values),
-        system.slope.copy(),
-        np.flatnonzero(~is_held[:width]),
-    )
-
-    rows = width + np.flatnonzero(is_held[width:])
-    E = system.rows_of(rows)
-    reaches = E[:, free].any(axis=1)
-    rows, natural = rows[reaches], system.state.mu / system.unit**2
-    D = np.where(is_smooth, f.curvature, 0.0)
-    D[:width] += DAMPING * natural[:width]
-    if cones := system.cones:
-        cones.rescale(system.x, system.y)
-    newton = system.newton(D, rows, E[reaches], free, SOFTNESS) if free.size else None
-    for turn in range(REFINEMENTS + 1):
-        t = part.times(x) + part.offset
-        slope = np.where(is_smooth, line + f.curvature * t, slope)
-        gradient = part.transposed_times(slope)
-        if newton is None or turn == REFINEMENTS:
+    face, part = _Face(system), system.part
+    sizes = system.unit + np.abs(part.offset) + part.row_sizes(np.abs(face.x))
+    pulls = face.natural * system.unit + np.abs(face.slope)
+    pulls[: part.width] += part.column_sizes(np.abs(face.slope))
+    error, excess = face.errors(sizes, pulls)
+    for turn in range(MOST_REFINEMENTS if face.free.size else 0):
+        if turn == 0 or (turn == 2 and face.on_surface.any()):
+            face.factor()
+        face.step()
+        before, (error, excess) = error, face.errors(sizes, pulls)
+        if turn and (error < EXACT / 10 or error > before / 2 or excess > 1e3 * before + ALLOWED):
             break
-        missing = (corner - t)[rows]
-        pull = part.transposed_times(scatter(len(t), rows, natural[rows] * missing))
-        step, change = newton.solve((pull - gradient)[free], missing)
-        x[free] += step
-        slope[rows] += change
-        if cones:
-            moved = part.times(scatter(width, free, step))[system.coned]
-            slope[system.coned] += cones.scaled(cones.scaled(moved, -1), -1)
-
-    slope[:width] -= gradient * is_held[:width]
-    on_piece = np.clip(t, np.where(f.has_kink & ~is_below, f.kink, f.lower), np.where(is_below, f.kink, f.upper))
-    primal = np.abs(t - np.where(is_held, corner, on_piece)) / (system.unit + np.abs(part.offset))
-    least, greatest = f.slopes(np.where(is_held, corner, t))
-    dual = np.where(is_held, slope - np.clip(slope, least, greatest), 0.0)
-    dual[free] = gradient[free]
-    dual = np.abs(dual) / (natural * system.unit + np.abs(slope))
-    return (x, slope) if max(primal.max(), dual.max()) <= ALLOWED else None
+    if max(error, excess) > ALLOWED or not np.isfinite(error + excess):
+        return None
+    # A cone at its tip is held there by rows, which leave rounding error in their columns.
+    in_tips = part.column_sizes(1.0 * (face.is_held & (part.cone_of >= 0))) > 0
+    return np.where(in_tips & (np.abs(face.x) < EXACT * sizes[: part.width]), 0.0, face.x), face.slopes()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from dantzig_lab.core.blas import Array
+from dantzig_lab.core.blas import Array, scalar
 from dantzig_lab.core.solution import Status
 
 from ..base import Attempt, Settings, stopped
@@ -70,8 +70,9 @@ def step(system: System, correctors: int = 0, geometry: Orthant = Orthant()) -> 
     affine = system.direction(-products)
     if not x.size:
         return system.move(affine, 1.0, 1.0)
-    reached = (x + longest(x, affine.dx) * affine.dx) @ (y + longest(y, affine.dy) * affine.dy)
-    centre = (x @ y) / geometry.degree(x) * min(reached / (x @ y), 1.0) ** 3
+    reached = scalar(x + longest(x, affine.dx) * affine.dx, y + longest(y, affine.dy) * affine.dy)
+    gap = np.float64(scalar(x, y))
+    centre = gap / geometry.degree(x) * min(reached / gap, 1.0) ** 3
     target = centre * geometry.unit - products - geometry.cross(affine.dx, affine.dy)
     best = system.direction(target)
     primal, dual = longest(x, best.dx), longest(y, best.dy)

@@ -20,17 +20,17 @@ from .terms import ABOVE, LOWER, Iterate, TermSystem, pairs_of
 
 FEWEST = 48  # terms that may join at once, however small the set
 GROWTH = 0.6  # and beyond that, this share of the set
-JOIN, LEAVE, NEAR_START = 0.08, 0.28, 0.25  # margins
+JOIN, LEAVE, NEAR_START = 0.08, 0.28, 0.15  # margins
 KEEP = 5  # a term stays while its share of the objective is above this many μ
 MOST_LEAVES = 2  # so that the set must settle
 # Violated outsiders mean that the set's optimum is off. Every pair is then pushed back from its bound, by this
 # many times their share of the set and at most this far; without the push the steps shrink to nothing.
-PUSH, MOST_PUSH = 3, 0.25
+PUSH, MOST_PUSH = 1, 0.25
 WARM_PUSH = 0.1
 # The set moves once its residual and its progress are below these, or else after this many iterations.
 SETTLED_RESIDUAL, SETTLED_PROGRESS, MOST_WAIT = 0.05, 0.1, 6
 STALLED = 14  # iterations without settling; the set is then taken to be infeasible, and starts again larger
-FINISH_FROM, FINISH_CONES_FROM, HOPELESS = 1e-8, 1e-10, 1e-17  # values of progress
+FINISH_FROM, HOPELESS = 1e-7, 1e-17  # values of progress
 MOST_ITERATIONS, MOST_RESTARTS = 200, 5
 VIOLATED = -1e-11
 
@@ -59,8 +59,11 @@ class MovingSet:
                 inside[side][
                     largest(np.where(near, -prices.margin, -np.inf)[side], min(near[side].sum(), inside[side].sum()))
                 ] = True
-        self.is_whole = whole
-        self.begin(np.ones(size, bool) if whole else self._enlarged(inside, prices), prices, start is not None)
+        self.is_whole = whole or self.pricing.saves_little
+        if self.is_whole:
+            self.restart(prices, with_everything=True)
+        else:
+            self.begin(self._enlarged(inside, prices), prices, start is not None)
 
     def _violation(self, value: Array) -> Array:
         """How far each row is above its bounds, or below them if negative."""
@@ -199,7 +202,7 @@ class MovingSet:
             np.count_nonzero(~self.inside & ((prices.margin < VIOLATED) | np.r_[np.zeros(self.n, bool), is_stranded]))
         )
 
-    def _idle(self, prices: Prices, margin: float) -> Array:
+    def _idle(self, prices: Prices) -> Array:
         """The members that are far from mattering."""
         state, n, pricing = self.state, self.n, self.pricing
         share = np.r_[
@@ -211,15 +214,15 @@ class MovingSet:
         return (
             self.inside
             & pricing.is_priced
-            & (prices.margin > margin)
+            & (prices.margin > LEAVE)
             & (share * np.minimum(prices.margin, 1) < KEEP * self.system.progress)
         )
 
-    def move(self, prices: Prices, leave: float = LEAVE) -> None:
+    def move(self, prices: Prices) -> None:
         violated, progress = self.violated(prices), self.system.progress
-        idle = self._idle(prices, leave) & ((self.leaves < MOST_LEAVES) | (leave < LEAVE))
+        idle = self._idle(prices) & (self.leaves < MOST_LEAVES)
         self.waited = 0
-        if not violated and idle.sum() <= (0.1 * len(self.part.terms) if leave == LEAVE else 0):
+        if not violated and idle.sum() <= 0.1 * len(self.part.terms):
             return
         self.system.save()
         before, self.leaves = self.inside, self.leaves + idle
@@ -236,7 +239,7 @@ class MovingSet:
         self.system = TermSystem(self.part, self.state)
 
     def restart(self, prices: Prices, with_everything: bool) -> None:
-        inside = np.ones(len(self.inside), bool) if with_everything else self._enlarged(self.inside, prices)
+        inside = np.ones(len(self.leaves), bool) if with_everything else self._enlarged(self.inside, prices)
         self.begin(inside, self.pricing.at(self.pricing.rest.copy(), np.zeros(0, int), np.zeros(0)), is_warm=False)
 
 
@@ -251,6 +254,7 @@ def solve_separable(program: Separable, settings: Settings, start: Point | None)
         return stopped(Status.OPTIMAL, np.zeros(0), -np.clip(0.0, *program.rows.slopes(program.offset)))
     working = MovingSet(program, start, whole=settings.working_set is False)
     last = working.prices(*working.system.point())
+    best = np.inf, last
     for _ in range(MOST_ITERATIONS):
         if limit := settings.limit():
             return _as_attempt(limit, working.prices(*working.system.point()), n)
@@ -272,20 +276,20 @@ def solve_separable(program: Separable, settings: Settings, start: Point | None)
             continue
         last = last if has_failed else working.prices(*system.point())
         if has_failed or working.waited >= (3 * STALLED if working.inside.all() else STALLED):
-            if working.inside.all() or restarts == MOST_RESTARTS or progress < FINISH_FROM:
+            if working.inside.all() or restarts == MOST_RESTARTS or best[0] < np.inf:
                 break
             restarts += 1
             working.restart(last, with_everything=restarts == MOST_RESTARTS)
-        elif progress < (FINISH_CONES_FROM if system.cones else FINISH_FROM) and not working.violated(last):
-            if system.cones and not working.is_whole:  # a group is exactly zero only once it has left
-                working.move(last, leave=np.sqrt(progress))
-            if working.system is system and (exact := _finished(working)):
+        elif progress < FINISH_FROM and not working.violated(last):
+            if system.error() < best[0]:
+                best = system.error(), last
+            if exact := _finished(working):
                 if not working.violated(exact):
                     return _as_attempt(Status.OPTIMAL, exact, n)
                 working.move(exact)
         elif not working.is_whole and (is_settled or working.violated(last)):
             working.move(last)
-    return _as_attempt(Status.INACCURATE, last, n)
+    return _as_attempt(Status.INACCURATE, best[1] if best[0] < np.inf else last, n)
 
 
 def _finished(working: MovingSet) -> Prices | None:

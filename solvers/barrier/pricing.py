@@ -22,11 +22,18 @@ class Prices(NamedTuple):
     """How far inside its condition for staying out, as a share of the room there is. Negative if it is violated."""
 
 
-def _or_typical(widths: Array, margins: Array) -> Array:
-    """A condition with one side has no width of its own, so the typical margin stands in."""
-    is_open = ~(np.isfinite(widths) & (widths > 0))
-    sizes = np.abs(margins[is_open & np.isfinite(margins) & (margins != 0)])
-    return np.where(is_open, np.median(sizes) if sizes.size else 1.0, widths)
+class _Room:
+    """What margins are shares of. A condition with one side has no width, so the typical margin stands in."""
+
+    def __init__(self, widths: Array, is_priced: Array) -> None:
+        has_width = np.isfinite(widths) & (widths > 0)
+        self._widths, self._open = np.where(has_width, widths / 2, 1.0), np.flatnonzero(~has_width & is_priced)
+
+    def shares(self, margins: Array) -> Array:
+        shares, sizes = margins / self._widths, np.abs(margins[self._open])
+        if (sizes := sizes[np.isfinite(sizes) & (sizes > 0)]).size:
+            shares[self._open] /= np.median(sizes)
+        return shares
 
 
 class Pricing:
@@ -54,7 +61,15 @@ class Pricing:
         self.is_priced = np.r_[has_corner, is_inequality]
         self.is_pinned = np.r_[~has_corner, (self.is_dense & ~is_inequality) | (program.cone_of >= 0)]
         self.is_pinned[self.n + self.group_rows] = False
-        self._resting_slopes = f.slopes(self.rest)
+        self._resting_slopes = least, greatest = f.slopes(self.rest)
+        self._rooms = _Room(greatest - least, has_corner), _Room(g.upper - g.lower, is_inequality)
+        self._sloped = np.flatnonzero(~g.is_interval)
+
+    @property
+    def saves_little(self) -> bool:
+        """Whether so many columns must stay in that factorising them costs more than all the rows do."""
+        pinned = np.count_nonzero(self.is_pinned[: self.n])
+        return 2 * pinned > max(self.n, np.count_nonzero(self.is_dense & self.is_priced[self.n :]))
 
     def _find_groups(self) -> None:
         program, plain = self.program, self.program.A.plain
@@ -82,15 +97,15 @@ class Pricing:
         """`slopes` are those of the working `terms`. A row outside takes the slope nearest to zero that it can."""
         program, n, g = self.program, self.n, self.program.rows
         t = program.values(x)
-        slope = np.r_[np.zeros(n), np.clip(0.0, *g.slopes(t))]
+        slope = np.zeros(n + len(t))
+        slope[n + self._sloped] = np.clip(0.0, *g.at(self._sloped).slopes(t[self._sloped]))
         slope[terms] = slopes
         rows = slope[n:].copy()
         rows[self.group_rows] = 0
         slope[:n] = pull = -program.A.transposed_times(rows)
         least, greatest = self._resting_slopes
-        column_margin, row_margin = np.minimum(pull - least, greatest - pull), np.minimum(t - g.lower, g.upper - t)
-        column_margin /= _or_typical((greatest - least) / 2, np.where(self.is_priced[:n], column_margin, 0))
-        row_margin /= _or_typical((g.upper - g.lower) / 2, np.where(self.is_priced[n:], row_margin, 0))
+        column_margin = self._rooms[0].shares(np.minimum(pull - least, greatest - pull))
+        row_margin = self._rooms[1].shares(np.minimum(t - g.lower, g.upper - t))
         if self.group_rows.size:
             groups, resting = self.groups, ~np.isin(n + self.group_rows, terms)
             price = (least - pull)[self.group_columns] / self.group_weights

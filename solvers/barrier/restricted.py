@@ -80,12 +80,20 @@ class Restricted:
     def combined(self, weights: Any) -> Array:
         """weights @ T as a dense array, for sparse weights on the terms."""
         width, first = self.width, self._sparse_from
-        return (weights[:, :width] + weights[:, first:] @ self.S).toarray() + weights[:, width:first] @ self.G
+        result = weights[:, width:first] @ self.G
+        if weights.nnz and not width <= weights.indices.min() <= weights.indices.max() < first:
+            result += (weights[:, :width] + weights[:, first:] @ self.S).toarray()
+        return result
 
     def row_sizes(self, x_sizes: Array) -> Array:
         """How much each term moves when the columns move by these amounts, at random."""
         dense = np.einsum("ij,ij,j->i", self.G, self.G, x_sizes**2)
         return np.r_[x_sizes, np.sqrt(dense), np.sqrt(self.S.power(2) @ x_sizes**2)]
+
+    def column_sizes(self, slopes: Array) -> Array:
+        """How large each column's pull is from rows with slopes of these sizes, and random signs."""
+        dense = np.einsum("ij,ij,i->j", self.G, self.G, slopes[self.width : self._sparse_from] ** 2)
+        return np.sqrt(dense + self.St.power(2) @ slopes[self._sparse_from :] ** 2)
 
     def _dense_gram(self, H: Array, rows: Array, weights: Array) -> Array:
         rows = rows[weights[rows] > 0]

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dantzig_lab.core.blas import Array
+from dantzig_lab.core.blas import Array, scalar
 from dantzig_lab.core.matrix import selection
 from dantzig_lab.core.separable import Functions
 
@@ -102,7 +102,7 @@ class TermSystem:
     @property
     def progress(self) -> float:
         """μ over a typical term's share of the objective."""
-        return float(self.x @ self.y) / max((self.cones or Orthant()).degree(self.x), 1) / self.state.mu
+        return scalar(self.x, self.y) / max((self.cones or Orthant()).degree(self.x), 1) / self.state.mu
 
     @property
     def residual(self) -> float:
@@ -114,10 +114,10 @@ class TermSystem:
         dual = self._dual_residual * self.unit[: self.part.width] / self.state.mu
         return float(np.abs(np.concatenate((primal / self.unit[owners], dual))).max(initial=0))
 
-    def newton(self, D: Array, tight: Array, E: Array, free: Array | None = None, softness: float = 1e-13) -> Newton:
-        """For terms of these weights, with the `tight` ones held. `free` chooses among the columns."""
+    def _factorised(self, D: Array) -> Newton:
+        """For terms of these weights. The equalities get weight too, which keeps the matrix definite."""
         natural, width = self.state.mu / self.unit**2, self.part.width
-        D[tight] += natural[tight]
+        D[self.equal] += natural[self.equal]
         D[:width] += PROXIMAL * natural[:width]
         if cones := self.cones:
             D[self.coned] += cones.eta**-2
@@ -127,7 +127,7 @@ class TermSystem:
             bent = sparse.csr_array((np.sqrt(2) * each.J * cones.w / cones.eta, (each.owner, self.coned)), shape=shape)
             heads = selection(self.coned[each.heads], len(D), np.sqrt(2) / cones.eta[each.heads])
             H = add_outer_products(H, self.part.combined(bent), self.part.combined(heads))
-        return Newton(H, E, softness) if free is None else Newton(H.T[free].T[free], E[:, free], softness)
+        return Newton(H, self._E, 1e-13)
 
     def factor(self) -> None:
         x, y = self.x, self.y
@@ -136,7 +136,7 @@ class TermSystem:
         D[self._kinked] += self._kink_weight
         if self.cones:
             self.cones.rescale(x, y)
-        self._newton = self.newton(D, self.equal, self._E)
+        self._newton = self._factorised(D)
 
     def direction(self, target: Array) -> Direction:
         x, y, cones = self.x, self.y, self.cones

@@ -16,10 +16,7 @@ from .columns import Candidates
 from .crossover import nearby_basis
 from .engine import Simplex
 from .factor import SingularBasis
-
-# When the whole problem is checked, indices past this fraction of their bound join the working set.
-NEAR = 0.9
-FEWEST_ADDED = 64
+from .screening import FEWEST_ADDED, admit, dantzig_breakpoints, levels, revise
 
 
 def _run(simplex: Simplex, problem: Problem, settings: Settings) -> Status:
@@ -70,16 +67,17 @@ def _finish(status: Status, simplex: Simplex, problem: Problem, settings: Settin
     return stopped(status, *(scatter(problem.p, members[index], value) for index, value in points))
 
 
-def _outsiders(work: WorkingGram, simplex: Simplex) -> Array:
-    """Check the whole problem. If anything outside the working set is violated, return what should join it."""
-    problem, primal, dual = work.problem, simplex.primal, simplex.dual
-    correlation = np.abs(problem.Xty - work.correlations(work.members[primal.index], primal.value))
-    price = np.abs(work.correlations(work.members[dual.index], dual.value))
-    correlation[work.members] = price[work.members] = 0
-    if correlation.max() <= primal.bound + primal.tolerance and price.max() <= 1 + dual.tolerance:
-        return np.zeros(0, int)
-    score = np.maximum(correlation / primal.bound, price)
-    return largest(score, min(np.count_nonzero(score > NEAR), max(FEWEST_ADDED, len(work) // 2)))
+def _settle(work: WorkingGram, simplex: Simplex, problem: Problem, settings: Settings) -> tuple[Status, Array]:
+    """Pivot, and admit outsiders, until none is violated. Also returns how near each index is to its bound."""
+    level = np.zeros(problem.p)
+    while (status := _run(simplex, problem, settings)) == Status.OPTIMAL:
+        level, is_violated = levels(work, simplex)
+        if not is_violated:
+            break
+        admit(work, level)
+        simplex.widen(Candidates.of(work))
+        simplex.shift()
+    return status, level
 
 
 def solve_on_working_set(work: WorkingGram, settings: Settings, start: Attempt | None) -> Attempt:
@@ -91,13 +89,25 @@ def solve_on_working_set(work: WorkingGram, settings: Settings, start: Attempt |
     else:
         work.include(largest(np.abs(problem.Xty), FEWEST_ADDED))
     simplex = _begin(Candidates.of(work), problem, basis)
-    while (status := _run(simplex, problem, settings)) == Status.OPTIMAL:
-        if not (joining := _outsiders(work, simplex)).size:
-            break
-        work.include(joining)
-        simplex.widen(Candidates.of(work))
-        simplex.shift()
-    return _finish(status, simplex, problem, settings)
+    return _finish(_settle(work, simplex, problem, settings)[0], simplex, problem, settings)
+
+
+def sweep(problem: Problem, lams: Array) -> Iterator[Attempt]:
+    """Each λ's vertex from the last one's, on one working set. It ends where the method fails, or below λ's floor."""
+    work, simplex, level = WorkingGram(problem), None, np.zeros(0)
+    work.include(largest(np.abs(problem.Xty), FEWEST_ADDED))
+    for lam in lams[lams >= problem.lam_floor]:
+        at, settings = problem.at(lam), Settings()
+        if lam >= problem.lam_max:
+            yield stopped(Status.OPTIMAL, np.zeros(problem.p), np.zeros(problem.p))
+            continue
+        if simplex is None:
+            simplex = _begin(Candidates.of(work), at, None)
+        else:
+            revise(work, simplex, level)
+            simplex.descend(lam)
+        status, level = _settle(work, simplex, at, settings)
+        yield _finish(status, simplex, at, settings)
 
 
 def solve(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
@@ -123,20 +133,11 @@ def for_basis_pursuit(solve_dantzig: Native) -> Native:
     return solve_basis_pursuit
 
 
-def dantzig_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array, Array, Array]]:
-    """Yield λ, then β's and z's supports and values, at each breakpoint from λmax down to `problem.lam`."""
-    simplex = Simplex(Candidates.whole(problem), problem.lam, problem.lam_floor)
-    primal, dual = simplex.primal, simplex.dual
-    for _ in simplex.pivots():
-        lam = problem.lam + simplex.t * primal.bound_shift
-        yield lam, primal.index.copy(), primal.value.copy(), dual.index.copy(), dual.value.copy()
-    yield problem.lam, *simplex.point(primal), *simplex.point(dual)
-
-
 DS_SIMPLEX = Solver(
     "ds-simplex",
     "parametric dual simplex on the k × k block (§5)",
     native={DANTZIG: solve, BASIS_PURSUIT: for_basis_pursuit(solve)},
     paths={DANTZIG: dantzig_breakpoints},
+    sweeps={DANTZIG: sweep},
     options={"feasibility_tolerance": POSITIVE},
 )

@@ -56,8 +56,15 @@ class Simplex:
         self._invert()
         self.shift()
 
+    def resume(self, candidates: Candidates, lam: float, *sides: tuple[Array, Array, Array]) -> None:
+        """Take a basis that is optimal at this λ, as an index, signs and values for each side."""
+        for side, (index, sign, value) in zip((self.primal, self.dual), sides, strict=True):
+            side.place(candidates, index, sign, value)
+        self._aim_at(lam, lam)
+        self._invert()
+
     def widen(self, candidates: Candidates) -> None:
-        """Keep the basis, in a larger candidates. Follow this with `shift` or `descend`."""
+        """Keep the basis, among other candidates. Follow this with `shift` or `descend`."""
         position = np.zeros(candidates.members.max() + 1, int)
         position[candidates.members] = np.arange(len(candidates.members))
         for side in (self.primal, self.dual):
@@ -84,17 +91,17 @@ class Simplex:
     def pivots(self) -> Iterator[None]:
         """Withdraw the shift. Yields at each breakpoint, before its pivot; ends at t = 0."""
         sides = [side for side in (self.primal, self.dual) if side.moves]
-        while blocks := [(block, side) for side in sides if (block := self._next_block(side))]:
-            block, side = blocks[0] if blocks[0][0].step <= blocks[-1][0].step else blocks[-1]
-            self._stalled = 0 if block.step > 1e-14 * self.t else self._stalled + 1
-            self._advance(sides, block.step)
+        while stops := [(stop, side) for side in sides if (stop := self._next_stop(side))]:
+            stop, side = stops[0] if stops[0][0].step <= stops[-1][0].step else stops[-1]
+            self._stalled = 0 if stop.step > 1e-14 * self.t else self._stalled + 1
+            self._advance(sides, stop.step)
             if not self.dual.moves and self.t * self.primal.bound_shift <= self.primal.tolerance:
                 break  # what is left of the shift is below the rounding error
             if self._doubt or self._age % POLISH_EVERY == POLISH_EVERY - 1:
                 self._mend()
-                self._advance(sides, np.clip(self._distance(side, block), -1e-6 * self.t, 1e-6 * self.t))
+                self._advance(sides, np.clip(self._distance(side, stop), -1e-6 * self.t, 1e-6 * self.t))
             yield
-            self._pivot(side, block)
+            self._pivot(side, stop)
         self._advance(sides, self.t)
         self._mend(rounds=2)
 
@@ -103,12 +110,12 @@ class Simplex:
         for side in sides:
             side.move(step, side.value_rate, side.slack_rate)
 
-    def _distance(self, side: Side, block: Stop) -> float:
-        """The step, forwards or back, that lands on the block."""
-        at = block.where
-        if block.sign:
-            room = side.bound + self.t * side.bound_shift - block.sign * side.slack[at]
-            closing = block.sign * side.slack_rate[at] + side.bound_shift
+    def _distance(self, side: Side, stop: Stop) -> float:
+        """The step, forwards or back, that lands on the stop."""
+        at = stop.where
+        if stop.sign:
+            room = side.bound + self.t * side.bound_shift - stop.sign * side.slack[at]
+            closing = stop.sign * side.slack_rate[at] + side.bound_shift
         else:
             room, closing = side.sign[at] * side.value[at], -side.sign[at] * side.value_rate[at]
         return room / closing if closing > 0 else 0.0
@@ -127,8 +134,8 @@ class Simplex:
             miss = wanted - change[tight]
         return change, miss
 
-    def _next_block(self, side: Side) -> Stop | None:
-        """The first slack or value of `side` to leave its bounds as t falls, if any does before t = 0."""
+    def _find_rates(self, side: Side) -> None:
+        """How the values and the slacks change as t falls, with the tight slacks kept tight."""
         other = self.other(side)
         wanted = -side.bound_shift * other.sign
         if side.shift is not None:
@@ -137,25 +144,34 @@ class Simplex:
         side.slack_rate, _ = self._refined(side, side.value_rate, other.index, wanted)
         if side.shift is not None:
             side.slack_rate -= side.shift
-        final = side.slack + self.t * side.slack_rate
-        error = peak(final[other.index] - side.bound * other.sign)
+
+    def _first_slack_to_close(self, side: Side) -> tuple[float, Stop | None]:
+        """It is the one that would overshoot most by t = 0, for the room it has. That ratio is its urgency."""
+        other, final = self.other(side), side.slack + self.t * side.slack_rate
         # A copy of a tight slack carries the same error as its twin, and must not be taken for a violation.
-        allowed = side.bound + side.tolerance + 2 * error
-        # The first to block is the one that would overshoot most, for the room it has.
+        allowed = side.bound + side.tolerance + 2 * peak(final[other.index] - side.bound * other.sign)
         room = side.room(self.t, final)
         urgency = (np.abs(final) - allowed) / self._padded(room, 1e-6 * side.tolerance)
-        j = int(urgency.argmax())
-        if side.k:
-            left, ending = side.weight * side.value, side.weight * (side.value + self.t * side.value_rate)
-            negligible = NEGLIGIBLE * peak(ending) + TINY
-            fading = (-negligible - ending) / self._padded(left, negligible)
-            if fading[slot := int(fading.argmax())] > max(urgency[j], 0):
-                before = max(left[slot], 0.0)
-                return Stop(self.t * before / (before - ending[slot]), slot, 0.0)
-        if urgency[j] <= 0:
+        if urgency[j := int(urgency.argmax())] <= 0:
+            return 0.0, None
+        before, overshoot = max(room[j], 0.0), abs(final[j]) - side.bound
+        return urgency[j], Stop(self.t * before / (before + overshoot), j, 1.0 if final[j] > 0 else -1.0)
+
+    def _first_value_to_vanish(self, side: Side, urgency: float) -> Stop | None:
+        """If it is more urgent than this."""
+        left, ending = side.weight * side.value, side.weight * (side.value + self.t * side.value_rate)
+        negligible = NEGLIGIBLE * peak(ending) + TINY
+        fading = (-negligible - ending) / self._padded(left, negligible)
+        if not fading[slot := int(fading.argmax())] > urgency:
             return None
-        before = max(room[j], 0.0)
-        return Stop(self.t * before / (before + abs(final[j]) - side.bound), j, 1.0 if final[j] > 0 else -1.0)
+        before = max(left[slot], 0.0)
+        return Stop(self.t * before / (before - ending[slot]), slot, 0.0)
+
+    def _next_stop(self, side: Side) -> Stop | None:
+        """The first slack or value of `side` to leave its bounds as t falls, if any does before t = 0."""
+        self._find_rates(side)
+        urgency, closing = self._first_slack_to_close(side)
+        return (self._first_value_to_vanish(side, urgency) if side.k else None) or closing
 
     def _padded(self, room: Array, padding: float) -> Array:
         """Padded so that, of those with no room, the fastest blocks first; after a stall, a random one."""
@@ -163,17 +179,17 @@ class Simplex:
             return np.maximum(room, padding * self._random.uniform(0.01, 1, len(room)) ** 2)
         return np.maximum(room, padding)
 
-    def _pivot(self, side: Side, block: Stop) -> None:
+    def _pivot(self, side: Side, cause: Stop) -> None:
         """`side` is blocked, which frees the other side to move until it is blocked in turn."""
         other, inverse = self.other(side), self.inverse
         wanted = np.zeros(side.k)
-        if block.sign:  # a slack became tight: its multiplier leaves zero
-            solved = inverse.solve(other.axis, side.held.row(block.where, side.k))
-            direction = np.concatenate((solved * -block.sign, (block.sign,)))
-            other.append(block.where, block.sign)
+        if cause.sign:  # a slack became tight: its multiplier leaves zero
+            solved = inverse.solve(other.axis, side.held.row(cause.where, side.k))
+            direction = np.concatenate((solved * -cause.sign, (cause.sign,)))
+            other.append(cause.where, cause.sign)
         else:  # a value reached zero: its constraint is released
-            wanted[block.where] = -side.sign[block.where]
-            direction = inverse.unit_solve(other.axis, block.where) * (other.gain * wanted[block.where])
+            wanted[cause.where] = -side.sign[cause.where]
+            direction = inverse.unit_solve(other.axis, cause.where) * (other.gain * wanted[cause.where])
         change, miss = self._refined(other, direction, side.index, wanted)
         noise = peak(miss / side.weight)
         change[side.index] = wanted
@@ -185,30 +201,32 @@ class Simplex:
             side.append(stop.where, stop.sign)
         else:
             other.remove(stop.where)
-        if not block.sign:
-            side.remove(block.where)
+        if not cause.sign:
+            side.remove(cause.where)
 
-        if block.sign and stop.sign:
-            inverse.grow(other.axis, solved, entering, other.gain * block.sign * change[stop.where])
-        elif block.sign:
+        if cause.sign and stop.sign:
+            inverse.grow(other.axis, solved, entering, other.gain * cause.sign * change[stop.where])
+        elif cause.sign:
             inverse.replace(other.axis, stop.where, solved)
         elif stop.sign:
-            inverse.replace(side.axis, block.where, entering)
+            inverse.replace(side.axis, cause.where, entering)
         else:
-            inverse.shrink(other.axis, stop.where, block.where)
+            inverse.shrink(other.axis, stop.where, cause.where)
         self._age += 1
 
     def _ratio_test(self, side: Side, direction: Array, change: Array, noise: float) -> Stop:
         """The first slack or value of `side` to block. The padding favours large pivots, as Harris's test does."""
-        speed, falling = np.abs(change), -direction * side.weight
-        room = side.room(self.t, change)
-        left = side.value * side.weight
+        speed, room = np.abs(change), side.room(self.t, change)  # of the slacks
+        falling, left = -direction * side.weight, side.value * side.weight  # of the values
         urgency = speed / self._padded(room, side.tolerance)
         fading = falling / self._padded(left, NEGLIGIBLE * peak(left) + TINY)
-        j, slot, least = int(urgency.argmax()), int(fading.argmax()), PIVOT * dasum(falling)
-        if speed[j] <= (least + 10 * noise) * side.norms[j] or 0 < falling[slot] <= least:
-            urgency *= speed > (least + 10 * noise) * side.norms
-            fading *= falling > least
+        j, slot = int(urgency.argmax()), int(fading.argmax())
+        least_fall = PIVOT * dasum(falling)
+        least_speed = least_fall + 10 * noise
+        is_rounding_error = speed[j] <= least_speed * side.norms[j] or 0 < falling[slot] <= least_fall
+        if is_rounding_error:  # choose again, among the pivots that are large enough
+            urgency *= speed > least_speed * side.norms
+            fading *= falling > least_fall
             j, slot = int(urgency.argmax()), int(fading.argmax())
         if not max(urgency[j], fading[slot]) > 0:
             raise SingularBasis

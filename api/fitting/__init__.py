@@ -1,0 +1,1 @@
+"""What the estimators are made of: preparing the data, choosing λ, and cross-validating."""
