@@ -38,6 +38,8 @@ SHARED_BY_TARGETS = ("n_features_in_", "feature_names_in_", "estimators_")
 class _Regressor(RegressorMixin, BaseEstimator):
     penalty = "l1"  # which tells SelectFromModel to keep every nonzero coefficient
     _model = "ds2"
+    _names: Any = None
+    """The predictors' names, for an X that cannot carry them."""
     fit_intercept: bool
     standardize: bool
     refit: bool
@@ -69,7 +71,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
         targets = np.asarray(y.toarray() if hasattr(y, "toarray") else y, dtype=float).reshape(X.shape[0], -1).T
         fits = [self] if len(targets) == 1 else [copy.copy(self) for _ in targets]
         for fit, target in zip(fits, targets, strict=True):
-            recipe = Recipe(form, X, target, weights, getattr(self, "feature_names_in_", None), *settings)
+            recipe = Recipe(form, X, target, weights, getattr(self, "feature_names_in_", self._names), *settings)
             fit._fit_one(recipe.checked(), groups)
         if len(fits) > 1:
             self._gather(fits)

@@ -36,6 +36,7 @@ LEFT: dict[str, dict[str, str]] = {
             for name in ("basis_pursuit", "bpdn", "dantzig", "lasso")
         },
     },
+    "data.readers.table": {"find_table": "data.readers.layout:find_table"},
     "algebra.dot": {"Members": "algebra.operands:Operands"},
     "runners.config": {
         name: f"runners.config.file:{name}" for name in ("ConfigFile", "load_config", "shipped_configs")

@@ -9,7 +9,6 @@ from typing import Any
 
 import celer
 import cvxpy as cp
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pyprimal
@@ -18,6 +17,7 @@ from scipy import sparse
 from sklearn.linear_model import lars_path
 
 from dantzig_lab.core.blas import Array
+from dantzig_lab.solvers.highs import new_highs
 
 
 def celer_lasso(X: Array, y: Array, lam: float) -> tuple[Array, None]:
@@ -73,8 +73,7 @@ def spgl1_noise_bound(X: Any, y: Array, sigma: float) -> Array:
 
 def plain_highs(stored: Any) -> float:
     """The seconds that highspy takes, with its default options, on one of the public LPs."""
-    highs, n = highspy.Highs(), len(stored["c"])
-    highs.silent()
+    highs, n = new_highs({}), len(stored["c"])
     A = sparse.csr_array((stored["A_value"], (stored["A_row"], stored["A_col"])), shape=(len(stored["row_lower"]), n))
     highs.addCols(n, stored["c"], stored["lower"], stored["upper"], 0, [], [], [])
     highs.addRows(A.shape[0], stored["row_lower"], stored["row_upper"], A.nnz, A.indptr, A.indices, A.data)

@@ -26,6 +26,8 @@ class Design(ABC):
     shape: tuple[int, int]
     has_entries = False
     """Whether `matrix` is at hand."""
+    has_cheap_products = False
+    """Whether a product with it takes far fewer than n·p operations."""
     label = ""
     """How a printed model refers to it."""
     __array_ufunc__ = None  # NumPy must not take it for an array of objects
@@ -92,6 +94,14 @@ class Design(ABC):
         typical_entry = self.typical_norm / np.sqrt(self.shape[0])
         return np.full(self.shape[transposed], typical_entry * np.linalg.norm(values))
 
+    def with_columns(self, index: Array) -> Design:
+        return Chosen(self, index)
+
+    @property
+    def preconditioner(self) -> Array:
+        """The inverse diagonal of XᵀX, or ones where that is only estimated."""
+        return 1 / self.norms**2 if self.has_entries else np.ones(self.shape[1])
+
     def owned(self) -> Design:
         """The same matrix, out of reach of later changes to the caller's array."""
         return self
@@ -122,6 +132,28 @@ def _unit_products(multiply: Any, index: Array, shape: tuple[int, int]) -> Array
     for k, j in enumerate(index):
         result[:, k] = multiply(np.eye(1, shape[0], j)[0])
     return result
+
+
+class Chosen(Design):
+    """Some of a design's columns, referred to and not computed."""
+
+    def __init__(self, design: Design, index: Array) -> None:
+        self.design, self.index, self.shape = design, index, (design.shape[0], len(index))
+
+    def times(self, beta: Array) -> Array:
+        whole = np.zeros((self.design.shape[1], *beta.shape[1:]))
+        whole[self.index] = beta
+        return self.design.times(whole)
+
+    def correlate(self, r: Array) -> Array:
+        return self.design.correlate(r)[self.index]
+
+    def columns(self, index: Array) -> Array:
+        return self.design.columns(self.index[index])
+
+    @property
+    def preconditioner(self) -> Array:
+        return self.design.preconditioner[self.index]
 
 
 class Transposed(Design):
@@ -242,7 +274,7 @@ class DenseDesign(Design):
 
 
 class SparseDesign(Design):
-    has_entries = True
+    has_entries = has_cheap_products = True
 
     def __init__(self, X: Any) -> None:
         self.X = sparse.csc_array(X, dtype=float, copy=True)
@@ -271,6 +303,9 @@ class SparseDesign(Design):
     def rows(self, index: Array) -> Array:
         return self.matrix[index].toarray()
 
+    def with_columns(self, index: Array) -> Design:
+        return SparseDesign(self.X[:, index])
+
     def submatrix(self, rows: Array, columns: Array) -> Array:
         return self.X[:, columns].tocsr()[rows].toarray()
 
@@ -286,10 +321,14 @@ class SparseDesign(Design):
 
     @cached_property
     def norms(self) -> Array:
-        return np.sqrt(self.X.power(2).sum(axis=0))
+        return np.sqrt(
+            np.bincount(np.repeat(np.arange(self.shape[1]), np.diff(self.X.indptr)), self.X.data**2, self.shape[1])
+        )
 
 
 class OperatorDesign(Design):
+    has_cheap_products = True
+
     def __init__(self, X: LinearOperator) -> None:
         self.X = X
         self.shape = X.shape

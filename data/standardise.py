@@ -21,7 +21,7 @@ class Implicit(Design):
 
     def __init__(self, X: Design, rows: Array, root: Array, mean: Array, factor: Array, norms: Array) -> None:
         self._X, self._rows, self._root, self._mean, self._factor, self._norms = X, rows, root, mean, factor, norms
-        self.shape = len(rows), len(mean)
+        self.shape, self.has_cheap_products = (len(rows), len(mean)), X.has_cheap_products
 
     def times(self, beta: Array) -> Array:
         beta = (beta.T * self._factor).T
@@ -42,6 +42,10 @@ class Implicit(Design):
     @property
     def norms(self) -> Array:
         return self._norms
+
+    @property
+    def preconditioner(self) -> Array:
+        return 1 / np.where(self._norms > 0, self._norms, 1.0) ** 2
 
     @cached_property
     def matrix(self) -> Array:

@@ -42,6 +42,13 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=["comma", "point"], help="the decimal mark")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1251")
     add("--drop-missing", action="store_true", help="drop the rows that have a missing value")
+    add(
+        "--transpose",
+        action="store_true",
+        help="the file has a row for each predictor, and a column for each observation",
+    )
+    add("--missing", action="append", default=[], metavar="CODE", help="read this as a missing value (may be repeated)")
+    add("--not-missing", action="append", default=[], metavar="TEXT", help="read this, such as NA, as a level")
     for flag, words in (
         ("drop", "leave this column out"),
         ("keep", "keep this column though it looks like an identifier"),
@@ -106,18 +113,28 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="text, xlsx, npy, npz, mat, Matrix Market or LIBSVM")
+    add(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="text, xlsx, Parquet, Stata, ARFF, R, NumPy, MATLAB, Matrix Market or LIBSVM",
+    )
     _add_reading(parser)
     _add_lambda(parser).add_argument("--sigma", type=float, help="the noise level, for λ = σ√(2 log p)")
-    add("--model", choices=["ds", "bpdn"], default="ds", help="the Dantzig selector (default) or BPDN")
-    add("--solver", default="auto", help="the solver of the final fit")
+    add("--model", default="ds", metavar="MODEL", help=f"the Dantzig selector by default; or {MODEL}")
+    _add_changes(parser)
+    add("--solver", default="auto", help="a name from `dantzig-lab list`")
     add("--folds", type=_count, metavar="K", help="cross-validation folds (default: 5)")
     add("--rule", choices=["min", "1se"], help="least error (default), or one standard error above it")
     add("--seed", type=_whole, help="for shuffling the rows into folds (default: 0)")
+    add("--no-early-stopping", action="store_true", help="try every λ, even once the error is clearly rising")
+    add("--scoring", metavar="NAME", help="choose λ by this scikit-learn scorer, not by the squared error")
+    add("--jobs", type=_count, metavar="N", help="run this many folds at once")
     add("--no-intercept", action="store_true", help="fit no intercept")
     add("--no-standardize", action="store_true", help="penalise the columns in their own units")
     add("--refit", action="store_true", help="least squares on the selected columns (Gauss-Dantzig)")
     add("--predict", type=Path, metavar="FILE", help="predict for this file, matching columns by name")
+    add("--predict-sheet", metavar="NAME", help="the sheet of that file")
     add("--out", type=Path, metavar="DIR", help="write the coefficients, plots and predictions here")
     add("--force", action="store_true", help="replace existing files in DIR")
 

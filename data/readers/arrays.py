@@ -17,6 +17,7 @@ from ..decoding import decode
 from .source import MAX_DIMENSION, ReadOptions, open_zip, parsing, require_shape, require_within
 
 NAME_ARRAYS = ("names", "feature_names", "columns")
+RESPONSE = re.compile(r"y|response|target|outcome|label|class", re.IGNORECASE)
 
 
 @dataclass
@@ -30,13 +31,18 @@ class Arrays:
     """LIBSVM only: whether its features are numbered from 0 or 1. Its width is then only the last one used."""
 
     def column_names(self, count: int) -> list[str] | None:
-        for name in NAME_ARRAYS:
-            if name in self.shapes:
+        for name in self.shapes:
+            if name.rpartition(".")[2] in NAME_ARRAYS:
                 try:
                     labels = [str(np.ravel(label)[0]).strip() for label in np.ravel(self.load(name))]
                 except (InputError, IndexError) as error:
                     self.notes.append(f"ignored {name!r}: {error}")
                     continue
+                if (
+                    len(labels) == count + 1
+                    and len(others := [each for each in labels if not RESPONSE.fullmatch(each)]) == count
+                ):
+                    return others
                 if len(labels) == count:
                     return labels
                 self.notes.append(f"ignored {name!r}: it has {len(labels)} entries for {count} columns")
@@ -104,17 +110,50 @@ def read_mat(data: bytes, options: ReadOptions) -> Arrays:
         with parsing("a MATLAB file"):
             return _checked(scipy.io.loadmat(BytesIO(data), variable_names=[name])[name])
 
-    return Arrays({name: shape for name, (shape, _) in listed.items()}, load)
+    fields: dict[str, Any] = {}
+    for name in [name for name, (shape, kind) in listed.items() if kind == "struct" and shape == (1, 1)]:
+        fields |= _fields(name, load(name))
+        del listed[name]
+    shapes = {name: shape for name, (shape, _) in listed.items()} | {
+        name: value.shape for name, value in fields.items()
+    }
+    return Arrays(shapes, lambda name: fields[name] if name in fields else load(name))
+
+
+def _fields(name: str, value: Any) -> dict[str, Any]:
+    """A struct's arrays, under names such as data.X."""
+    if not (value.dtype.names and value.size == 1):
+        require_shape(value.shape, f"the array {name!r}", value.size)
+        return {name: _checked(value)}
+    return {
+        key: each
+        for inner in value.dtype.names
+        for key, each in _fields(f"{name}.{inner}", value[inner].item()).items()
+    }
+
+
+def _checked_numbers(body: bytes, expected: int) -> None:
+    """SciPy would stop at the first character that it does not know, and fill a short file with zeros."""
+    if stray := re.search(rb"(?i)(?<!\S)(?![-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)(?!\S))\S+", body):
+        raise InputError(f"{stray[0][:40].decode(errors='replace')!r} is not a number as Matrix Market writes them")
+    if (count := len(body.split())) != expected:
+        raise InputError(f"its header calls for {expected:,} numbers, and it has {count:,}")
 
 
 def read_matrix_market(data: bytes, options: ReadOptions) -> Arrays:
     content = decode(data, options.encoding)[0].replace("\u00a0", " ").encode() + b"\n"
     with parsing("a Matrix Market file"):
-        n, p, entries, layout = scipy.io.mminfo(BytesIO(content))[:4]
+        n, p, entries, layout, kind, symmetry = scipy.io.mminfo(BytesIO(content))
         require_shape((n, p), "the matrix", entries if layout == "coordinate" else None)
-        if entries > 2 * len(content):
-            raise InputError(f"it declares {entries:,} entries and has only {len(content):,} bytes")
-        matrix = scipy.io.mmread(BytesIO(content))
+        if layout == "coordinate":
+            expected = entries * {"pattern": 2, "complex": 4}.get(kind, 3)
+        else:
+            expected = {"general": n * p, "skew-symmetric": n * (n - 1) // 2}.get(symmetry, n * (n + 1) // 2)
+        banner, _, rest = content.partition(b"\n")
+        size, _, body = re.sub(rb"(?m)^[ \t]*%.*\n", b"", rest).lstrip().partition(b"\n")
+        body = body.replace(b"D", b"e").replace(b"d", b"e")  # Fortran's exponents
+        _checked_numbers(body, expected * (2 if (kind, layout) == ("complex", "array") else 1))
+        matrix = scipy.io.mmread(BytesIO(b"\n".join([re.sub(rb"(?i)integer", b"real", banner), size, body])))
     return Arrays({"X": (n, p)}, lambda name: matrix)
 
 

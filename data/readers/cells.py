@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import islice
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from .source import advice
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>"})
 # Among numbers these also mean "missing"; among words they may be a category.
 MISSING_NUMBER = MISSING | {"none", "?", ".", "-", "--", "–", "—"}
+TRUTH_WORDS = ({"true", "t", "false", "f"}, {"yes", "y", "no", "n"}, {"true", "false", "yes", "no"})
 TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4})([ T].*)?")
 
+WITH_UNIT = re.compile(r"(.*?\d)\s*([%％]|[°µμ]?[^\W\d_]{1,6}(?:/[^\W\d_]{1,6})?[²³]?)")
+GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
 CURRENCIES = "$€£¥"
 _TIDY = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"} | dict.fromkeys(CURRENCIES, ""))
 _TIDY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
@@ -43,9 +47,24 @@ def parse_number(text: str, decimal: str) -> float | None:
 
 
 def level_key(text: str) -> str:
-    """What two spellings of one category share. Case counts in short codes, such as the genotypes AA and Aa."""
-    text = " ".join(unicodedata.normalize("NFKC", text).split())
-    return text.casefold().removesuffix(".") if len(text) > 2 else text
+    """What north, North. and NORTH share. Case counts in codes, such as the genotypes AA, AaBb and AABBCC."""
+    text = " ".join(unicodedata.normalize("NFC", text).split())
+    folded = text.casefold()
+    is_word = text in (text.lower(), text.upper(), text.title(), text.capitalize()) and not re.search(r"\d", text)
+    is_code = len({*filter(str.isalpha, folded)}) < 3 or re.fullmatch(r"((\w)\2\W?)+", folded)
+    return folded.removesuffix(".") if is_word and not is_code else text
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """A number and what follows it, as in 1.7 kg or 29%; or else the text and nothing."""
+    found = WITH_UNIT.fullmatch(text)
+    return (
+        (found[1], found[2]) if found and is_number(found[1]) and not is_number(text.replace("%", "x")) else (text, "")
+    )
+
+
+def is_censored(text: str) -> bool:
+    return text[:1] in tuple("<>≤≥~") and is_number(split_unit(text.lstrip("<>≤≥~= "))[0])
 
 
 def is_number(text: str) -> bool:
@@ -61,7 +80,8 @@ def parse_column(cells: Array, decimal: str) -> tuple[Array, Array]:
     joined = "\n".join(cells)
     # float() is quick, but it would also take 1_000, and 1.000 where the point groups thousands.
     if "_" not in joined and not (decimal == "," and "." in joined):
-        plain = cells if decimal == "." else joined.replace(",", ".").split("\n")
+        plain = (joined if decimal == "." else joined.replace(",", ".")).split("\n")
+        plain = ["nan" if text in ("", "NA") else text for text in plain]
         try:
             if len(plain) == len(cells):
                 return np.array(plain, dtype=float), np.zeros(len(cells), bool)
@@ -74,27 +94,37 @@ def parse_column(cells: Array, decimal: str) -> tuple[Array, Array]:
     return np.array(values, dtype=float), np.array([value is None for value in values])
 
 
-def decimal_mark(columns: Array, usual: str | None) -> str:
-    """The mark that more cells need. If no cell settles it, `usual`; without that, 1,234 is an error."""
-    if not any("," in "".join(cells) for cells in columns):
-        return "."
-    votes, doubtful = {".": 0, ",": 0}, None
-    for cells in columns:
-        if sum(is_number(text) for text in cells[:20]) * 2 < sum(
-            text.casefold() not in MISSING_NUMBER for text in cells[:20]
-        ):
-            continue
-        for text in [text for text in cells if "," in text or "." in text][:200]:
+def _may_group_by_points(cells: Array) -> str:
+    """A cell such as 1.200, if it stands among whole numbers such as 850."""
+    pointed = [text for text in cells if "." in text and text != "."]
+    has_hundreds = any(re.fullmatch(r"[1-9]\d\d", text) for text in cells)
+    return pointed[0] if pointed and has_hundreds and all(map(GROUPED_BY_POINTS.fullmatch, pointed)) else ""
+
+
+def _is_numeric(cells: Array) -> bool:
+    head = [text for text in cells[:20] if text.casefold() not in MISSING_NUMBER]
+    return 2 * sum(is_number(split_unit(text)[0]) for text in head) >= len(head)
+
+
+def decimal_mark(columns: Array, usual: str | None, settled: str | None = None) -> str:
+    """The mark that more cells need. If no cell shows it, that is `settled`; or for 1,234 `usual`; or else an error."""
+    votes, doubtful, has_commas = {".": 0, ",": 0}, "", any("," in "".join(cells) for cells in columns)
+    for cells in filter(_is_numeric, columns):
+        for text in islice((split_unit(text)[0] for text in cells if "," in text or "." in text), 200):
             fits = [mark for mark in votes if parse_number(text, mark) is not None]
             if len(fits) == 1:
                 votes[fits[0]] += 1
             elif fits and "," in text:
                 doubtful = doubtful or text
-    if any(votes.values()) or doubtful is None:
+        if votes["."] and not has_commas:
+            break
+    if any(votes.values()):
         return max(votes, key=votes.__getitem__)
-    if usual is None:
+    if settled or (doubtful and usual):
+        return settled or usual or "."
+    if doubtful := doubtful or next(filter(None, map(_may_group_by_points, columns)), ""):
         raise InputError(
-            f"in {doubtful!r} the comma may mark decimals or thousands; "
-            f"say which with {advice('decimal', 'comma')}, or point"
+            f"in {doubtful!r} the {'comma' if ',' in doubtful else 'point'} may mark decimals or thousands; "
+            f"say which marks decimals with {advice('decimal', 'comma')}, or point"
         )
-    return usual
+    return "."

@@ -29,6 +29,9 @@ class Grid:
     lines: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     usual_decimal: str | None = None
+    delimiter: str = ""
+    keeps_empty: bool = False
+    """Whether a row of empty cells counts, once the table has begun."""
 
     def fill(self, numbered: Iterable[tuple[int, list[str]]]) -> None:
         count = 0
@@ -36,7 +39,8 @@ class Grid:
             count += len(cells)
             require_within(count, MAX_CELLS, "its number of cells, at least,")
             row = [cell.strip() for cell in cells]
-            if any(row):
+            if any(row) or (self.keeps_empty and self.rows and len(row or [""]) == len(self.rows[-1])):
+                row = row or [""]
                 self.rows.append(row)
                 self.lines.append(line)
 
@@ -83,9 +87,26 @@ def _delimiter(lines: list[str]) -> str:
     return next(each for each in tied if scores[each][1] >= 0.5 * max(scores[other][1] for other in tied))
 
 
-def text_grid(data: bytes, options: ReadOptions) -> Grid:
+def _unwrapped(lines: list[str]) -> list[str] | None:
+    """A spreadsheet that opens a CSV file as one column saves each row as one quoted cell."""
+
+    def is_wrapped(line: str) -> bool:
+        return line[:1] == line[-1:] == '"' and '"' not in line[1:-1].replace('""', "")
+
+    sample = [line for line in lines[1:SAMPLE] if line]
+    if not (sample and all(map(is_wrapped, sample)) and re.search("[,;\t]", lines[0])) or is_number(
+        lines[0].strip('"')
+    ):
+        return None
+    return [line[1:-1].replace('""', '"') if is_wrapped(line) else line for line in lines]
+
+
+def text_grid(data: bytes, options: ReadOptions, every_row: bool = False) -> Grid:
     text, assumed = decode(data, options.encoding)
-    grid, lines = Grid(), text.split("\n")
+    grid, lines = Grid(keeps_empty=every_row), text.rstrip("\n").split("\n")
+    if inner := _unwrapped(lines):
+        lines = inner
+        grid.notes.append("each row was one quoted cell, so the quotation marks around it were taken off")
     if assumed:
         grid.notes.append(
             f"it is not UTF-8, so it was read as Windows-1252; if names look wrong, use {advice('encoding', 'NAME')}"
@@ -96,7 +117,7 @@ def text_grid(data: bytes, options: ReadOptions) -> Grid:
         delimiter = _delimiter(lines)
     if delimiter != " ":
         require_memory(BYTES_PER_CELL * min(text.count(delimiter), MAX_CELLS), "reading it", "save it as .npz")
-    grid.usual_decimal = "," if delimiter == ";" else None
+    grid.delimiter, grid.usual_decimal = delimiter, "," if delimiter == ";" else None
     grid.fill(_split(lines, delimiter))
     return grid
 
@@ -107,7 +128,7 @@ def _sheet_rows(sheet: object) -> Iterator[tuple[int, list[str]]]:
         yield number, ["" if value is None else str(value) for value in row]
 
 
-def workbook_grid(data: bytes, options: ReadOptions) -> Grid:
+def workbook_grid(data: bytes, options: ReadOptions, every_row: bool = False) -> Grid:
     import openpyxl
 
     grids = {}
@@ -129,9 +150,8 @@ def workbook_grid(data: bytes, options: ReadOptions) -> Grid:
             if any(target == cell.casefold() for row in grids[name].rows[:SAMPLE] for cell in row if cell)
         ]
         if len(holding) != 1:
-            raise InputError(
-                f"it has the sheets {', '.join(map(repr, names))}; choose one with {advice('sheet', 'NAME')}"
-            )
+            option = "--predict-sheet NAME" if every_row else advice("sheet", "NAME")
+            raise InputError(f"it has the sheets {', '.join(map(repr, names))}; choose one with {option}")
         names = holding
         grids[names[0]].notes.append(f"read the sheet {names[0]!r}, the only one with the target")
     if not names:
@@ -140,4 +160,9 @@ def workbook_grid(data: bytes, options: ReadOptions) -> Grid:
     width = max(map(len, grid.rows))
     require_within(width * len(grid.rows), MAX_CELLS, "its number of cells")
     grid.rows = [row + [""] * (width - len(row)) for row in grid.rows]
+    if every_row:
+        by_line = dict(zip(grid.lines, grid.rows, strict=True))
+        header = next(line for line, row in by_line.items() if 2 * row.count("") < width or line == grid.lines[-1])
+        grid.lines = [line for line in range(1, grid.lines[-1] + 1) if line in by_line or line > header]
+        grid.rows = [by_line.get(line, [""] * width) for line in grid.lines]
     return grid

@@ -1,6 +1,8 @@
 """How a file is to be read, the limits on it, and its bytes."""
 
+import bz2
 import gzip
+import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -8,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 from dantzig_lab.core.errors import InputError, TooLargeError, require_memory
 
@@ -17,6 +19,7 @@ MAX_UNPACKED_BYTES = 4 * 10**9
 MAX_ENTRIES = 500_000_000  # of a dense array, or stored in a sparse one
 MAX_CELLS = 100_000_000  # of a text table or a sheet
 MAX_DIMENSION = 50_000_000
+MOST_EMPTY = 2_000_000  # rows or columns of a sparse matrix, beyond a hundred for each value that it stores
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,19 @@ class ReadOptions:
     drop: Sequence[str] = ()
     keep: Sequence[str] = ()
     categorical: Sequence[str] = ()
+    transpose: bool = False
+    missing: Sequence[str] = ()
+    not_missing: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """How the fitted file was read, which settles what is in doubt in a second one."""
+
+    decimal: str | None
+    has_header: bool
+    every_row: bool = True
+    """Whether it is to be predicted for, so that no row may be left out."""
 
 
 def advice(option: str, value: str = "") -> str:
@@ -52,6 +68,11 @@ def require_shape(shape: Sequence[int], what: str, stored: float | None = None) 
     for length in shape:
         require_within(length, MAX_DIMENSION, f"a declared dimension of {what}")
         entries *= length
+    if stored is not None and max(shape, default=0) > MOST_EMPTY + 100 * stored:
+        declared = " × ".join(f"{length:,}" for length in shape)
+        raise TooLargeError(
+            f"{what} declares {declared} and holds only {stored:,.0f} values, so it is nearly all empty rows or columns"
+        )
     entries = entries if stored is None else stored
     require_within(entries, MAX_ENTRIES, f"the declared number of entries in {what}")
     require_memory(24 * entries, f"reading {what}", "use a smaller file")
@@ -89,7 +110,15 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def _read_stream(file: IO[bytes]) -> bytes:
+def unpacked(data: bytes) -> bytes:
+    """Without its bzip2 or xz compression, if it has any."""
+    if not data.startswith((b"BZh", b"\xfd7zXZ")):
+        return data
+    with parsing("a compressed file"), (bz2 if data.startswith(b"BZh") else lzma).open(BytesIO(data)) as packed:
+        return _read_stream(packed)
+
+
+def _read_stream(file: Any) -> bytes:
     """A pipe has no size to check beforehand."""
     content = bytearray()
     while piece := file.read(2**24):

@@ -6,47 +6,70 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.metrics import get_scorer_names
 from sklearn.model_selection import KFold
 
+from dantzig_lab.algebra.formulation import Formulation
 from dantzig_lab.core.blas import Array
-from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.errors import ExcerptError, InputError, unknown
 from dantzig_lab.core.solution import Status
-from dantzig_lab.data.readers import Data, read_data, read_like
-from dantzig_lab.data.standardise import Standardised
-from dantzig_lab.estimators import BasisPursuitDenoising, DantzigSelector, DantzigSelectorCV
-from dantzig_lab.paths import path
+from dantzig_lab.data.readers import Data, read_data
+from dantzig_lab.data.readers.formats import about
+from dantzig_lab.data.readers.matching import open_like, predictors_like
+from dantzig_lab.estimators import SparseRegressor, SparseRegressorCV
+from dantzig_lab.fitting.fitter import Fitter, Recipe
+from dantzig_lab.paths import grid_path, has_exact_path, path
 
+from ..execution.progress import counting
 from ..files import refuse_overwrite, write_whole
 from ..text import aligned, csv_text, one_line
-from .shared import read_options, refuse_flags
+from .shared import ChosenModel, read_options, refuse_flags
 
 OUTPUTS = ("coefficients.csv", "coefficients.json", "path.png", "cross_validation.png", "predictions.csv")
-MOST_NOTES = 20
+MOST_ROUTINE_NOTES = 20
+ROUTINE = ("encoded '", "left out '", "read '")  # one for each column; any other note is always printed
 
 
-class _BasisPursuitDenoisingCV(DantzigSelectorCV):
-    _model = "bpdn"
+def _model(arguments: Namespace) -> tuple[ChosenModel, Formulation]:
+    if arguments.model == "ds":  # the Dantzig selector, in the formulation that suits a general solver best
+        arguments.model = "ds2"
+    chosen = ChosenModel(arguments, must_be_one=True)
+    return chosen, chosen.spec.form
 
 
-def _estimator(arguments: Namespace, n: int) -> Any:
+def _estimator(arguments: Namespace, form: Formulation, n: int) -> Any:
     shared = {
         "fit_intercept": not arguments.no_intercept,
         "standardize": not arguments.no_standardize,
         "refit": arguments.refit,
         "solver": arguments.solver,
     }
-    if given := {
-        name: value for name in ("lam", "lam_ratio", "sigma") if (value := getattr(arguments, name)) is not None
-    }:
-        refuse_flags(arguments, ["folds", "rule", "seed"], "when λ is given")
-        return (DantzigSelector if arguments.model == "ds" else BasisPursuitDenoising)(**given, **shared)
+    given = {name: value for name in ("lam", "lam_ratio", "sigma") if (value := getattr(arguments, name)) is not None}
+    if given or form.parameter_name is None:
+        flags = ["folds", "rule", "seed", "no_early_stopping", "scoring", "jobs"]
+        refuse_flags(arguments, flags, "when λ is given" if given else "to a model with no λ")
+        return SparseRegressor(form, **given, **shared)
     if n < 2:
         raise InputError("cross-validation needs at least 2 rows; give λ with --lam or --lam-ratio")
     if not 2 <= (folds := arguments.folds or min(5, n)) <= n:
         raise InputError(f"--folds must be between 2 and the number of rows, {n}")
+    if arguments.scoring and arguments.scoring not in get_scorer_names():
+        raise InputError(unknown("scorer", arguments.scoring, get_scorer_names()))
     shuffled = KFold(folds, shuffle=True, random_state=arguments.seed or 0)
-    kind = DantzigSelectorCV if arguments.model == "ds" else _BasisPursuitDenoisingCV
-    return kind(cv=shuffled, rule=arguments.rule or "min", **shared)
+    steering = {
+        "scoring": arguments.scoring,
+        "n_jobs": arguments.jobs,
+        "early_stopping": not arguments.no_early_stopping,
+    }
+    return SparseRegressorCV(form, cv=shuffled, rule=arguments.rule or "min", **steering, **shared)
+
+
+def _print_notes(notes: list[str]) -> None:
+    hidden = [note for note in notes if note.startswith(ROUTINE)][MOST_ROUTINE_NOTES:]
+    for note in sorted(set(notes) - set(hidden), key={note: k for k, note in enumerate(notes)}.__getitem__):
+        print(f"  {one_line(note)}")
+    if hidden:
+        print(f"  and {len(hidden)} more notes on single columns, which --out writes in coefficients.json")
 
 
 def _standard_errors(fit: Any) -> Array:
@@ -55,12 +78,16 @@ def _standard_errors(fit: Any) -> Array:
 
 def _print_fit(fit: Any, data: Data) -> None:
     share = f" = {fit.lam_ / fit.lam_max_:.3g} λmax" if fit.lam_max_ else ""
-    print(f"\nλ = {fit.lam_:.6g}{share}" + (", for columns of norm one" if fit.standardize else ""))
-    if isinstance(fit, DantzigSelectorCV):
+    print()
+    if parameter := fit.model.parameter_name:
+        print(f"{parameter} = {fit.lam_:.6g}{share}" + (", for columns of norm one" if fit.standardize else ""))
+    if isinstance(fit, SparseRegressorCV):
         folds, spread = fit.mse_path_.shape[1], _standard_errors(fit)[fit.best_index_]
         print(
             f"Cross-validated mean squared error: {fit.cv_error_:.6g} ± {spread:.2g} ({folds} folds, rule {fit.rule})"
         )
+        if fit.stopped_at_ is not None:
+            print(f"Stopped at λ = {fit.stopped_at_:.6g}, clearly past the least error; --no-early-stopping goes on")
     print(f"Certificate: {fit.status_}, gap {fit.gap_:.0e}, violation {fit.violation_:.0e} ({fit.solution_.solver})")
     print(f"\nSelected {len(fit.support_)} of {len(data.names)} predictors" + (", refitted" if fit.refit else ""))
     rows = [["(intercept)", f"{fit.intercept_:.6g}"]] if fit.fit_intercept else []
@@ -68,16 +95,36 @@ def _print_fit(fit: Any, data: Data) -> None:
     print(aligned([["predictor", "coefficient"], *rows]))
 
 
+def _path(fit: Any, data: Data) -> Any:
+    recipe = Recipe(
+        fit.model,
+        data.X,
+        data.y,
+        np.ones(len(data.y)),
+        data.names,
+        fit.fit_intercept,
+        fit.standardize,
+        solver=fit.solver,
+    )
+    fitter = Fitter(recipe.checked())
+    lowest = fit.lams_[-1] if isinstance(fit, SparseRegressorCV) else min(fit.lam_, fit.lam_max_) / 2
+    if has_exact_path(fit.model):
+        return path(fitter.problem.design, fitter.problem.y, fit.model, lowest)
+    return grid_path(
+        fitter.series,
+        np.unique([fit.lam_, *np.geomspace(fit.lam_max_ or 1, lowest or 1e-3 * fit.lam_max_ or 1, 20)])[::-1],
+    )
+
+
 def _plots(fit: Any, data: Data) -> dict[str, bytes]:
     from ..plotting import new_figure, render
 
-    is_cv = isinstance(fit, DantzigSelectorCV)
-    prepared = Standardised(data.X, data.y, fit.fit_intercept, fit.standardize)
-    lowest = fit.lams_[-1] if is_cv else min(fit.lam_, fit.lam_max_) / 2
+    if fit.model.parameter_name is None:
+        return {}
     figures = {"path.png": new_figure()}
-    axes = path(prepared.X, prepared.y, fit.solution_.model, lowest).plot(figures["path.png"].subplots(), data.names)
+    axes = _path(fit, data).plot(figures["path.png"].subplots(), data.names)
     axes.set_ylabel("coefficient, for columns of norm one" if fit.standardize else "coefficient")
-    if is_cv:
+    if isinstance(fit, SparseRegressorCV):
         figures["cross_validation.png"] = new_figure()
         axes, mean, spread = (
             figures["cross_validation.png"].subplots(),
@@ -131,28 +178,38 @@ def _write(out: Path, fit: Any, data: Data, predictions: str | None) -> None:
     print(f"\nWrote {', '.join(contents)} in {out}")
 
 
+def _predict(fit: Any, X: Any, arguments: Namespace) -> str:
+    used = np.flatnonzero(fit.coef_)  # a missing value matters only in a column that the fit uses
+    values = X[:, used] @ fit.coef_[used] + fit.intercept_
+    predictions = csv_text([("row", "prediction"), *enumerate(values.tolist(), 1)])
+    blank = f"; {np.isnan(values).sum()} are blank for a missing value" if np.isnan(values).any() else ""
+    print(f"\nPredicted {len(values)} rows of {arguments.predict}{blank}")
+    print("" if arguments.out else predictions, end="")
+    return predictions
+
+
 def main(arguments: Namespace) -> int:
     if arguments.out:
         refuse_overwrite([arguments.out / name for name in OUTPUTS], arguments.force)
-    options = read_options(arguments)
+    if not arguments.predict:
+        refuse_flags(arguments, ["predict_sheet"], "without --predict")
+    (chosen, form), options = _model(arguments), read_options(arguments)
     data = read_data(arguments.file, options)
-    new = read_like(arguments.predict, data, options) if arguments.predict else None
-    fit = _estimator(arguments, len(data.y))
+    new = open_like(arguments.predict, data, options, arguments.predict_sheet) if arguments.predict else None
+    fit = _estimator(arguments, form, len(data.y))
     print(one_line(f"Read {len(data.y)} rows and {len(data.names)} predictors, with target {data.target!r}"))
-    for note in data.notes[:MOST_NOTES]:
-        print(f"  {one_line(note)}")
-    if len(data.notes) > MOST_NOTES:
-        print(f"  and {len(data.notes) - MOST_NOTES} more notes, which --out writes in coefficients.json")
-    _print_fit(fit.fit(data.X, data.y), data)
-
+    _print_notes(data.notes)
+    with chosen.located(ExcerptError), chosen.spec.blamed(), chosen.spec.quoting(), counting("values of λ") as report:
+        fit._names, fit._report = data.names, report
+        fit.fit(data.X, data.y)
+    _print_fit(fit, data)
     predictions = None
-    if new is not None:
-        used = np.flatnonzero(fit.coef_)  # a missing value matters only in a column that the fit uses
-        values = new[:, used] @ fit.coef_[used] + fit.intercept_
-        predictions = csv_text([("row", "prediction"), *enumerate(values.tolist(), 1)])
-        blank = f"; {np.isnan(values).sum()} are blank for a missing value" if np.isnan(values).any() else ""
-        print(f"\nPredicted {len(values)} rows of {arguments.predict}{blank}")
-        print("" if arguments.out else predictions, end="")
-    if arguments.out:
-        _write(arguments.out, fit, data, predictions)
+    try:
+        if new is not None:
+            _print_notes([f"{arguments.predict.name}: {note}" for note in new.notes if "line" in note])
+            with about(arguments.predict):
+                predictions = _predict(fit, predictors_like(new, data, options, np.flatnonzero(fit.coef_)), arguments)
+    finally:  # a file that cannot be predicted for does not cost the fit
+        if arguments.out:
+            _write(arguments.out, fit, data, predictions)
     return int(fit.status_ != Status.OPTIMAL)

@@ -50,7 +50,7 @@ def named_values(pairs: list[str], flag: str) -> dict[str, Any]:
 class ChosenModel:
     """The MODEL argument: a shipped name, FILE.py:FUNCTION, a mapping, FILE.yaml, or CONFIG.yaml:NAME."""
 
-    def __init__(self, arguments: Namespace) -> None:
+    def __init__(self, arguments: Namespace, must_be_one: bool = False) -> None:
         self.config: Config | None = None
         self._source: YamlFile | None = None
         self._where: tuple[str | int, ...] = ()
@@ -63,15 +63,17 @@ class ChosenModel:
         entry.sweep = {name: values for name, values in entry.sweep.items() if name not in given}
         with self.located():
             self.spec, *others = model_specs(entry, Labels())
+        if others and must_be_one:
+            raise InputError(f"this is {1 + len(others)} models; choose one with --param NAME=VALUE or --extends MODEL")
         if others:
             print(
                 f"This is {one_line(self.spec.label)}, the first of {1 + len(others)}; --param and --extends choose another",
                 file=sys.stderr,
             )
 
-    def located(self) -> AbstractContextManager[None]:
+    def located(self, kind: type[InputError] = InputError) -> AbstractContextManager[None]:
         """Within this, an error in a YAML file's expression gets its file and line."""
-        return self._source.at(*self._where) if self._source else nullcontext()
+        return self._source.at(*self._where, kind=kind) if self._source else nullcontext()
 
     def _entry(self, text: str) -> ModelEntry:
         if in_yaml := re.fullmatch(r"(.*\.ya?ml)(?::(.+))?", text, re.IGNORECASE):

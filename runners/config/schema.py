@@ -152,6 +152,9 @@ class DataEntry(WithLambda):
     drop: Texts = []
     keep: Texts = []
     categorical: Texts = []
+    transpose: bool = False
+    missing: Texts = []
+    not_missing: Texts = []
 
     @classmethod
     def from_name(cls, name: str) -> Any:

@@ -115,7 +115,7 @@ class ModelSpec:
             return form(problem if form.takes_data else None)
 
     @contextmanager
-    def _quoting(self) -> Iterator[None]:
+    def quoting(self) -> Iterator[None]:
         try:
             yield
         except UnsupportedError as error:
@@ -127,5 +127,5 @@ class ModelSpec:
     def compile(self, problem: Problem | None) -> Compiled:
         """A refusal that is about one of the entry's expressions points at it."""
         model = self.build(problem)
-        with self._quoting():
+        with self.quoting():
             return compile_model(model)

@@ -113,11 +113,11 @@ class YamlFile:
         return kind(f"{self.path}:{line + 1}: " + (f"{place[1:]}: " if place else "") + message)
 
     @contextmanager
-    def at(self, *where: str | int) -> Iterator[None]:
+    def at(self, *where: str | int, kind: type[InputError] = InputError) -> Iterator[None]:
         """Within this, an error gets this place, or the expression's own place below it."""
         try:
             yield
         except ExcerptError as error:
             raise self.error((*where, *error.where), str(error), is_excerpt=True) from None
-        except InputError as error:
+        except kind as error:
             raise self.error(where, str(error)) from None

@@ -1,13 +1,16 @@
 """What a run prints: a bar on a terminal or plain lines in a log, and the table at the end."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
+from typing import Any
 
 from ..results import Row
 from ..text import aligned, number, one_line
 
+LOG_SECONDS = 5
 SHOWN = {
     "objective": 9, "gap": 1, "violation": 1, "nonzeros": 3, "iterations": 3, "build_s": 2, "compile_s": 2,
     "solve_s": 3, "recovered": 3, "beta_error": 2,
@@ -17,6 +20,21 @@ SHOWN = {
 def _describe(row: Row) -> str:
     lam = "" if row["lam"] is None else f", λ = {row['lam']:.4g}"
     return one_line(f"{row['data']}{lam}, {row['model']} on {row['solver']}")
+
+
+def _bar() -> Any:
+    from rich import progress as parts
+    from rich.console import Console
+
+    times = parts.TimeElapsedColumn(), "left", parts.TimeRemainingColumn()
+    columns = (
+        parts.BarColumn(25),
+        parts.MofNCompleteColumn(),
+        *times,
+        parts.TextColumn("{task.description}", markup=False),
+    )
+    console = Console(stderr=True)
+    return parts.Progress(*columns, console=console, transient=True, refresh_per_second=2, speed_estimate_period=86400)
 
 
 @contextmanager
@@ -31,22 +49,28 @@ def progress(total: int) -> Iterator[Callable[[Row], None]]:
 
         yield log
         return
-    from rich import progress as parts
-    from rich.console import Console
-
-    columns = (
-        parts.BarColumn(25),
-        parts.MofNCompleteColumn(),
-        parts.TimeElapsedColumn(),
-        "left",
-        parts.TimeRemainingColumn(),
-    )
-    last = parts.TextColumn("{task.description}", markup=False)
-    with parts.Progress(
-        *columns, last, console=Console(stderr=True), transient=True, refresh_per_second=2, speed_estimate_period=86400
-    ) as bar:
+    with _bar() as bar:
         task = bar.add_task("starting", total=total)
         yield lambda row: bar.update(task, advance=1, description=f"last: {row['status']}")
+
+
+@contextmanager
+def counting(what: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields the function to call with how many are done, and of how many. A log gets a line every few seconds."""
+    if sys.stderr.isatty():
+        with _bar() as bar:
+            task = bar.add_task(what, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    last = time.monotonic()
+
+    def log(done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() > last + LOG_SECONDS:
+            last = time.monotonic()
+            print(f"[{done}/{total}] {what}", file=sys.stderr, flush=True)
+
+    yield log
 
 
 def summary(rows: list[Row]) -> str:

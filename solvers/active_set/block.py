@@ -8,6 +8,7 @@ from dantzig_lab.core.separable import scatter
 
 from ..base import Settings
 from ..gram import WorkingGram
+from . import matrix_free
 
 FIRST_BATCH = 16
 # A Cholesky pivot this small, relative to its column's squared norm, marks a dependent column.
@@ -47,6 +48,10 @@ def _minimise(gram: Array, pull: Array, sign: Array) -> tuple[Array, Array]:
 def descend_in_blocks(work: WorkingGram, settings: Settings, start: Array | None, slack: float) -> tuple[Array, bool]:
     """Take block steps while they lower the objective. Returns β, and whether ‖Xᵀr‖∞ ≤ λ + slack there."""
     problem, lam = work.problem, work.problem.lam
+    if matrix_free.suits(problem.design):
+        start, converged = matrix_free.descend_without_gram(problem, settings, start, slack)
+        if converged or settings.limit():
+            return start, converged
     support = np.zeros(0, int) if start is None else np.flatnonzero(start)
     value = np.zeros(0) if start is None else start[support]
     work.include(support)

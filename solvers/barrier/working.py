@@ -23,8 +23,9 @@ from .mehrotra import step
 ROUGH = 0.1  # BPDN only suggests a working set, so it may leave ‖Xᵀr‖∞ this fraction above λ
 FEWEST = 24  # with a smaller support, the simplex method alone is quicker
 FIRST = 1.6  # the first block's size over BPDN's support
+FIRST_LEVEL = 0.75  # but no index whose |Xᵀr| is below this fraction of λ
 JOIN, LEAVE = 0.92, 0.72  # fractions of a bound
-KEEP = 5  # an index stays while its multiplier is above this many μ
+KEEP = 2  # an index stays while its multiplier is above this many μ
 GROWTH = 0.5  # the block grows by at most this fraction in one move
 # Violated outsiders mean that the block's optimum is off. Every pair is then pushed back from its bound, by
 # this many times their share of the block and at most this far; without the push the steps shrink to nothing.
@@ -49,7 +50,7 @@ class MovingBlock:
 
         s = (self.problem.Xty - work.correlations(support, beta[support])) / self.lam
         s[support] = 1.01 * np.sign(s[support]) * np.abs(s).max()  # the support makes the block feasible
-        chosen = largest(np.abs(s), int(FIRST * len(support)))
+        chosen = largest(np.abs(s), min(int(FIRST * len(support)), np.count_nonzero(np.abs(s) > FIRST_LEVEL)))
         work.keep(np.intersect1d(chosen, work.members))
         self.first_mu = mu = 0.4 * np.median(np.abs(beta[support])) / self.beta_unit
         parts = np.maximum(SIGNS * beta[chosen] / self.beta_unit, 0) + mu

@@ -19,6 +19,21 @@ def _significant(value: Array, room: Array) -> Array:
     return largest(score, np.count_nonzero(score > 1))
 
 
+def _without_weak_pivots(block: Array) -> tuple[Array, Array] | None:
+    """The rows and columns of a nonsingular part, by LU, which is far cheaper than QR and nearly always serves."""
+    columns = np.arange(min(block.shape))
+    for _ in range(3):
+        factors, swaps, _ = dgetrf(block[:, columns])
+        if (is_strong := np.abs(factors.diagonal()) > SINGULAR).all():
+            rows = list(range(len(block)))
+            for place, other in enumerate(swaps.tolist()):
+                rows[place], rows[other] = rows[other], rows[place]
+            return np.array(rows[: len(columns)]), columns
+        if not (columns := columns[is_strong]).size:
+            break
+    return None
+
+
 def nearby_basis(work: WorkingGram, beta: Array, z: Array) -> tuple[Array, Array]:
     """Columns J and rows I, from the supports of β and z, on which XᵀX is square and nonsingular."""
     problem = work.problem
@@ -34,6 +49,8 @@ def nearby_basis(work: WorkingGram, beta: Array, z: Array) -> tuple[Array, Array
     block = G[rows][:, columns] / np.outer(norms[work.include(I[rows])], norms[work.include(J[columns])])
     if np.abs(dgetrf(block[:k, :k])[0].diagonal()).min() > SINGULAR:
         return J[columns[:k]], I[rows[:k]]
+    if found := _without_weak_pivots(block):
+        return J[columns[found[1]]], I[rows[found[0]]]
     R, order = qr(block, mode="r", pivoting=True)
     kept = order[: np.count_nonzero(np.abs(R.diagonal()) > SINGULAR)]
     if not kept.size:
