@@ -41,6 +41,8 @@ class Compiled:
     """A bound on a largest entry is a row for each entry. This maps it to its place in `added`, and its factor."""
     mirrored: list[int]
     """The constraints |t| ≤ λ, whose rows are −λ ≤ t ≤ λ."""
+    rooted: dict[int, tuple[int, float]]
+    """The constraints ‖v‖² ≤ (kt)², whose rows are ‖v‖ ≤ kt. This maps each to t's column and k."""
 
     @property
     def program(self) -> Program:
@@ -79,12 +81,14 @@ class Compiled:
     def added_starts(self) -> Array:
         return len(self.constraints) + np.cumsum([0, *(len(rows.body) for rows in self.added)])
 
-    def duals(self, multipliers: Array) -> Array:
+    def duals(self, x: Array, multipliers: Array) -> Array:
         """For each constraint, the derivative of the minimised objective with respect to its bound."""
         duals = multipliers[: len(self.constraints)].copy()
         duals[self.mirrored] = 0.0 - np.abs(duals[self.mirrored])
         for row, (place, factor) in self.spread.items():
             duals[row] -= np.abs(multipliers[slice(*self.added_starts[place : place + 2])]).sum() / factor
+        for row, (column, factor) in self.rooted.items():
+            duals[row] = duals[row] and (duals[row] / (2 * factor * x[column]) if x[column] else duals[row] * np.inf)
         return duals
 
     def row_owner(self, row: int) -> Any:

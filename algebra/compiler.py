@@ -23,7 +23,7 @@ from .columns import Added
 from .compiled import Compiled
 from .dot import Dot
 from .operands import operands_of
-from .quadratics import Products, multiplied_out, replace_by_cone, square_root
+from .quadratics import Products, as_norm, multiplied_out, replace_by_cone, square_root
 from .reduction import Reduction
 from .terms import Reader
 from .vectors import Combined
@@ -49,6 +49,7 @@ class _Compiler:
         self.sense = int(self.objective.sense)
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         self.mirrored: list[int] = []
+        self.rooted: dict[int, tuple[int, float]] = {}
         self.spread: dict[int, tuple[int, float]] = {}
 
     def run(self) -> Compiled:
@@ -99,6 +100,7 @@ class _Compiler:
             added,
             self.spread,
             self.mirrored,
+            self.rooted,
         )
         _require_finite_rows(compiled)
         return compiled
@@ -169,7 +171,11 @@ class _Compiler:
         if terms.products:
             if lower > -np.inf and upper < np.inf:
                 raise Refusal("is not convex: a quadratic may be bounded on one side only")
-            replace_by_cone(reader, terms, 1.0 if upper < np.inf else -1.0)
+            sign = 1.0 if upper < np.inf else -1.0
+            if 0 in (lower, upper) and (head := as_norm(reader, terms, sign)):
+                self.rooted[row] = head
+            else:
+                replace_by_cone(reader, terms, sign)
         return terms
 
     def _spread(self, row: int, body: Any, upper: float) -> bool:

@@ -1,5 +1,6 @@
 """Products of linear terms: as an objective's Hessian, or as a cone in a constraint."""
 
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from dantzig_lab.core.blas import Array
 from dantzig_lab.core.matrix import Matrix
 from dantzig_lab.core.program import Factored
 
+from .acceptance import interval
 from .affine import Affine, Refusal
 from .assembly import Terms, assemble
 from .atoms.sum_squares import bound_squares
@@ -87,6 +89,27 @@ def square_root(Q: Any) -> Any:
         part = sparse.csr_array((vectors[:, kept] * np.sqrt(values[kept])).T * root)
         parts.append(sparse.csr_array((part.data, block[part.indices], part.indptr), (part.shape[0], len(diagonal))))
     return sparse.vstack(parts, format="csr")
+
+
+def as_norm(reader: Reader, terms: Terms, sign: float) -> tuple[int, float] | None:
+    """Rewrite Σ squares − w·t², for a variable t ≥ 0, as the norm of those less √w·t. Returns t's column and √w."""
+    falling = [(weight, left) for weight, left, right in terms.products if sign * weight < 0 and left is right]
+    has_more = terms.constant or terms.single or terms.dots or terms.vectors
+    if has_more or len(falling) != 1 or any(left is not right for _, left, right in terms.products):
+        return None
+    weight, head = falling[0]
+    if head.constant or head.dots or head.vectors or len(head.single) != 1:
+        return None
+    ((column, factor),) = head.single.items()
+    if reader.roles[column] or not interval(*reader.variables[bisect_left(reader.places, column)].bounds)[0] >= 0:
+        return None
+    terms.products = [each for each in terms.products if each[1] is not head]
+    products, root = Products(reader, terms, sign), abs(factor) * np.sqrt(abs(weight))
+    length = reader.add_bounding(1, "length")
+    inside = reader.add_defined(products.left * np.sqrt(products.weights), "inside")
+    reader.add_cones(length, inside, np.zeros(len(inside), int))
+    terms.products, terms.vectors, terms.single[column] = [], [(sign, length)], -sign * root
+    return column, root
 
 
 def replace_by_cone(reader: Reader, terms: Terms, sign: float) -> None:

@@ -347,7 +347,11 @@ class Mapped(Vector):
         inner, (height, width) = self.children[0], self.matrix.shape
         if self.pattern:
             return self.pattern.replace("{}", inner.nested(name, SUM if "({})" in self.pattern else TIGHT), 1)
-        label = name(self.matrix) or getattr(self.matrix, "label", "") or f"<{height} x {width}>"
+        label = (
+            name(self.matrix)
+            or getattr(self.matrix, "label", "")
+            or (f"<{height} x {width}>" if height > 1 else f"<{width} numbers>")
+        )
         return f"{label} @ {inner.nested(name, TIGHT)}"
 
 

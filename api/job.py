@@ -252,7 +252,7 @@ class Job:
         if self.trusted and self.task.is_stock:
             solution = self._grade_stock(self.trusted, attempt, beta, found, settings)
         else:
-            sense, duals = compiled.sense, np.zeros(0) if attempt.dual is None else compiled.duals(attempt.dual)
+            sense, duals = compiled.sense, np.zeros(0) if attempt.dual is None else compiled.duals(*point)
             turned = Certificate(
                 sense * found.objective, sense * found.bound, found.gap, found.violation, 0.0 + sense * duals
             )

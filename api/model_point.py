@@ -81,8 +81,8 @@ def load_point(compiled: Compiled, x: Array | None, multipliers: Array | None) -
     duals = model.component("dual")
     if duals.ctype is pyo.Suffix:  # a user's own variable may have taken the name
         duals.clear()
-        if multipliers is not None:
-            prices = 0.0 + compiled.sense * compiled.duals(multipliers)
+        if x is not None and multipliers is not None:
+            prices = 0.0 + compiled.sense * compiled.duals(x, multipliers)
             duals.update(zip(compiled.constraints, prices.tolist(), strict=True))
     costs = model.component("rc")
     if costs is not None and costs.ctype is pyo.Suffix:

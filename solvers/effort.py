@@ -140,14 +140,21 @@ class Effort:
                     break
         return point
 
+    @np.errstate(all="ignore")
+    def polished(self, attempt: Attempt) -> Attempt:
+        """The best form of a point that was found elsewhere."""
+        self._polish(attempt, Point(attempt.primal, attempt.dual), self.task.scaling)  # type: ignore[arg-type]
+        return self.best.attempt
+
     @property
     def _wants_more(self) -> bool:
-        """Only a violation is worth another solve once the point passes, and in a cone not even that."""
-        found = self.best.certificate
-        is_enough = (
-            self.passes and found is not None and (found.violation <= EXACT_VIOLATION or bool(self.task.program.cones))
-        )
-        return not (self.is_done or is_enough)
+        """Once the point passes, another solve is worth a violation, or a gap that may be all of one small part."""
+        found, program = self.best.certificate, self.task.program
+        if self.is_done or found is None or not self.passes:
+            return not self.is_done
+        has_parts = program.matrix.nnz < LARGE and program.parts[1].any()
+        is_rough = found.violation > EXACT_VIOLATION or (has_parts and found.gap > 10 * EXACT_GAP)
+        return bool(is_rough and not program.cones)
 
     def _in_units(self, scaling: Scaling, drops_extremes: bool, start: Point | None) -> None:
         program = self.task.program.explicit

@@ -1,4 +1,4 @@
-"""Reading a long table of numbers at the speed of NumPy's parser.
+"""Reading a long table of numbers at the speed of pandas' parser.
 
 The ordinary reader lays the table out from its first lines. If any later line does not fit that layout plainly, the
 whole file goes to the ordinary reader, which says what is wrong.
@@ -10,17 +10,21 @@ from io import BytesIO
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dantzig_lab.core.blas import Array
 from dantzig_lab.core.errors import InputError, require_memory
 
-from .cells import MISSING, MISSING_NUMBER
+from .cells import MISSING_NUMBER
 from .grid import SAMPLE, text_grid
 from .layout import find_table
 from .source import MAX_CELLS, ReadOptions, Repeat, require_within
 from .table import Table
 
-FEWEST_BYTES, CHUNK_BYTES = 200_000, 1_000_000
+FEWEST_BYTES, CHUNK = 200_000, 1_000_000
+BLANKS = sorted({case(text) for text in MISSING_NUMBER for case in (str.lower, str.upper, str.title)} | {"NaN"})
+# pandas' quick parser reads 17 digits, leading zeros included, so it would lose much of such a number.
+MANY_ZEROS = re.compile(rb"\.0000\d{13}")
 
 
 def _line_start(data: bytes, line: int) -> int:
@@ -31,39 +35,43 @@ def _line_start(data: bytes, line: int) -> int:
     return at
 
 
-class _Parser:
-    def __init__(self, delimiter: str, width: int, texts: list[int]) -> None:
-        self.delimiter, self.width, self.blanks = delimiter.encode(), width, list[bytes]()
-        self.texts: dict[int, list[str]] = {k: [] for k in texts}
+def _count(data: Any, character: str) -> int:
+    """Several times faster than bytes.count."""
+    codes = np.frombuffer(data, np.uint8)
+    return sum(int(np.count_nonzero(codes[at : at + 2**18] == ord(character))) for at in range(0, len(codes), 2**18))
 
-    def _filled(self, chunk: bytes) -> bytes:
-        """With nan in each cell that holds one of the spellings of "missing" met so far."""
-        mark = self.delimiter
-        chunk = b"\n" + chunk if self.blanks else chunk
-        for blank in self.blanks:
-            for before, after in ((mark, mark), (mark, mark), (b"\n", mark), (mark, b"\n")):
-                chunk = chunk.replace(before + blank + after, before + b"nan" + after)
-        return chunk
 
-    def parse(self, chunk: bytes) -> Array | None:
-        while True:
-            found: dict[int, list[str]] = {k: [] for k in self.texts}
-            keep: Any = {k: lambda text, cells=cells: cells.append(text.strip()) or 0 for k, cells in found.items()}
-            try:
-                values = np.loadtxt(
-                    BytesIO(self._filled(chunk)), delimiter=self.delimiter.decode(), comments=None, quotechar='"',
-                    converters=keep, encoding="utf-8", ndmin=2,
-                )  # fmt: skip
-            except ValueError as error:
-                cell = re.match(r"could not convert string '(.*)' to", str(error))
-                known = MISSING if self.texts else MISSING_NUMBER
-                if not cell or cell[1].strip().casefold() not in known or cell[1].encode() in self.blanks:
-                    return None
-                self.blanks.append(cell[1].encode())
-                continue
-            for k, cells in found.items():
-                self.texts[k] += cells
-            return values if values.shape == (chunk.count(b"\n"), self.width) else None
+def _read(chunk: bytes, **layout: Any) -> Any:
+    precision = "round_trip" if MANY_ZEROS.search(chunk) else None
+    blanks = {"keep_default_na": False, "na_values": BLANKS, "skip_blank_lines": False, "skipinitialspace": True}
+    return pd.read_csv(BytesIO(chunk), header=None, float_precision=precision, **blanks, **layout)
+
+
+def _parse(chunk: bytes, delimiter: str, width: int, words: dict[int, list[str]]) -> Array | None:
+    """The numbers, with the text columns' cells added to `words`. None unless every line fits plainly."""
+    chunk = chunk.replace(b"\r", b"").removesuffix(b"\n") + b"\n"
+    codes = np.frombuffer(chunk, np.uint8)
+    ends = np.searchsorted(np.flatnonzero(codes == ord(delimiter)), np.flatnonzero(codes == ord("\n")))
+    if (np.diff(ends, prepend=0) != width - 1).any():  # pandas would fill a short row silently
+        return None
+    try:
+        if not words:  # as one long column, which spares pandas its work for each of many
+            cells = chunk.translate(bytes.maketrans(delimiter.encode(), b"\n"))
+            return (
+                _read(cells, sep=delimiter, names=[0], index_col=False, dtype=float)
+                .to_numpy()
+                .reshape(len(ends), width)
+            )
+        kinds = {k: float for k in range(width) if k not in words}
+        frame = _read(chunk, sep=delimiter, converters=dict.fromkeys(words, str.strip), dtype=kinds)
+    except ValueError:
+        return None
+    if frame.shape != (len(ends), width):
+        return None
+    for k, cells_so_far in words.items():
+        cells_so_far += frame[k].tolist()
+        frame[k] = 0.0
+    return frame.to_numpy(float)
 
 
 def _head(data: bytes, options: ReadOptions, repeat: Repeat | None) -> tuple[Table, str] | None:
@@ -72,7 +80,9 @@ def _head(data: bytes, options: ReadOptions, repeat: Repeat | None) -> tuple[Tab
         table = find_table(grid, options, repeat)
     except InputError:
         return None
-    is_plain = table.decimal == "." and grid.delimiter != " " and not any("line" in note for note in table.notes[1:])
+    is_plain = (
+        table.decimal == "." and grid.delimiter in ",;|\t" and not any("line" in note for note in table.notes[1:])
+    )
     has_point = options.decimal or any(
         re.search(r"(^|\D)0\.|\.(\d\d?|\d{4,})$", text) for cells in table.cells for text in cells
     )
@@ -88,18 +98,17 @@ def read_in_bulk(data: bytes, options: ReadOptions, repeat: Repeat | None) -> Ta
     while data[end - 1] in b"\r\n":
         end -= 1
     at = _line_start(data, head.lines[0]) or 3 * data.startswith(b"\xef\xbb\xbf")
-    height, width = data.count(b"\n", at, end) + 1, len(head.names)
+    height, width = _count(memoryview(data)[at:end], "\n") + 1, len(head.names)
     require_within(height * width, MAX_CELLS, "its number of cells")
     require_memory(16.0 * height * width, "reading it", "use a smaller file")
-    texts = [k for k in range(width) if head.numbers(k)[1].any() or re.search("[%,$€£¥( ]", "".join(head.cells[k]))]
-    parser, values, row = _Parser(delimiter, width, texts), np.empty((height, width), order="F"), 0
+    texts = [k for k, cells in enumerate(head.cells) if re.search(r"[^-+.\deE]", "".join({*cells}.difference(BLANKS)))]
+    values, row, words = np.zeros((height, width), order="F"), 0, {k: list[str]() for k in texts}
     while at < end:
-        stop = data.find(b"\n", at + CHUNK_BYTES, end) + 1 or end
-        part = parser.parse(data[at:stop].replace(b"\r", b"").removesuffix(b"\n") + b"\n")
-        if part is None or np.isinf(part).any():
+        stop = data.find(b"\n", at + (max(CHUNK, len(data) // 4) if texts else CHUNK), end) + 1 or end
+        if (part := _parse(data[at:stop], delimiter, width, words)) is None:
             return None
         values[row : row + len(part)], row, at = part, row + len(part), stop
-    if np.isnan(np.delete(values[-1], texts)).all():  # perhaps a footnote
+    if np.isnan(np.delete(values[-1], texts)).all() and any(words[k][-1] for k in texts):  # perhaps a footnote
         return None
-    cells = [np.array(parser.texts[k], object) if k in parser.texts else values[:, k] for k in range(width)]
+    cells = [np.array(words[k], object) if k in words else values[:, k] for k in range(width)]
     return replace(head, cells=cells, lines=range(head.lines[0], head.lines[0] + height))

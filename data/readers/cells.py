@@ -19,6 +19,7 @@ TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "n
 DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4})([ T].*)?")
 
 WITH_UNIT = re.compile(r"(.*?\d)\s*([%％]|[°µμ]?[^\W\d_]{1,6}(?:/[^\W\d_]{1,6})?[²³]?)")
+PLAIN = re.compile(r"-?\d+(\.\d*)?", re.ASCII)
 GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
 CURRENCIES = "$€£¥"
 _TIDY = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"} | dict.fromkeys(CURRENCIES, ""))
@@ -68,7 +69,7 @@ def is_censored(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
+    return bool(PLAIN.fullmatch(text)) or parse_number(text, ".") is not None or parse_number(text, ",") is not None
 
 
 def is_word(text: str) -> bool:

@@ -72,7 +72,8 @@ def main(arguments: Namespace) -> int:
     compiled, title, parameter = chosen.compile(problem), spec.label, spec.form.parameter_name
     if arguments.dual:
         compiled, title = compile_model(dual_model(compiled.model)), f"The dual of {title}"
-    expanded = compiled if compiled.is_plain else compile_model(reformulate(compiled.model))
+    is_expanded = not compiled.is_plain and (arguments.expanded or arguments.pattern)
+    expanded = compile_model(reformulate(compiled.model)) if is_expanded else compiled
     algebra = Algebra(expanded, problem or miniature(1, 1), PLAIN, parameter or "λ")
     lines = statement(expanded if arguments.expanded else compiled, problem, parameter, arguments.latex)
     size = _size(compiled, problem)

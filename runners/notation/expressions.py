@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.expr import numeric_expr as node
+from pyomo.core.expr.relational_expr import EqualityExpression
 
+from dantzig_lab.algebra.atoms.largest import Largest
 from dantzig_lab.algebra.dot import Dot
 from dantzig_lab.algebra.reduction import Reduction, naming
+from dantzig_lab.algebra.vectors import Combined
 from dantzig_lab.core.design import Row
 from dantzig_lab.core.problem import Problem
 
@@ -45,13 +48,16 @@ def _text(e: Any) -> tuple[str, int]:
         is_long = e.nargs() > MOST_TERMS
         terms = [_text(each)[0] for each in ([*e.args[:2], e.args[-1]] if is_long else e.args)]
         return _sum([*terms[:2], "…", terms[2]] if is_long else terms or ["0"])
+    if isinstance(e, node.NegationExpression):
+        text, looseness = _text(e.args[0])
+        return f"-({text})" if looseness >= SUM else f"-{text}", e.PRECEDENCE
     own = e.PRECEDENCE or TIGHT
     parts = [_text(each) for each in e.args]
     shown = [
         f"({text})" if own and (looseness > own or (looseness == own and k)) else text
         for k, (text, looseness) in enumerate(parts)
     ]
-    return e._to_string(shown, False, None), own
+    return e._to_string(shown, False, None).replace("- ", "-", 1 if shown[0] == "-1" else 0), own
 
 
 def as_written(member: Any, problem: Problem | None) -> str:
@@ -65,7 +71,19 @@ def as_written(member: Any, problem: Problem | None) -> str:
     with naming(name):
         if not hasattr(member, "to_bounded_expression"):
             return _text(member.expr)[0]
-        lower, body, upper = (None if each is None else _text(each)[0] for each in member.to_bounded_expression())
-    if member.equality:
-        return f"{body} == {upper}"
-    return f"{body} >= {lower}" if upper is None else " <= ".join(filter(None, (lower, body, upper)))
+        return _relation(member.expr)
+
+
+def _relation(e: Any) -> str:
+    """Pyomo keeps a >= b as b <= a, and a comparison of vectors is kept as max(a - b) <= 0."""
+    if not hasattr(e, "args"):
+        return str(e)
+    atom = e.args[0].vector if isinstance(e.args[0], Reduction) else None
+    if isinstance(atom, Largest) and isinstance(difference := atom.children[0], Combined):
+        sides, is_flipped = [str(Reduction(each)) for each in difference.children], not difference.children[0].leaves
+    else:
+        sides = [_text(each)[0] for each in e.args if each is not None]
+        is_flipped = len(sides) == 2 and not getattr(e.args[0], "is_potentially_variable", bool)()
+    if isinstance(e, EqualityExpression):
+        return " == ".join(sides)
+    return " >= ".join(sides[::-1]) if is_flipped else " <= ".join(sides)

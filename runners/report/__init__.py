@@ -11,6 +11,7 @@ from ..files import write_whole
 from ..plotting import render
 from ..results import Folder, as_frame
 from . import figures
+from .models import models
 from .tables import Table, as_latex, as_markdown, laid_out, listing
 
 
@@ -31,7 +32,11 @@ def _machines(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def write_report(folder: Folder) -> list[Table]:
     """Returns the tables that the config lays out."""
     manifest, records = folder.manifest(), folder.records()
-    frame, report = as_frame([record["row"] for record in records]), Report.model_validate(manifest["report"])
+    swept = manifest.get("swept", [])
+    frame, report = (
+        as_frame([record["row"] for record in records], swept),
+        Report.model_validate(manifest["report"], context=swept),
+    )
     own_tables = [table for entry in report.tables for table in laid_out(frame, entry) if table.rows]
     tables = [listing(frame, "All cells")] if records else [Table("All cells", ["data"], [])]
     if (failed := frame[frame["status"] != "optimal"]).size:
@@ -61,6 +66,7 @@ def write_report(folder: Folder) -> list[Table]:
         own_tables=own_tables,
         tables=tables,
         pictures=[(title, base64.b64encode(png).decode()) for title, png in pictures],
+        models=models(records),
         machines=_machines(records),
     )
     write_whole(folder.path / "report.html", page)

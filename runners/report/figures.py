@@ -58,13 +58,21 @@ def lines(frame: pd.DataFrame, x: str, y: str, by: list[str], title: str, x_labe
 
 
 def time_against_size(frame: pd.DataFrame) -> Figure | None:
-    sized = frame.assign(size=frame["n"] * frame["p"])
-    return lines(sized, "size", "solve_s", ["model", "solver"], "Time against size", "entries of X (n × p)")
+    """Only data from one generator, at several sizes, makes a line."""
+    generated = frame[frame["T"].notna() & frame["status"].isin(FINISHED)]
+    sized = generated.assign(
+        size=generated["n"] * generated["p"],
+        family=generated["data"].astype(str).str.replace(r" (\d+x\d+|\w+=\S+|#\d+)", "", regex=True),
+    )
+    by = ["family", "model", "solver"]
+    sized = sized[sized.groupby(by)["size"].transform("nunique") > 1]
+    by = by if sized["family"].nunique() > 1 else by[1:]
+    return lines(sized, "size", "solve_s", by, "Time against size", "entries of X (n × p)")
 
 
 def build_against_solve(frame: pd.DataFrame) -> Figure | None:
     frame = frame.dropna(subset=["solve_s"])
-    if frame.empty:
+    if frame.groupby(["model", "solver"]).ngroups < 2:
         return None
     totals = frame.groupby(["model", "solver"], sort=False)[["build_s", "compile_s", "solve_s"]].sum().head(MOST_BARS)
     figure = new_figure(9, 1.5 + 0.3 * len(totals))
@@ -82,7 +90,7 @@ def performance_profile(frame: pd.DataFrame) -> Figure | None:
     """Dolan and Moré's profile. A problem is one data set, λ and model; only `optimal` counts as solved."""
     frame = frame[frame["status"] != "unsupported"]
     seconds = frame["total_s"].where(frame["status"] == "optimal")
-    if seconds.isna().all():
+    if seconds.isna().all() or frame["solver"].nunique() < 2 or len(frame) < 2 * frame["solver"].nunique():
         return None
     frame = frame.assign(
         factor=seconds

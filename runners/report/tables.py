@@ -22,7 +22,7 @@ class Table:
     note: str = ""
 
     def is_numeric(self, k: int) -> bool:
-        return self.header[k] not in ("data", "model", "solver", "status", "message")
+        return self.header[k] not in ("data", "model", "solver", "status", "message", "variable", "constraint")
 
 
 def select(frame: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:

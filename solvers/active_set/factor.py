@@ -29,7 +29,7 @@ class UpdatedQR:
         k = self.k - 1
         return (last - self._R[:k, k] @ solved) / self._R[k, k]
 
-    def append(self, column: Array) -> bool:
+    def append(self, column: Array, dependent: float = DEPENDENT) -> bool:
         """Add a column by Gram-Schmidt; if it depends on the others, change nothing and return False."""
         column = np.ascontiguousarray(column)
         Q, k, size = self.Q, self.k, np.sqrt(column @ column)
@@ -39,7 +39,7 @@ class UpdatedQR:
             again = product(Q.T, rest)
             along, rest = along + again, rest - product(Q, again)
         length = np.sqrt(rest @ rest)
-        if length <= DEPENDENT * size or k == len(column):
+        if length <= dependent * size or k == len(column):
             return False
         if k == len(self._R):
             more = min(k // 2 + 16, len(column) - k)

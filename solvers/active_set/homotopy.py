@@ -12,6 +12,9 @@ from .single import Support
 
 # Xᵀr is updated along the path, and recomputed once λ has fallen by this factor.
 REFRESH = 0.5
+# A column this near the span of S would take over from one of S within a stretch of λ too short to follow, so the
+# two are traded at once.
+NEARLY_DEPENDENT = 1e-6
 
 
 def bpdn_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array]]:
@@ -22,6 +25,7 @@ def bpdn_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array]]:
     # Copies of a chosen column ride along the bound within this tolerance, and so never enter.
     allowed = end + slack_tolerance(end, problem.lam_floor)
     dependent: list[int] = []
+    traded: set[int] = set()  # columns that left in a trade at this λ
     ties, stalled = np.random.default_rng(0), 0
     # As λ falls by one, Xβ rises by `pull` = Q·turn, where turn = R⁻ᵀ·sign, and β rises by R⁻¹·turn.
     turn, pull = np.zeros(0), np.zeros(problem.n)
@@ -46,13 +50,21 @@ def bpdn_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array]]:
             yield end, S.index, S.value
             return
         lam -= step
+        traded = traded if stalled else set()
         if drop_step < add_step or (drop_step == add_step and ties.random() < 0.5):
             S.drop(position)
             turn, dependent = S.qr.solve(S.sign, transposed=True), []
             pull = product(S.qr.Q, turn)
-        elif S.append(j, np.sign(final[j])):
+        elif S.append(j, np.sign(final[j]), dependent=NEARLY_DEPENDENT):
             turn = np.concatenate((turn, (S.qr.extend_solve(turn, S.sign[-1]),)))
             pull += turn[-1] * S.qr.Q[:, -1]
+        elif j not in traded and (left := S.trade(j, np.sign(final[j]))) is not None:
+            traded, refreshed = {*traded, left}, np.inf
+            turn, dependent = S.qr.solve(S.sign, transposed=True), []
+            pull = product(S.qr.Q, turn)
+        elif S.append(j, np.sign(final[j])):
+            turn = S.qr.solve(S.sign, transposed=True)
+            pull = product(S.qr.Q, turn)
         else:
             dependent.append(j)
         if lam < REFRESH * refreshed:

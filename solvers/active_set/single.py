@@ -8,7 +8,7 @@ from dantzig_lab.core.separable import scatter
 from dantzig_lab.core.solution import Status
 
 from ..base import Settings
-from .factor import UpdatedQR
+from .factor import DEPENDENT, UpdatedQR
 
 
 class Support:
@@ -23,8 +23,8 @@ class Support:
     def beta(self) -> Array:
         return scatter(self.problem.p, self.index, self.value)
 
-    def append(self, j: int, sign: float, value: float = 0.0) -> bool:
-        if not self.qr.append(self.problem.design.column(j)):
+    def append(self, j: int, sign: float, value: float = 0.0, dependent: float = DEPENDENT) -> bool:
+        if not self.qr.append(self.problem.design.column(j), dependent):
             return False
         self.index, self.sign = np.concatenate((self.index, (j,))), np.concatenate((self.sign, (sign,)))
         self.value = np.concatenate((self.value, (value,)))
@@ -59,6 +59,19 @@ class Support:
             self.drop(position)
         return True
 
+    def trade(self, j: int, sign: float) -> int | None:
+        """Put column j, nearly a combination of S, in the place of one of S, keeping Xβ. Returns the one that left."""
+        column, norms = self.problem.design.column(j), self.problem.design.norms
+        direction = -sign * self.qr.combination(column)
+        direction[np.abs(direction) * norms[self.index] < 1e-4 * norms[j]] = 0
+        position, step = self.first_to_vanish(direction)
+        if position < 0 or abs(1 + self.sign @ direction) > 1e-4:  # then the trade would change ‖β‖₁
+            return None
+        left, self.value = int(self.index[position]), self.value + step * direction
+        self.drop(position)
+        self.append(j, sign, step * sign)
+        return left
+
     def minimise(self) -> Array:
         """Move to the minimum over S, dropping each column whose sign would change. Returns r."""
         y, qr = self.problem.y, self.qr
@@ -82,6 +95,8 @@ def descend_singly(problem: Problem, settings: Settings, start: Array | None, sl
     r = S.minimise()
     futile: list[int] = []  # columns that rounding error alone makes attractive
     for _ in range(1000 + 100 * min(problem.n, problem.p)):
+        if settings.watcher:
+            settings.watcher(beta=S.beta)
         correlation = problem.design.correlate(r)
         correlation[S.index] = correlation[futile] = 0
         j = int(np.abs(correlation).argmax())

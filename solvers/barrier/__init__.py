@@ -18,6 +18,7 @@ from .working import solve_dantzig
 
 FEWEST_ENTRIES = 10_000  # a smaller program is quicker in a compiled solver
 DENSE = 0.05
+CENTRAL = 100.0  # prices this high make the path begin near the middle of the feasible set
 
 
 def _require_room(order: int) -> None:
@@ -29,7 +30,7 @@ def solve_program(program: Program, settings: Settings, start: Attempt | None = 
     if program.cones or settings.working_set:
         return solve_folded(program, settings, start)
     _require_room(program.shape[0])
-    return converge(GeneralSystem(program), settings)
+    return converge(GeneralSystem(program, CENTRAL if settings.own else 1.0), settings)
 
 
 def solve_stock_dantzig(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
@@ -62,6 +63,11 @@ def _rank(program: Program) -> float | None:
     return 0 if is_operator or (is_dense and matrix.nnz > FEWEST_ENTRIES) else None
 
 
+def _check_settings(settings: Settings) -> None:
+    if settings.own and settings.working_set:
+        raise InputError("option centring is for the whole program, so it cannot be used with working_set")
+
+
 DENSE_BARRIER = Solver(
     "dense-barrier",
     "Mehrotra's barrier method on dense BLAS, with working sets for any model",
@@ -69,6 +75,8 @@ DENSE_BARRIER = Solver(
     features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.CONES}),
     structured=solve_folded,
     rank=_rank,
+    options={"centring": ("a number between 0 and 1", lambda value: isinstance(value, float) and 0 < value < 1)},
+    check_settings=_check_settings,
     native={DANTZIG: solve_stock_dantzig, BASIS_PURSUIT: for_basis_pursuit(solve_stock_dantzig)},
     native_when=lambda model, settings: model == "ds" or bool(settings.working_set),
 )

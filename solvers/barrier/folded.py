@@ -65,6 +65,8 @@ def _solve_if_unchanged(whole: Program, program: Separable, settings: Settings) 
 
 
 def solve_folded(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+    if settings.own:
+        raise InputError("option centring is for LPs and QPs, and this model has a cone")
     chain = fold(program)
     try:
         attempt = _solve_if_unchanged(program, chain.program, settings) if settings.working_set else None

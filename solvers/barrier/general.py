@@ -18,7 +18,7 @@ REFINEMENTS = 3
 class GeneralSystem:
     """Inequality rows get slack variables, so that Aξ = b. Each finite bound on ξ is a complementary pair."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, first_price: float = 1.0) -> None:
         (m, self.n), ranged = program.shape, np.flatnonzero(program.row_lower != program.row_upper)
         slacks = -sparse.eye_array(m, format="csc")[:, ranged]
         groups = np.r_[program.column_group, np.full(len(ranged), program.column_group.max(initial=0) + 1)]
@@ -36,6 +36,8 @@ class GeneralSystem:
         self.owner, self.bound = np.r_[below, above], np.r_[lower[below], upper[above]]
         self.side = np.r_[np.ones(len(below)), -np.ones(len(above))]
         self._start(lower, upper)
+        self.y *= first_price
+        self._measure()
 
     def _start(self, lower: Array, upper: Array) -> None:
         """The least-norm solution of Aξ = b, with each pair pushed inside its bound and centred."""
@@ -50,7 +52,6 @@ class GeneralSystem:
         price = self.side * self.c[self.owner]
         costly = price > 10 * self.y
         self.x[costly], self.y[costly] = push / price[costly], price[costly]
-        self._measure()
 
     def _by_variable(self, values: Array) -> Array:
         return np.bincount(self.owner, values, len(self.xi))

@@ -12,6 +12,7 @@ from ..base import Attempt, Settings, stopped
 
 # The fraction of the way to the boundary that a step may go.
 STEP = 0.99
+CAUTION = 0.75  # and of that, in the textbook's iteration
 # The certificate measures against λ, which may be far smaller than the data, so aim this far inside `tol`.
 MARGIN = 1e-4
 MOST_ITERATIONS = 200
@@ -89,6 +90,15 @@ def step(system: System, correctors: int = 0, geometry: Orthant = Orthant()) -> 
     system.move(best, primal, dual)
 
 
+def follow_path(system: System, centring: float) -> None:
+    """The textbook's iteration: one Newton step towards the central path, at this share of the present μ."""
+    x, y, geometry = system.x, system.y, Orthant()
+    system.factor()
+    direction = system.direction(centring * scalar(x, y) / max(x.size, 1) - x * y)
+    length = min(geometry.longest(x, direction.dx / CAUTION), geometry.longest(y, direction.dy / CAUTION))
+    system.move(direction, length, length)
+
+
 def converge(system: System, settings: Settings) -> Attempt:
     """Iterate to well inside `tol`. If rounding error stops the progress first, return the best point."""
     best, point, idle = np.inf, system.point(), 0
@@ -97,7 +107,7 @@ def converge(system: System, settings: Settings) -> Attempt:
             error = system.error()
             settings.log(f"dense-barrier: iteration {settings.iterations}, error {error:.1e}")
             if settings.watcher:
-                settings.watcher(point=system.point(), gap=float(system.x @ system.y), error=error)
+                settings.watcher(point=system.point(), gap=scalar(system.x, system.y))
             idle = 0 if error < 0.9 * best else idle + 1
             if error < best:
                 best, point = error, system.point()
@@ -109,7 +119,10 @@ def converge(system: System, settings: Settings) -> Attempt:
                 return stopped(limit, *system.point())
             settings.iterations += 1
             try:
-                step(system, correctors=2 if settings.working_set else 0)
+                if centring := settings.own.get("centring"):
+                    follow_path(system, centring)
+                else:
+                    step(system, correctors=2 if settings.working_set else 0)
             except np.linalg.LinAlgError:
                 break
     return stopped(Status.INACCURATE, *point)

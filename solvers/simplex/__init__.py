@@ -25,6 +25,10 @@ def _run(simplex: Simplex, problem: Problem, settings: Settings) -> Status:
     loose = settings.own.get("feasibility_tolerance", loose)
     try:
         for count, _ in enumerate(simplex.pivots()):
+            if settings.watcher:
+                primal, members = simplex.primal, simplex.primal.candidates.members
+                beta = scatter(problem.p, members[primal.index], primal.value)
+                settings.watcher(beta=beta, level=primal.bound + simplex.t * primal.bound_shift)
             if loose and not simplex.dual.moves and simplex.t * simplex.primal.bound_shift <= loose:
                 break
             if limit := settings.limit():

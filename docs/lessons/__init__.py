@@ -1,0 +1,1 @@
+"""The course, as Markdown. `dantzig-lab lessons` turns it into notebooks."""
