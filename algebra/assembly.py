@@ -101,7 +101,7 @@ def _stacked(reader: Reader, rows: list[tuple[Any, Array | None]], width: int) -
 
 
 def _dot_products(reader: Reader, rows: list[Terms]) -> list[tuple[Array, Array, Array, Affine]]:
-    """For each group of dots that share their operands and their matrix: weights[k] · value[picks[k]] is in row places[k]."""
+    """For each group of dots with one matrix and one vector: weights[k] · value[picks[k]] is in row places[k]."""
     sources, groups = _Sources(), defaultdict(list)
     for place, terms in enumerate(rows):
         for operands, row, where, factor in terms.dots:

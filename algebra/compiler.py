@@ -130,7 +130,7 @@ class _Compiler:
         return products.factored(c, float(linear.offset[0]))
 
     def _read_constraints(self) -> tuple[Affine, Array, Array]:
-        reader, rows, sides = self.reader, [], []
+        reader, rows, sides = self.reader, list[Terms](), []
         try:
             for constraint in self.constraints:
                 reader.owner = constraint

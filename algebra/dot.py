@@ -1,6 +1,6 @@
 """`dot(row, variables)`: a Pyomo expression that keeps its NumPy row until stock Pyomo asks for the terms.
 
-This file, built.py and acceptance.py lean on Pyomo's private attributes, and pyproject.toml bounds Pyomo's version for them.
+This file, built.py and acceptance.py lean on Pyomo's private attributes, so pyproject.toml bounds its version.
 """
 
 from typing import Any

@@ -64,7 +64,8 @@ class _Params(dict[str, Any]):
         return super().__getitem__(name)
 
     def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self else default
+        self.used.add(name)
+        return super().get(name, default)
 
 
 def title_of(function: Any) -> str:

@@ -61,7 +61,7 @@ class Intercept:
 
     def is_idle_at(self, program: Program, point: Point) -> bool:
         """Whether b's reduced cost is zero, so that this optimum without b is also an optimum with it."""
-        terms, f = [-self.rows * point.multipliers, [self.cost]], program.factored
+        terms, f = [-self.rows * point.multipliers, np.array([self.cost])], program.factored
         if f is not None:
             terms += [f.weights * self.left * (f.R @ point.x + f.b), f.weights * self.right * (f.L @ point.x + f.a)]
         every = np.concatenate(terms)

@@ -24,7 +24,7 @@ def linear(columns: Array, weights: Array, variables: list[Any], constant: float
     return LinearExpression([*terms, constant] if constant else terms) if terms else constant
 
 
-def row_of(matrix: Any, i: int, variables: list[Any], constant: float = 0.0) -> Any:
+def row_of(matrix: Any, i: Any, variables: list[Any], constant: float = 0.0) -> Any:
     stored = slice(*matrix.indptr[i : i + 2])
     return linear(matrix.indices[stored], matrix.data[stored], variables, constant)
 
@@ -55,7 +55,7 @@ def free_name(model: Model, name: str) -> str:
 
 
 def add_components(model: Model, labels: list[Label], make: Any) -> list[Any]:
-    """A component for each name. `make` gets the index list, if it has one. Returns each label's component and index."""
+    """A component for each name, from `make` and any index set. Returns each label's component and index."""
     indices, components = defaultdict(list), {}
     for name, index in labels:
         indices[name].append(index)

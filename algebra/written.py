@@ -200,6 +200,13 @@ def _scalar(formula: Formula, scope: Scope) -> Any:
     return value
 
 
+def _bound(formula: Formula, scope: Scope, size: Any) -> Vector:
+    end = formula.checked(formula.tree, as_vector, formula.value(scope))
+    if not end.is_scalar and end.size != size:
+        raise formula.error(formula.tree, f"a bound of shape {end.shape} does not fit a variable of size {size or 1}")
+    return end
+
+
 def _variable(declared: Declared, scope: Scope) -> Any:
     formulas, size = declared.formulas, None
     if "size" in formulas:
@@ -209,13 +216,7 @@ def _variable(declared: Declared, scope: Scope) -> Any:
                 formulas["size"].tree, f"a size must be a whole number from 1 to {MOST_VARIABLES:,}"
             )
         require_memory(BYTES_PER_VARIABLE * float(size), f"a variable of size {size:,}", "make it smaller")
-    ends: list[Vector | None] = []
-    for formula in map(formulas.get, ("lower", "upper")):
-        ends.append(end := formula and formula.checked(formula.tree, as_vector, formula.value(scope)))
-        if formula and end is not None and not end.is_scalar and end.size != size:
-            raise formula.error(
-                formula.tree, f"a bound of shape {end.shape} does not fit a variable of size {size or 1}"
-            )
+    ends = [_bound(formulas[key], scope, size) if key in formulas else None for key in ("lower", "upper")]
 
     def bounds(m: Model, j: int = 0) -> tuple[Any, ...]:
         return tuple(None if end is None else _entry(end, j) for end in ends)

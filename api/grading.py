@@ -73,7 +73,7 @@ def diagnosed(solution: Solution, diagnosis: Diagnosis, compiled: Compiled, sett
     else:
         proof = proof / np.exp2(np.floor(np.log2(np.abs(proof).max())))
         name = compiled.row_name if is_infeasible else compiled.column_name
-        named = {name(k): float(proof[k]) for k in np.flatnonzero(proof)}
+        named = {name(k): float(proof[k]) for k in np.flatnonzero(proof).tolist()}
         if is_infeasible:
             result.farkas, result.proof = named, _infeasibility_in_words(compiled, proof, named)
         else:

@@ -21,6 +21,7 @@ from .grading import INTEGER_PROOF, diagnosed, graded, unproved, without_point
 from .model_point import LastAnswer, completed, load_point, read_component
 from .solvers import find_solver
 from .solvers.base import Attempt, Settings, Solver
+from .solvers.diagnosis import Diagnosis
 from .solvers.effort import Effort, Outcome, Task
 from .solvers.integers import solve_with_integers
 from .solvers.polish import polished
@@ -211,19 +212,14 @@ class Job:
         if self.base is None or self.base.form.is_dual:
             return None
         form, problem = self.base
-        hint = form.solves.hint if form.solves else None
-        if start is None and hint and settings.working_set and not form.solves.is_trivial(problem):  # type: ignore[union-attr]
-            rough = settings.aside(working_set=hint.working_set, tol=HINT_TOL)
-            start = find_solver(hint.solver).native[BPDN](problem, rough, None)
+        kind = form.solves
+        if start is None and kind and kind.hint and settings.working_set and not kind.is_trivial(problem):
+            rough = settings.aside(working_set=kind.hint.working_set, tol=HINT_TOL)
+            start = find_solver(kind.hint.solver).native[BPDN](problem, rough, None)
         if start is None or start.primal is None:
             return None
-        return completed(
-            self.compiled,
-            form,
-            problem.lam,
-            start.primal,
-            form.solves and form.solves.dual_guess(problem, start.primal),
-        )
+        dual = kind.dual_guess(problem, start.primal) if kind else None
+        return completed(self.compiled, form, problem.lam, start.primal, dual)
 
     def _generally(self, solver: Solver, settings: Settings, start: Attempt | None) -> Solution:
         task = self.task

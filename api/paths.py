@@ -92,8 +92,9 @@ class Path:
         return ax
 
     def __repr__(self) -> str:
+        points = "breakpoints" if self.is_exact else "grid points"
         return (
-            f"Path of {self.model}: {len(self.lambdas)} {'breakpoints' if self.is_exact else 'grid points'} from λ = {self.lambdas[0]:.6g} to "
+            f"Path of {self.model}: {len(self.lambdas)} {points} from λ = {self.lambdas[0]:.6g} to "
             f"{self.lambdas[-1]:.6g}, {self.status} ({self.message})"
         )
 

@@ -83,7 +83,7 @@ def _constraints(compiled: Compiled, at: Residuals, basis: Basis | None) -> pd.D
     ranges = np.full((2, count), np.nan)
     if basis is not None:
         ranges[:, is_simple] = basis.bound_ranges(np.flatnonzero(is_simple)) + shift[is_simple]
-        for row in np.flatnonzero(~is_simple):
+        for row in np.flatnonzero(~is_simple).tolist():
             ranges[:, row] = _range_of_norm(compiled, basis, row, shift[row], own[:, row])
     columns = {
         "value": np.where(slack == 0, _nearer(value, *own), value),
@@ -139,7 +139,7 @@ def sensitivity(m: Model) -> Sensitivity:
     """Solve an LP or a QP, load the answer, and give its prices in the model's own units and names.
 
     `dual` is the change in the optimum for each unit that a constraint's bound rises, and `reduced_cost` the same for
-    a variable's bound. Each range is for one number changed alone; that of a two-sided constraint is its nearer bound's.
+    a variable's bound. Each range is for one number changed alone. A two-sided constraint's is for its nearer bound.
     """
     job = job_for(m)
     compiled, job.stock = job.compiled, None

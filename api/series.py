@@ -86,7 +86,7 @@ class Series:
         if self._range and self._parametric is None:
             with job.timed("compile"):
                 self._parametric = Parametric.of(self.model, *self._range, self._compile)
-            self._range = self._parametric and self._range
+            self._range = self._range if self._parametric else None
         job.model, job.last, job.suspected = self.model, None if self.form.is_stock else self._last, self._diagnosis
         job.model.lam = problem.lam
         if self._parametric and self._parametric.low <= problem.lam <= self._parametric.high:

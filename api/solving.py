@@ -1,5 +1,6 @@
 """`solve`, `build` and `solve_model`."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -126,7 +127,7 @@ def _present_origin(m: Model) -> Origin | None:
         return None
     is_scalar_param = getattr(param, "ctype", None) is pyo.Param and not param.is_indexed()
     lam = getattr(param, "_value", None) if is_scalar_param and "lam" in origin.components else None
-    if not isinstance(lam, Real) or np.isnan(lam) or lam == origin.problem.lam:
+    if not isinstance(lam, Real) or math.isnan(lam) or lam == origin.problem.lam:
         return origin
     lam = as_parameter(lam)
     if origin.form:
@@ -167,6 +168,6 @@ def solve_model(m: Model, solver: str = "auto", options: Options = None, *, warm
         job.last = vars(m).get("_last_answer")
     solution = route(job, chosen, settings)
     job.load(solution)
-    vars(m)["_last_answer"] = job.answer(solution) or job.last
+    object.__setattr__(m, "_last_answer", job.answer(solution) or job.last)
     solution.timings["total"] = time.perf_counter() - began
     return solution

@@ -10,8 +10,9 @@ from dantzig_lab.core.program import Point
 class Rewrite(Protocol):
     """It is made from a program, and an optimum of either program maps to an optimum of the other."""
 
-    program: Any
-    """The rewritten program; the very same object if there was nothing to do."""
+    @property
+    def program(self) -> Any:
+        """The rewritten program; the very same object if there was nothing to do."""
 
     def apply(self, x: Array, multipliers: Array) -> Point:
         """From the original to the rewritten."""

@@ -11,7 +11,8 @@ LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
     ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}", "[": "{[}", "]": "{]}", "*": "{*}",
     "λ": r"$\lambda$", "β": r"$\beta$", "×": r"$\times$", "−": "$-$", "‖": r"$\|$", "∞": r"$\infty$",
-    "ᵀ": r"$^\top$", "≤": r"$\le$", "ℓ": r"$\ell$", "₁": "$_1$", "§": r"\S{}", "…": r"\dots{}", "≥": r"$\ge$", "σ": r"$\sigma$", "–": "--", "—": "---",
+    "ᵀ": r"$^\top$", "≤": r"$\le$", "ℓ": r"$\ell$", "₁": "$_1$", "§": r"\S{}", "–": "--", "—": "---",
+    "…": r"\dots{}", "≥": r"$\ge$", "σ": r"$\sigma$",
 } | {special: "\\" + special for special in "&%$#_{}"}  # fmt: skip
 # The accented letters that pdfLaTeX sets in its default font encoding.
 LATEX_LETTERS = re.compile(r"[ -~À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿ]")

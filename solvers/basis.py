@@ -120,6 +120,4 @@ def optimal_basis(scaling: Scaling, program: Program, point: Point) -> Basis:
             vertex = tidied(scaling, program, scaling.invert(found.primal, found.dual))
             if certify_program(program, *vertex).passes(DEFAULT_TOL):
                 return Basis(scaling, vertex, np.r_[found.basis])
-    raise InputError(
-        "no optimal basis passes the certificate, so there are no ranges; the model's numbers may span too many powers of ten"
-    )
+    raise InputError("no basis passes the certificate, so there are no ranges; the numbers may differ too much in size")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -78,9 +79,7 @@ def _farkas_or_point(program: Program, settings: Settings) -> tuple[Array | None
         is_feasible = is_feasible or at.primal <= FEASIBLE
         if at.primal <= 1e-3 * FEASIBLE or not settings.seconds_left or (program.cones and turn):
             break
-        moved = (
-            Chain(program) if program.cones else Chain(program, lambda whole: Recentred(whole, Point(x, np.zeros(m))))
-        )  # noqa: B023
+        moved = Chain(program, *([] if program.cones else [partial(Recentred, centre=Point(x, np.zeros(m)))]))
         moved.add(Scaling.of)
         moved.add(WithoutIdleExtremes)
         relaxed = moved.program.with_elastic_columns(1.0)

@@ -19,7 +19,7 @@ from dantzig_lab.rewrites.idle import WithoutIdleExtremes
 from dantzig_lab.rewrites.recentring import Recentred
 from dantzig_lab.rewrites.scaling import Scaling
 
-from .base import LOOSEST_OPTIMAL, Attempt, Settings, Solver
+from .base import LOOSEST_OPTIMAL, Attempt, General, Settings, Solver
 from .diagnosis import Diagnosis, crossed_bounds, diagnose
 from .generation import solve_by_generation
 from .polish import polished, tidied
@@ -91,22 +91,18 @@ class Effort:
     def _consider(self, attempt: Attempt, point: Point | None) -> None:
         program = self.task.program
         if point is None and attempt.status in LIMITS:  # it stopped before it had a point of its own
-            last = self.best.attempt
-            point = (
-                Point(program.nearest_to_zero, np.zeros(program.shape[0]))
-                if last.primal is None
-                else Point(last.primal, last.dual)
-            )  # type: ignore[arg-type]
+            last, zero = self.best.attempt, np.zeros(program.shape[0])
+            point = Point(
+                program.nearest_to_zero if last.primal is None else last.primal,
+                zero if last.dual is None else last.dual,
+            )
         if point is not None:
             point = Point(np.clip(point.x, program.lower, program.upper) + 0.0, admissible(program, point.multipliers))
         found = Outcome(Attempt(attempt.status, attempt.message, *(point or ())), point and self.task.judge(point))
         is_cut_short = attempt.status in LIMITS and not self.passes
-        if (
-            is_cut_short
-            or found.error < self.best.error
-            or (self.best.certificate is None and self.best.attempt.status == Status.ERROR)
-        ):
-            self.best = found if attempt.status not in LIMITS or is_cut_short else self.best
+        has_nothing = self.best.certificate is None and self.best.attempt.status == Status.ERROR
+        if is_cut_short or (attempt.status not in LIMITS and (has_nothing or found.error < self.best.error)):
+            self.best = found
 
     def _solve(self, chain: Chain, start: Point | None = None) -> tuple[Attempt, Point | None]:
         solver, settings, program = self.solver, self.settings, chain.program
@@ -172,45 +168,41 @@ class Effort:
         for share in (0.5, 1.0, 0.0):
             yield Scaling.of(program, share=share)
 
+    def _by_structure(self, structured: General, start: Point | None) -> bool:
+        """Returns whether anything else can be tried."""
+        attempt = structured(self.task.program, self.settings, start and Attempt(Status.INACCURATE, "", *start))
+        point = Point(attempt.primal, attempt.dual)  # type: ignore[arg-type]
+        self._consider(attempt, point)
+        if self.passes or self.is_done:
+            return False
+        is_near = self.best.error < 1e3 or attempt.status == Status.OPTIMAL
+        try:
+            self._polish(attempt, point if is_near else None, self.task.scaling)
+        except (UnsupportedError, TooLargeError):  # X is an operator, or too large to write out
+            return False
+        return True
+
     @np.errstate(all="ignore")  # a wild point fails its certificate through NaN
     def run(self, start: Point | None = None) -> Outcome:
-        task, settings, solver = self.task, self.settings, self.solver
+        task, settings, solver, (m, n) = self.task, self.settings, self.solver, self.task.program.shape
         if crossed := crossed_bounds(task.program):
             return Outcome(Attempt(Status.INFEASIBLE, "a lower bound is above its upper bound"), None, crossed)
-        if not task.program.shape[1]:
-            self._consider(
-                Attempt(Status.OPTIMAL, "every variable is fixed"), Point(np.zeros(0), np.zeros(task.program.shape[0]))
-            )
-        elif (
-            solver.structured
-            and settings.scale
-            and (settings.working_set or settings.is_automatic or task.program.cones)
-        ):
-            attempt = solver.structured(task.program, settings, start and Attempt(Status.INACCURATE, "", *start))
-            point = Point(attempt.primal, attempt.dual)  # type: ignore[arg-type]
-            self._consider(attempt, point)
-            if self.passes or self.is_done:
+        wants_structure = settings.scale and (settings.working_set or settings.is_automatic or task.program.cones)
+        if not n:
+            self._consider(Attempt(Status.OPTIMAL, "every variable is fixed"), Point(np.zeros(0), np.zeros(m)))
+        elif solver.structured and wants_structure:
+            if not self._by_structure(solver.structured, start):
                 return self.best
-            try:
-                self._polish(
-                    attempt, point if self.best.error < 1e3 or attempt.status == Status.OPTIMAL else None, task.scaling
-                )
-            except (UnsupportedError, TooLargeError):  # X is an operator, or too large to write out
-                return self.best
-        elif settings.scale:
-            self._in_units(task.scaling, True, start)
         else:
-            self._in_units(Scaling.none(task.program.explicit), False, start)
+            self._in_units(
+                task.scaling if settings.scale else Scaling.none(task.program.explicit), settings.scale, start
+            )
         if not self._wants_more:
             return self.best
         if diagnosis := task.diagnosis(settings):
             return Outcome(self.best.attempt, None, diagnosis)
-        is_small = 0 < task.program.shape[1] and task.program.matrix.nnz < LARGE
-        for scaling in (
-            self._other_units()
-            if self.may_retry and is_small and not (settings.is_automatic and solver.structured)
-            else ()
-        ):
+        is_small, has_successors = n and task.program.matrix.nnz < LARGE, settings.is_automatic and solver.structured
+        for scaling in self._other_units() if self.may_retry and is_small and not has_successors else ():
             if self.passes or self.is_done:
                 break
             self._in_units(scaling, False, None)

@@ -134,13 +134,13 @@ def _checked(name: str, value: Any) -> Any:
     if name not in _known_options():
         raise InputError(unknown("Ipopt option", name, [*SHARED, *_known_options()]))
     kind, words, rule = _known_options()[name]
-    given = ("yes" if value else "no") if isinstance(value, bool) else value  # YAML reads a bare `yes` as true
+    given: Any = ("yes" if value else "no") if isinstance(value, bool) else value  # YAML reads a bare `yes` as true
     if kind is str:
         if isinstance(given, str) and (not words or given.lower() in map(str.lower, words)):
             return given
         wanted = "a word" + (f": {', '.join(words)}" if words else "")
     else:
-        is_number = isinstance(given, Integral if kind is int else Real) and (kind is float or abs(given) < 2**31)
+        is_number = isinstance(given, Integral if kind is int else Real) and (kind is float or abs(value) < 2**31)
         if is_number and _is_in_range(given, name, rule):
             return kind(given)
         wanted = f"a number ({'whole, ' * (kind is int)}{rule})"

@@ -171,6 +171,18 @@ def _iterations(driver: Any, results: Any) -> int:
     return 0
 
 
+def _mute_errors(driver: Any) -> None:
+    """CPLEX's package prints an error whenever Pyomo asks for a solution that a model does not have."""
+    if hasattr(driver, "_cplex"):
+        apply_solver = driver._apply_solver
+
+        def quietly() -> Any:
+            driver._solver_model.set_error_stream(None)
+            return apply_solver()
+
+        driver._apply_solver = quietly
+
+
 def solve(name: str, program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
     import pyomo.environ as pyo
 
@@ -182,6 +194,8 @@ def solve(name: str, program: Program, settings: Settings, start: Attempt | None
     if not program.integers.size:
         m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     driver = _driver(name)
+    if not settings.verbose:
+        _mute_errors(driver)
     if not settings.seconds_left:
         return Attempt(Status.TIME_LIMIT, "no time was left")
     try:

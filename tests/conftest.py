@@ -4,9 +4,14 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import inspect
+import re
+
 import pytest
 from hypothesis import HealthCheck, settings
 
+from dantzig_lab.runners.cli import main
+from dantzig_lab.solvers import find_solver
 from support import ROOT, install_plugin, regression
 
 settings.register_profile(
@@ -34,3 +39,25 @@ def unruly(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("plugin")
     install_plugin(folder, ROOT / "tests/runners/unruly_solvers.py", ["HANG", "CRASH", "HOG", "LIAR", "GATED"])
     monkeypatch.setenv("PYTHONPATH", str(folder))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """Ipopt has no wheel for some Pythons. There, a test that names it skips."""
+    if not find_solver("ipopt").available and re.search(
+        "ipopt|quickstart", item.name + inspect.getsource(item.function)
+    ):
+        pytest.skip(find_solver("ipopt").why_unavailable)
+    return (yield)
+
+
+@pytest.fixture
+def run(here, capsys):
+    """The command, in this process. Returns its output, or its errors if it is expected to fail."""
+
+    def call(*arguments, code=0):
+        assert main([str(each) for each in arguments]) == code, capsys.readouterr()
+        captured = capsys.readouterr()
+        return captured.err if code else captured.out
+
+    return call

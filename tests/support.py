@@ -1,5 +1,8 @@
 """Data, and answers that owe nothing to the code under test."""
 
+import html
+import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,11 +16,46 @@ from scipy import sparse
 from scipy.optimize import linprog
 from sklearn.linear_model import Lasso
 
+from dantzig_lab.routing import all_solvers, choose_solver
+from dantzig_lab.solvers import DIALECTS, PREFIX
+
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data in ../shared/data is not here")
 OUTSIDE = SHARED.parent / "outside"
 COMMAND = [sys.executable, "-P", "-m", "dantzig_lab.runners.cli"]
+
+
+def solver_or_skip(name):
+    """As a parameter of a test."""
+    reason = choose_solver(name).why_unavailable
+    return pytest.param(name, marks=pytest.mark.skipif(bool(reason), reason=reason))
+
+
+def every_solver():
+    return {**all_solvers(), **{PREFIX + name: choose_solver(PREFIX + name) for name in DIALECTS}}
+
+
+def in_browser(page, script, folder):
+    """The page's title, once headless Chromium has run the script in it."""
+    if not shutil.which("chromium"):
+        pytest.skip("chromium is not installed")
+    (folder / "page.html").write_text(f"{page}<script>{script}</script>", encoding="utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
+    as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
+    own = ["--disable-component-update", f"--user-data-dir={folder / 'profile'}", "--dump-dom"]
+    command = ["chromium", *flags.split(), *as_root, *own, (folder / "page.html").as_uri()]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=90).stdout
+    return html.unescape(re.search("<title>(.*?)</title>", shown, re.DOTALL)[1])
+
+
+def bakery():
+    m = pyo.ConcreteModel("bakery")
+    m.bread, m.cake = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.profit = pyo.Objective(expr=3 * m.bread + 5 * m.cake, sense=pyo.maximize)
+    m.flour, m.sugar = pyo.Constraint(expr=m.bread <= 4), pyo.Constraint(expr=2 * m.cake <= 12)
+    m.oven = pyo.Constraint(expr=3 * m.bread + 2 * m.cake <= 18)
+    return m
 
 
 def regression(n, p, seed=0, ratio=0.05):

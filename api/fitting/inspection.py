@@ -45,10 +45,8 @@ def _moved_by_data(form: Formulation, problem: Problem, compiled: Compiled) -> t
     ours = compiled.structured
     if _changes_only_beta(form) and not any(getattr(each, "uses_lam", False) for each in form.extensions):
         return _in_shipped(compiled), np.zeros(ours.shape[1], bool)
-    X = problem.X if problem.design.has_entries else problem.design
-    other = Problem(
-        X * 1.37 if problem.design.has_entries else X, problem.y * 0.73, problem.lam * 1.19, names=problem.names
-    )
+    X = problem.design.matrix * 1.37 if problem.design.has_entries else problem.design
+    other = Problem(X, problem.y * 0.73, problem.lam * 1.19, names=problem.names)
     theirs, probe = compile_model(form(other)).structured, np.random.default_rng(0).uniform(1, 2, ours.shape[1])
     if theirs.shape != ours.shape:
         return ours.matrix.in_blocks()[0], np.zeros(ours.shape[1], bool)
@@ -71,7 +69,7 @@ class Limits:
 
 def limits_on_beta(form: Formulation, problem: Problem, compiled: Compiled) -> Limits:
     """Rows that hold X, y or λ are the fit. Those that only define something that is charged for are the penalty."""
-    program, beta, (m, n) = compiled.structured, abs(compiled.beta_map), compiled.structured.shape
+    program, beta, m = compiled.structured, abs(compiled.beta_map), compiled.structured.shape[0]
     of_fit, fitted_bounds = _moved_by_data(form, problem, compiled)
     of_objective = np.zeros(m, bool)
     for place, added in enumerate(compiled.added):

@@ -85,7 +85,8 @@ def _trace_program(job: Job, solver: str | None) -> tuple[list[Run], list[str], 
     (m, n) = program.shape
     if m > MOST_ROWS or not 0 < n <= MOST_COLUMNS:
         raise UnsupportedError(
-            f"{job.name} has {m:,} rows and {n:,} columns, and a trace draws up to {MOST_ROWS} rows and 1 to {MOST_COLUMNS} columns"
+            f"{job.name} has {m:,} rows and {n:,} columns, and a trace draws "
+            f"up to {MOST_ROWS} rows and 1 to {MOST_COLUMNS} columns"
         )
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
         raise InputError(f"{job.name} has a lower bound above its upper bound, so no method has anywhere to start")

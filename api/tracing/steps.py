@@ -87,7 +87,10 @@ def simplex_run(job: Job) -> Run:
 
     def watch(pivot: Pivot) -> None:
         entering, leaving = (None if k is None else names[k] for k in (pivot.entering, pivot.leaving))
-        numbers = {"phase": pivot.phase, "objective": compiled.sense * program.objective(pivot.values[:n]) + 0.0}
+        numbers: dict[str, Any] = {
+            "phase": pivot.phase,
+            "objective": compiled.sense * program.objective(pivot.values[:n]) + 0.0,
+        }
         numbers |= {"entering": entering, "leaving": leaving, "basis": ", ".join(names[k] for k in pivot.basic)}
         run.steps.append(Step(_pivot_in_words(pivot, names, n), numbers, pivot.values[:n], pivot))
 

@@ -38,7 +38,8 @@ def _note_codes(data: Data) -> None:
     ends = np.c_[np.array([np.fmin.reduce(X), np.fmax.reduce(X)]), [np.fmin.reduce(data.y), np.fmax.reduce(data.y)]]
     found: dict[float, list[str]] = {}
     for side, j in np.argwhere(np.isin(ends, CODES)):
-        code, values, name = ends[side, j], *((X[:, j], data.names[j]) if j < X.shape[1] else (data.y, data.target))
+        code = float(ends[side, j])
+        values, name = (X[:, j], data.names[j]) if j < X.shape[1] else (data.y, data.target)
         others = values[np.isfinite(values) & (values != code)]
         if len(others) > 2 and np.abs(others - code).min() > 2 * np.ptp(others) > 0:
             found.setdefault(code, []).append(repr(name))

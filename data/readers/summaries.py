@@ -9,11 +9,11 @@ from dantzig_lab.core.blas import Array
 from .table import Table
 
 SUMMARY = re.compile(
-    r"((grand|column) )?(total[e]?|sum|mean|average|avg|median|st(an)?d(ard)?\.? ?dev(iation)?|summe|gesamt|mittelwert|moyenne)"
-    r"s?\.?:?( ?\(.*\))?",
+    r"((grand|column) )?(total[e]?|sum|mean|average|avg|median|st(an)?d(ard)?\.? ?dev(iation)?"
+    r"|summe|gesamt|mittelwert|moyenne)s?\.?:?( ?\(.*\))?",
     re.IGNORECASE,
 )
-SUBTOTAL = re.compile(r"sub[ -]?totals?\b.*|.+ (sub)?total:?", re.IGNORECASE)
+SUBTOTAL = re.compile(r"sub[ -]?totals?\b.*|.+ subtotal:?", re.IGNORECASE)
 PROBED, MOST_AT_FOOT, FEWEST_ROWS = 60, 3, 4
 
 

@@ -17,8 +17,9 @@ from .shared import ChosenModel
 
 # Words that an LP or MPS reader takes for a section, a bound or the start of a number, and Pyomo's own names.
 RESERVED = re.compile(
-    r"""(?ix) [^a-z].* | e\d.* | (inf|nan).* | e | st | s_t | end(ata)? | free | min(imi[sz]e|imum)? | max(imi[sz]e|imum)?
-    | bounds? | bnd | bin(ary|aries)? | gen(erals?)? | int(egers?)? | semis? | semi_?continuous | sos\d? | subject | such
+    r"""(?ix) [^a-z].* | e\d.* | (inf|nan).* | e | st | s_t | end(ata)? | free | (min|max)(imi[sz]e|imum)?
+    | bounds? | bnd | bin(ary|aries)? | gen(erals?)? | int(egers?)? | semis? | semi_?continuous | sos\d?
+    | subject | such
     | name | obj(sen[sc]e?|name|ective_?sense)? | rows | columns | rhs | ranges? | rng | (quadobj|[qc]+(matrix|section))
     | marker | mark\d+ | int(org|end) | sets | indicators | gencons | pwl(obj|nam|con)? | lazy(cons)? | usercuts?
     | (delayed|modelcuts).* | one_var_constant | scalarconstraint | [cr]_[elu]_.*"""

@@ -46,7 +46,7 @@ def _lam(arguments: Namespace, chosen: ChosenModel, problem: Problem, default: f
         given += config.data[0].lambdas or config.lambdas
     if not given and default is None:
         raise InputError("give λ with --lam or --lam-ratio")
-    name, value = given[0] if given else ("lam_ratio", default)
+    name, value = given[0] if given else ("lam_ratio", default or 0.0)
     return value * (problem.lam_max if name == "lam_ratio" else 1)
 
 

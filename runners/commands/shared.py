@@ -66,10 +66,8 @@ class ChosenModel:
         if others and must_be_one:
             raise InputError(f"this is {1 + len(others)} models; choose one with --param NAME=VALUE or --extends MODEL")
         if others:
-            print(
-                f"This is {one_line(self.spec.label)}, the first of {1 + len(others)}; --param and --extends choose another",
-                file=sys.stderr,
-            )
+            which = f"This is {one_line(self.spec.label)}, the first of {1 + len(others)}"
+            print(f"{which}; --param and --extends choose another", file=sys.stderr)
 
     def located(self, kind: type[InputError] = InputError) -> AbstractContextManager[None]:
         """Within this, an error in a YAML file's expression gets its file and line."""

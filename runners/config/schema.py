@@ -229,9 +229,9 @@ class ModelEntry(Entry):
 
     def variants(self) -> list[tuple[str, str | None]]:
         """Each label, with the shipped model that it is or extends."""
-        parts = [*([self.function] if self.file else []), *self.changes.get("extensions", ())]
+        parts = [*([self.function or ""] if self.file else []), *self.changes.get("extensions", ())]
         if self._is_shipped:
-            return [("+".join([self.name, *parts]), self.name)]
+            return [("+".join([self.name or "", *parts]), self.name)]
         name = self.name or "+".join(parts) or ("changed" if self.changes else "")
         if self.extends is None:
             return [(self.name or "+".join(parts) or "model", None)]

@@ -1,8 +1,8 @@
 """The process that runs cells and holds them to their limits: `python -m dantzig_lab.runners.execution.supervisor`.
 
 It imports everything once and then starts a child for each cell, so a cell has a clean heap and its own peak
-memory. On Linux the child is forked, and starts at once. It kills a child that passes a limit. When its input closes, which is what the
-runner's death looks like from here, it kills the child and exits.
+memory. On Linux the child is forked, and starts at once. It kills a child that passes a limit. When its input
+closes, which is what the runner's death looks like from here, it kills the child and exits.
 """
 
 import ctypes

@@ -1,5 +1,7 @@
 """Any LP, diagonal QP or cone program with a large block in it: fold it, solve it on a working set, unfold it."""
 
+from typing import Any
+
 import numpy as np
 
 from dantzig_lab.core.blas import Array
@@ -23,9 +25,9 @@ def _same(values: Array) -> float:
     return float(values[0]) if np.isfinite(values).all() and np.ptp(values) <= 1e-14 * abs(values[0]) else np.nan
 
 
-def _identity_multiple(matrix: object) -> float:
-    diagonal = matrix.diagonal()  # type: ignore[attr-defined]
-    return _same(diagonal) if matrix.nnz == len(diagonal) == max(matrix.shape) else np.nan  # type: ignore[attr-defined]
+def _identity_multiple(matrix: Any) -> float:
+    diagonal = matrix.diagonal()
+    return _same(diagonal) if matrix.nnz == len(diagonal) == max(matrix.shape) else np.nan
 
 
 def _plain_l1(program: Separable) -> tuple[Design, float, float] | None:
@@ -59,7 +61,7 @@ def _solve_if_unchanged(whole: Program, program: Separable, settings: Settings) 
         for y in (response, -response) if response.any() else ():
             if np.abs((problem := Problem(inner, y, lam)).Xty - centre).max() <= 1e-13 * problem.lam_max > 1e-13 * lam:
                 attempt = solve_dantzig(problem, settings)
-                attempt.dual = weight / k * attempt.dual  # type: ignore[operator]
+                attempt.dual = weight / k * (np.zeros(problem.p) if attempt.dual is None else attempt.dual)
                 return attempt
     return None
 

@@ -232,7 +232,7 @@ class MovingSet:
         )
         self.state.x = np.where(self.inside[: self.n], prices.value[: self.n], self.pricing.rest)
         self.part = Restricted(self.program, self.inside, self.pricing.is_dense, self.state.x, self.part)
-        push = min(PUSH * violated / max(np.count_nonzero(before & self.pricing.is_priced), 1), MOST_PUSH)
+        push = min(PUSH * violated / max(int(np.count_nonzero(before & self.pricing.is_priced)), 1), MOST_PUSH)
         self._set_units(prices)
         self._push(push)
         self._centre(np.flatnonzero(self.inside & ~before), prices, min(0.3, np.sqrt(progress)) + push, progress + push)

@@ -69,7 +69,7 @@ class Pricing:
     def saves_little(self) -> bool:
         """Whether so many columns must stay in that factorising them costs more than all the rows do."""
         pinned = np.count_nonzero(self.is_pinned[: self.n])
-        return 2 * pinned > max(self.n, np.count_nonzero(self.is_dense & self.is_priced[self.n :]))
+        return bool(2 * pinned > max(self.n, int(np.count_nonzero(self.is_dense & self.is_priced[self.n :]))))
 
     def _find_groups(self) -> None:
         program, plain = self.program, self.program.A.plain

@@ -52,6 +52,9 @@ def _known_first(wanted: Array, known: Array) -> Array:
 
 
 class Restricted:
+    columns: Array
+    dense_rows: Array
+
     def __init__(self, program: Separable, inside: Array, is_dense: Array, x: Array, last: Restricted | None) -> None:
         """`inside` flags columns and then rows. The other columns stay at their values in x."""
         n, none = program.shape[1], np.zeros(0, int)

@@ -11,6 +11,10 @@ from dantzig_lab.models import formulations
 from dantzig_lab.routing import all_solvers, can_solve
 from support import SHARED, bpdn_by_sklearn, dantzig_by_linprog, needs_shared, regression
 
+ALIASES = ("highs", "highs-mip")  # on these models they are other HiGHS methods over again
+# The solvers that may fall short of the certificate on a case, and must then say so.
+BEYOND = {}
+
 
 def hard_cases():
     X, y, _ = regression(12, 20)
@@ -54,9 +58,11 @@ def test_hard_data(case, ratio):
         if model != "ds3":
             assert np.abs(path.at(lam)).sum() == pytest.approx(auto.objective, rel=1e-6, abs=1e-12)
         for name, solver in all_solvers().items():
-            if can_solve(solver, formulations()[model]):
+            if solver.available and can_solve(solver, formulations()[model]) and name not in ALIASES:
                 other = dl.solve(X, y, lam, model, name, {"time_limit": 20})
-                assert other.status in ("optimal", "inaccurate", "error", "iteration_limit")
+                assert other.status == "optimal" or (other.status == "inaccurate" and name in BEYOND.get(case, ())), (
+                    name
+                )
                 if other.status == "optimal":
                     floor = 1e-9 * np.sum(np.square(y, dtype=float)) + 1e-12 * (case == "y orthogonal to X")
                     assert other.objective == pytest.approx(auto.objective, rel=1e-5, abs=floor)
@@ -83,7 +89,7 @@ def test_all_forms_and_solvers_agree(problem, coarse):
     optimum = dantzig_by_linprog(X, y, lam)[0]
     for model in ("ds", "ds1", "ds2"):
         for name, solver in all_solvers().items():
-            if can_solve(solver, formulations()[model]):
+            if solver.available and can_solve(solver, formulations()[model]) and name not in ALIASES:
                 assert dl.solve(X, y, lam, model, name).objective == pytest.approx(optimum, rel=1e-5)
 
 

@@ -1,4 +1,6 @@
 import json
+import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -6,13 +8,15 @@ from pathlib import Path
 import highspy
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import dantzig_lab as dl
 from dantzig_lab.data.generators import generate
 from dantzig_lab.models import formulations
 from dantzig_lab.runners.cli import main
-from support import ROOT, SHARED, compile_latex, needs_shared, regression
+from dantzig_lab.runners.commands.export import write_model
+from support import COMMAND, ROOT, SHARED, compile_latex, needs_shared, regression
 
 EXTENSIONS = ROOT / "configs/extensions.py"
 AWKWARD = """
@@ -23,16 +27,6 @@ def awkward(m):
     m.add_component("st {", pyo.Constraint(expr=m.beta[0] + m.free >= 1e-5 + sum(m.component("a_b%$ \\\\x").values())))
     m.name = "*\\\\\\nend"
 """
-
-
-@pytest.fixture
-def run(here, capsys):
-    def call(*arguments, code=0):
-        assert main([str(each) for each in arguments]) == code, capsys.readouterr()
-        captured = capsys.readouterr()
-        return captured.err if code else captured.out
-
-    return call
 
 
 def test_help_imports_neither_pyomo_nor_a_solver():
@@ -167,3 +161,62 @@ def test_fit_takes_published_files_as_they_are(name, target, best, run):
     assert (
         best in run("fit", SHARED / "as-published" / name, "--target", target, "--rule", "1se").partition("Selected")[2]
     )
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize(
+    "name", ["Name", "OBJSENSE", "ONE_VAR_CONSTANT", "RHS", "RANGES", "MARKER", "BOUND", "inf", "e1"]
+)
+def test_a_reserved_word_is_safe_as_any_components_name(name, suffix, here):
+    for role in range(3):
+        m, names = pyo.ConcreteModel(), [name if k == role else plain for k, plain in enumerate("vco")]
+        m.x = pyo.Var(bounds=(0, 10))
+        m.add_component(names[0], v := pyo.Var(bounds=(2, 3)))
+        m.add_component(names[1], pyo.Constraint(expr=(1, m.x + v, 6)))
+        m.add_component(names[2], pyo.Objective(expr=m.x - v + 5, sense=pyo.maximize))
+        write_model(m, here / f"m.{suffix}")
+        assert optimum_of(f"m.{suffix}")[0] == pytest.approx(7)
+
+
+def test_a_model_with_no_data_is_solved_shown_exported_and_traced(run):
+    model = f"{ROOT}/tests/support.py:bakery"
+    text = run("solve", model, "--sensitivity")
+    assert "bread = 2, cake = 6" in text
+    assert ["sugar", "12", "0", "1.5", "6", "18"] in [line.split() for line in text.splitlines()]
+    assert "3*bread + 2*cake <= 18" in run("show", model)
+    assert "flour + 3*oven >= 3" in run("show", model, "--dual")
+    run("export", model, "--out", "m.lp")
+    assert optimum_of("m.lp")[0] == pytest.approx(36)
+    assert "2 steps of simplex" in run("trace", model, "--out", "page.html")
+    assert "--lam does not apply" in run("solve", model, "--lam", 1, code=2)
+
+
+def test_a_mapping_is_shown_exported_and_fitted(run):
+    Path("m.yaml").write_text('extends: ds3\npenalty: norm1(beta) + norm1(diff(beta))\nsubject_to: beta["c0"] <= 1\n')
+    X, y, _ = regression(30, 5)
+    pd.DataFrame(X).add_prefix("c").assign(y=y).to_csv("d.csv", index=False)
+    assert 'beta["c0"] <= 1' in run("show", "m.yaml")
+    reading = "d.csv", "--target", "y"
+    run("export", "m.yaml", "--data", *reading, "--lam", 3, "--out", "m.mps")
+    assert f"{optimum_of('m.mps')[0]:.6g}"[:-1] in run("solve", "m.yaml", "--data", *reading, "--lam", 3)
+    assert "--no-standardize" in run("fit", *reading, "--model", "m.yaml", code=2)
+    run("fit", *reading, "--model", "m.yaml", "--no-standardize", "--folds", 2, "--out", "out")
+    assert json.loads(Path("out/coefficients.json").read_text(encoding="utf-8"))["coefficients"]["c0"] == pytest.approx(
+        1
+    )
+
+
+def test_ctrl_c_ends_a_long_fit_cleanly_under_its_bar(here):
+    pty = pytest.importorskip("pty")
+    X, y, _ = regression(400, 900)
+    np.savez("d.npz", X=X, y=y)
+    screen, terminal = pty.openpty()
+    process = subprocess.Popen(
+        [*COMMAND, "fit", "d.npz", "--no-early-stopping"], stderr=terminal, env=os.environ | {"TERM": "xterm"}
+    )
+    shown = b""
+    while b"/100" not in shown:
+        shown += os.read(screen, 9999)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(30) == 130
+    assert b"Traceback" not in os.read(screen, 99999)

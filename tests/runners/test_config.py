@@ -97,3 +97,28 @@ def test_a_part_of_a_config():
     assert [cell.options["max_iterations"] for cell in plan.part(2, [], ["ds3"], ["greedy"])] == [20, 40]
     with pytest.raises(ValueError, match="did you mean 'greedy'"):
         plan.part(None, [], [], ["gredy"])
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (
+            "cap: betta[0] <= 1",
+            r"c.yaml:8: models\[0\].subject_to.cap: .*did you mean 'beta'.*\n    betta\[0\] <= 1\n    \^$",
+        ),
+        ("cap: beta[20] <= 1", r"c.yaml:8: .*outside a vector of shape \(20,\)"),
+        ("cap: norm1(beta) >= 1", "c.yaml:8: .*cap is not convex"),
+        ("residual: beta[0] <= 1", "c.yaml:8: .*is taken"),
+    ],
+)
+def test_an_expressions_mistake_comes_up_before_anything_is_solved(plan, line, message):
+    with pytest.raises(ValueError, match=message):
+        plan(GOOD.replace(" [ds2]", f"\n  - extends: ds2\n    subject_to:\n      fine: beta >= -9\n      {line}"))
+
+
+def test_a_parameters_file_is_part_of_a_cells_key(plan, here):
+    text, keys = GOOD.replace("[ds2]", "[{extends: ds2, penalty: norm1(w * beta), params: {w: {file: w.txt}}}]"), set()
+    for last in (1, 2):
+        (here / "w.txt").write_text("1.5\n" * 19 + f"{last}\n")
+        keys.add(plan(text).cells[0].key)
+    assert len(keys) == 2

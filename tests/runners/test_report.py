@@ -1,13 +1,10 @@
-import os
 import re
-import shutil
-import subprocess
 
 import pandas as pd
 import pytest
 
 import dantzig_lab as dl
-from support import cli, compile_latex
+from support import cli, compile_latex, in_browser
 
 NAMES = ["<b>x", "a_b%", "=1+1", r"$\input{x}$ | 数"]
 CONFIG = rf"""
@@ -47,7 +44,8 @@ def test_the_page_is_self_contained_and_names_stay_text(out):
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;x" in page
     assert "<b>x" not in page
-    assert [link[:22] for link in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:image/png;base64,"] * 5
+    assert [link[:22] for link in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:image/png;base64,"] * 4
+    assert "Time against size" not in page  # the two data sets have nothing to do with each other
     assert "greedy solves only unchanged BPDN" in page
     assert pd.read_csv(out / "results.csv")["solver"][0] == "'=1+1"
     assert dl.load_results(out)["solver"][0] == "=1+1"
@@ -74,29 +72,14 @@ def test_the_latex_compiles(out, tmp_path):
     compile_latex(source, tmp_path)
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
 def test_a_click_sorts_the_table_in_a_browser(out, tmp_path):
-    probe = """<script>
+    probe = """
     const table = [...document.querySelectorAll("h2")].find(h => h.textContent == "All cells").nextElementSibling;
     const head = [...table.querySelectorAll("th")].find(th => th.textContent == "iterations");
     head.click(); head.click();
     const cells = [...table.querySelector("tbody").rows].map(row => row.cells[head.cellIndex].textContent);
     document.title = cells.join() + "/" + [...document.images].every(image => image.src);
-    </script>"""
-    (tmp_path / "page.html").write_text((out / "report.html").read_text(encoding="utf-8") + probe, encoding="utf-8")
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync"
-    )
-    as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
-    command = [
-        "chromium",
-        *flags.split(),
-        *as_root,
-        f"--user-data-dir={tmp_path / 'profile'}",
-        "--dump-dom",
-        (tmp_path / "page.html").as_uri(),
-    ]
-    page = subprocess.run(command, capture_output=True, text=True, timeout=90).stdout
+    """
     counts = sorted(dl.load_results(out)["iterations"].dropna(), reverse=True)
-    assert f"<title>{','.join(f'{count:.0f}' for count in counts)},,/true</title>" in page
+    title = in_browser((out / "report.html").read_text(encoding="utf-8"), probe, tmp_path)
+    assert title == f"{','.join(f'{count:.0f}' for count in counts)},,/true"

@@ -228,3 +228,60 @@ def test_dask_workers_need_none_of_the_files(here, monkeypatch):
         row = executor.next_finished()[1].row
         executor.close()
     assert (row["status"], row["objective"]) == ("optimal", pytest.approx(2.5))
+
+
+def test_cells_run_and_are_stopped_without_fork(here, unruly, monkeypatch):
+    monkeypatch.setenv("DANTZIG_LAB_START_METHOD", "spawn")
+    done = cli(*config("[highs-simplex, hang, crash, highs-barrier]", "time_limit: 1"), code=1)
+    rows = dl.load_results("out")
+    assert rows["status"].tolist() == ["optimal", "time_limit", "error", "optimal"]
+    assert "Model status" in Path(f"out/cells/{rows['cell'][3]}.log").read_text()
+    assert "resource_tracker" not in done.stderr
+
+
+def test_a_file_that_hangs_on_import_meets_the_limit(here):
+    Path("own.py").write_text("while True: pass\n")
+    cli(*config("auto", "time_limit: 0.5", "[{file: own.py, function: f, extends: ds1}, ds1]"))
+    assert dl.load_results("out")["status"].tolist() == ["time_limit", "optimal"]
+
+
+def test_a_damaged_cell_is_named_and_run_again(here):
+    cli(*(command := config("[auto, highs-simplex, highs-barrier]")))
+    first, second, _ = (Path(f"out/cells/{key}") for key in dl.load_results("out")["cell"])
+    first.with_suffix(".npz").write_bytes(first.with_suffix(".npz").read_bytes()[:100])
+    with pytest.raises(ValueError, match=f"{first.name}.npz is damaged"):
+        dl.load_results("out", beta=True)
+    second.with_suffix(".json").write_text("{}")
+    errors = cli(*command).stderr
+    assert all(words in errors for words in (f"{first.name}.npz is damaged", f"{second.name}.json is damaged", "[2/2]"))
+    assert [len(beta) for beta in dl.load_results("out", beta=True)["beta"]] == [40] * 3
+
+
+WRITTEN = """
+  - name: capped
+    extends: ds2
+    subject_to: {"<i>cap": 'beta.sum() <= limit'}
+    sweep: {limit: [-2, -3]}
+  - {extends: ds3, extensions: nonnegative}
+  - {name: toy, variables: {x: {upper: 4}}, maximize: 2 * x}"""
+
+
+def test_written_models_sweeps_and_their_report(here):
+    figure = "report: {figures: [{name: f, x: limit, y: objective, by: lam}]}"
+    cli(*config("[auto, 'pyomo:loqo']", figure, WRITTEN, lam="[3e-3, 1e-2]"))
+    rows, data = pd.read_csv("out/results.csv"), generate(20, 40, 3)
+    assert set(rows["status"][rows["solver"] != "auto"]) == {"unavailable"}
+    rows = rows[rows["solver"] == "auto"].set_index(["model", "lam"])
+    assert rows["objective"]["toy"].tolist() == [8]
+    for limit in (-2, -3):
+        row = rows.loc[f"capped limit={limit}", 3e-3]
+        assert (row["limit"], row["warm_start"]) == (limit, True)
+        assert row["objective"] == pytest.approx(
+            dantzig_by_linprog(data.X, data.y, 3e-3, A=[np.ones(40)], b=[limit])[0]
+        )
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert all(
+        words in page for words in ("beta.sum() &lt;= limit", "Xᵀr + s = 0", "<td>beta[", "Prices", "&lt;i&gt;cap")
+    )
+    assert "<i>" not in page
+    assert "[1/" not in cli("run", "out/config.resolved.yaml", "--out", "out").stderr

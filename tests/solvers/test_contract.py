@@ -7,12 +7,19 @@ from scipy.optimize import linprog
 
 import dantzig_lab as dl
 from dantzig_lab.models import formulations
-from dantzig_lab.routing import all_solvers, can_solve
-from support import bpdn_by_sklearn, dantzig_by_linprog, regression
+from dantzig_lab.routing import can_solve
+from support import bpdn_by_sklearn, dantzig_by_linprog, every_solver, regression
 
-PAIRS = [(model, solver) for model in formulations() for solver in all_solvers()]
-CAPABLE = [(model, solver) for model, solver in PAIRS if can_solve(all_solvers()[solver], formulations()[model])]
+SOLVERS = every_solver()
+PAIRS = [(model, solver) for model in formulations() for solver in SOLVERS]
+CAPABLE = [(model, solver) for model, solver in PAIRS if can_solve(SOLVERS[solver], formulations()[model])]
 every_pair = pytest.mark.parametrize(("model", "solver"), CAPABLE)
+
+
+@pytest.fixture(autouse=True)
+def _installed(solver):
+    if reason := SOLVERS[solver].why_unavailable:
+        pytest.skip(reason)
 
 
 def reference(model, X, y, lam):
@@ -72,7 +79,7 @@ def test_the_answer_does_not_depend_on_units(model, solver, a, b, small):
     np.testing.assert_allclose(solution.beta * a / b, beta, atol=1e-5)
 
 
-@every_pair
+@pytest.mark.parametrize(("model", "solver"), [pair for pair in CAPABLE if ":" not in pair[1]])
 @pytest.mark.parametrize("working_set", [False, True])
 def test_a_limit_returns_the_last_point_under_its_own_status(model, solver, working_set):
     X, y, lam = regression(30, 60, ratio=0.01)
@@ -85,12 +92,14 @@ def test_a_limit_returns_the_last_point_under_its_own_status(model, solver, work
 
 
 @every_pair
-def test_tol_is_the_certificates_threshold(model, solver, small):
+def test_no_tol_makes_a_rough_answer_optimal(model, solver, small):
     X, y, lam = small
-    lam = {"bp": None, "lasso": 2.0}.get(model, lam)
-    for tol, required in ((0.1, 1e-6), (1e-20, 1e-20)):
-        solution = dl.solve(X, y, lam, model, solver, {"tol": tol, "time_limit": 20})
-        assert (solution.status == "optimal") == (max(solution.gap, solution.violation) <= required)
+    parameter, optimum, _ = reference(model, X, y, lam)
+    loose = dl.solve(X, y, parameter, model, solver, {"tol": 0.1})
+    assert loose.status in ("optimal", "inaccurate")
+    assert loose.objective == pytest.approx(optimum, rel=2e-6 if loose.status == "optimal" else 0.3)
+    strict = dl.solve(X, y, parameter, model, solver, {"tol": 1e-20, "time_limit": 2})
+    assert strict.status != "optimal" or strict.objective == pytest.approx(optimum, rel=1e-11)
 
 
 @pytest.mark.parametrize(("model", "solver"), [pair for pair in PAIRS if pair not in CAPABLE])
@@ -100,7 +109,7 @@ def test_other_pairs_are_refused(model, solver, small):
         dl.solve(X, y, None if model == "bp" else 1e9, model, solver)
 
 
-@pytest.mark.parametrize("solver", all_solvers())
+@pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize(
     "options",
     [

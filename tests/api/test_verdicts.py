@@ -1,0 +1,197 @@
+"""`optimal`, `infeasible` and `unbounded` on models with very large and very small numbers."""
+
+import subprocess
+import sys
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+from disguised import disguised, judge, plant
+from pyomo.dae import ContinuousSet, DerivativeVar
+
+import dantzig_lab as dl
+from dantzig_lab.algebra.compiler import compile_model
+from dantzig_lab.core.errors import UnsupportedError
+from support import OUTSIDE, bakery, bpdn_by_sklearn, every_solver, public_model, regression, solver_or_skip
+
+GENERAL = [solver_or_skip(name) for name, each in every_solver().items() if each.general or name == "auto"]
+
+
+@pytest.mark.parametrize("solver", GENERAL)
+def test_no_verdict_on_a_disguised_program_is_wrong(solver):
+    counts = Counter()
+    for seed in [*range(300 if solver == "auto" else 30), 532]:
+        m = (planted := disguised(seed)).model()
+        try:
+            counts[judge(planted, m, dl.solve_model(m, solver))] += 1
+        except UnsupportedError:
+            continue
+    assert counts["wrong"] == 0
+    assert counts["right"] >= (0.97 if solver == "auto" else 0.7) * counts.total() > 5
+
+
+def test_the_judge_of_disguises_can_say_wrong():
+    m = (planted := plant(np.random.default_rng(0), False)).model()
+    solution = dl.solve_model(m)
+    assert judge(planted, m, solution) == "right"
+    m.x[0].value += 1e-3
+    assert judge(planted, m, solution) == "wrong"
+
+
+@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="the public programs in ../shared/outside are not here")
+@pytest.mark.parametrize("path", sorted(OUTSIDE.glob("*.npz")), ids=lambda path: path.stem)
+def test_public_programs(path):
+    stored = dict(np.load(path))
+    solution = dl.solve_model(public_model(stored))
+    assert solution.status == stored["status"]
+    if solution.status == "optimal":
+        assert solution.objective == pytest.approx(float(stored["optimum"]), rel=1e-6, abs=1e-8)
+
+
+@pytest.mark.parametrize("solver", GENERAL)
+def test_a_contradiction_is_not_hidden_by_an_unrelated_number(solver):
+    m = pyo.ConcreteModel()
+    m.x, m.big = pyo.Var(), pyo.Var(bounds=(0, None))
+    m.cost = pyo.Objective(expr=m.big + m.x ** (2 if solver == "highs-qp" else 1))
+    m.low, m.high, m.far = (pyo.Constraint(expr=each) for each in (m.x >= 2, m.x <= 1, m.big >= 1e9))
+    solution = dl.solve_model(m, solver)
+    assert (solution.status, set(solution.farkas)) == ("infeasible", {"low", "high"})
+    assert solution.farkas["low"] == pytest.approx(-solution.farkas["high"])
+    assert solution.farkas["low"] > 0
+    assert "0 ≥" in str(solution)
+
+
+def test_a_ray_keeps_every_row_and_gains():
+    m = bakery()
+    m.oven.deactivate()
+    m.sugar.set_value(m.cake <= 1e12 + 2 * m.bread)
+    m.flour.set_value(m.bread <= m.cake)
+    solution = dl.solve_model(m)
+    bread, cake = (solution.ray.get(name, 0) for name in ("bread", "cake"))
+    assert solution.status == "unbounded"
+    assert 0 < bread <= cake <= 2 * bread
+    assert "raises the objective" in solution.proof
+
+
+def test_an_entry_that_highs_would_drop_still_counts():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, None))
+    m.cost, m.row = pyo.Objective(expr=m.x), pyo.Constraint(expr=1e-14 * m.x >= 1)
+    assert dl.solve_model(m).objective == pytest.approx(1e14)
+
+
+@pytest.mark.parametrize("largest", [1e3, 1e8, 1e13])
+def test_an_adaptive_lasso_with_huge_weights(largest):
+    X, y, lam = regression(30, 12)
+    weights = np.r_[np.ones(4), np.geomspace(10, largest, 8)]
+    solution = dl.solve(X, y, lam, dl.extend("ds3", lambda m: m.penalty.set_value(dl.dot(weights, m.magnitude))))
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(bpdn_by_sklearn(X / weights, y, lam)[0]))
+
+
+def test_the_gap_is_relative_to_the_objective_with_its_constant():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    m.cost = pyo.Objective(expr=(m.x - 1e7) ** 2 + (m.x - 1e7 - 2) ** 2)
+    assert (dl.solve_model(m).objective, m.x.value) == (pytest.approx(2, rel=1e-7), pytest.approx(1e7 + 1, abs=1e-4))
+
+
+def test_an_inaccurate_answer_does_not_say_optimal(small):
+    solution = dl.solve(*small, "ds2", "highs-simplex", {"scale": False, "primal_feasibility_tolerance": 10.0})
+    assert solution.status == "inaccurate"
+    assert "optimal" not in solution.message.lower()
+
+
+def three():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(["a", "b", "c"])
+    return m
+
+
+def costs(m, expression):
+    m.cost = pyo.Objective(expr=expression)
+    return compile_model(m).program
+
+
+def test_dot_keeps_its_own_copy_and_goes_by_label():
+    m, frame = three(), pd.DataFrame([[1.0, 2, 3]], columns=["a", "b", "c"])
+    expression = dl.dot(frame.to_numpy()[0], m.x) + 10 * dl.dot(pd.Series({"c": 1.0, "a": 2, "b": 3}), m.x)
+    frame.iloc[0, 0] = 99
+    assert costs(m, expression).c.tolist() == [21, 32, 13]
+    m = three()
+    assert costs(m, dl.dot([5, 7], {0: m.x["c"], 1: m.x["a"]})).c.tolist() == [7, 0, 5]
+    with pytest.raises(ValueError, match="'z' is not one of them"):
+        dl.dot(pd.Series({"a": 1.0, "b": 2, "z": 3}), m.x)
+
+
+def test_constants_are_summed_in_double_precision():
+    m = three()
+    m.k = pyo.Param(mutable=True, initialize=np.float32(1e8))
+    assert costs(m, m.x["a"] + m.k + 1.0 - m.k).offset == 1
+
+
+def test_what_changes_the_problem_is_refused_and_what_does_not_is_taken():
+    m = bakery()
+    m.bread.setub(0.3)
+    m.bread.fix(0.1 + 0.2)
+    assert dl.solve_model(m).objective == pytest.approx(30.9)
+    m.sosno = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.sosno[m.cake] = 1
+    with pytest.raises(ValueError, match="suffix sosno"):
+        dl.solve_model(m)
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 2))
+    m.x = pyo.Var(m.t)
+    m.speed = DerivativeVar(m.x, bounds=(-1, 1))
+    m.x[0].fix(0)
+    m.far = pyo.Objective(expr=m.x[2], sense=pyo.maximize)
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=4)
+    assert dl.solve_model(m).objective == pytest.approx(2)
+
+
+def test_the_support_does_not_depend_on_a_columns_units():
+    X, y, _ = regression(40, 4)
+    fit = dl.BasisPursuitDenoising(1e-9, refit=True).fit(X * [1e7, 1, 1, 1], y)
+    assert fit.support_.tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("precision", ["f4", "f2"])
+def test_the_bpdn_path_gets_through_nearly_equal_columns(precision):
+    for seed in range(30):
+        X, y, lam = regression(20, 10, seed, ratio=0.01)
+        X = np.c_[X, X[:, :3].astype(precision)]
+        path = dl.path(X, y, "bpdn", lam)
+        beta = path.at(lam)
+        assert path.status == "optimal"
+        assert np.abs(X.T @ (y - X @ beta)).max() <= lam * (1 + 1e-7)
+
+
+def test_highs_qp_keeps_its_time_limit():
+    m, count = pyo.ConcreteModel(), 6000
+    m.x = pyo.Var(range(count))
+    m.cost = pyo.Objective(expr=sum((m.x[j] - m.x[j - 1]) ** 2 + (m.x[j] - j % 7) ** 2 for j in range(1, count)))
+    solution = dl.solve_model(m, "highs-qp", {"time_limit": 0.5})
+    assert (solution.status, solution.timings["solve"] < 20) == ("time_limit", True)
+
+
+THREADS = """
+import sys
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np, dantzig_lab as dl
+from dantzig_lab.solvers import solvers
+rng = np.random.default_rng(0)
+X, y = rng.normal(size=(10, 20)), rng.normal(size=10)
+names = [name for name in ("ipopt", "highs-simplex", "clarabel", "dense-barrier") if solvers()[name].available] * 6
+def solve(name):
+    return dl.solve(X, y, 0.5, "ds2", name).status
+with ThreadPoolExecutor(4) as pool:
+    print(*set(pool.map(solve, names)))
+real, sys.stdout = sys.stdout, None
+print(*set(map(solve, names[:4])), file=real)
+"""
+
+
+def test_threads_and_no_stdout_leave_the_output_intact():
+    done = subprocess.run([sys.executable, "-P", "-c", THREADS], capture_output=True, text=True)
+    assert (done.stdout, done.stderr, done.returncode) == ("optimal\noptimal\n", "", 0)

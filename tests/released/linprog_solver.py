@@ -1,0 +1,28 @@
+"""SciPy's linprog as a Dantzig Lab solver."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from dantzig_lab import Status
+from dantzig_lab.core.program import Program
+from dantzig_lab.solvers import Attempt, Settings, Solver
+
+
+def solve(program: Program, settings: Settings, start: Attempt | None) -> Attempt:
+    # linprog has no ranged rows, so each row gets a slack: Ax − t = 0, with the row's bounds on t.
+    m, n = program.shape
+    result = linprog(
+        np.r_[program.c, np.zeros(m)],
+        A_eq=sparse.hstack([program.A, -sparse.eye_array(m)]),
+        b_eq=np.zeros(m),
+        bounds=np.c_[np.r_[program.lower, program.row_lower], np.r_[program.upper, program.row_upper]],
+        options={"maxiter": settings.iterations_left, "time_limit": settings.seconds_left, "disp": settings.verbose},
+    )
+    settings.iterations += result.nit
+    if result.status == 0:
+        return Attempt(Status.OPTIMAL, result.message, result.x[:n], result.eqlin.marginals)
+    return Attempt(settings.limit() or Status.ERROR, result.message)
+
+
+LINPROG = Solver("linprog", "SciPy's linprog", general=solve, categories=("lp",))

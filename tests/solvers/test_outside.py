@@ -1,0 +1,45 @@
+import pytest
+
+import dantzig_lab as dl
+from support import bakery, regression, solver_or_skip
+
+OUTSIDE = [solver_or_skip(f"pyomo:{name}") for name in ("glpk", "cbc", "gurobi", "cplex")]
+
+
+@pytest.mark.parametrize("solver", [*OUTSIDE, "pyomo:highs"])
+def test_duals_have_our_sign(solver, capfd):
+    m = bakery()
+    m.oven.set_value((5, 3 * m.bread + 2 * m.cake, 18))
+    assert dl.solve_model(m, solver).status == "optimal"
+    assert [m.dual[m.flour], m.dual[m.sugar], m.dual[m.oven]] == pytest.approx([0, 1.5, 1])
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("solver", OUTSIDE)
+def test_limits_are_translated_or_refused(solver):
+    X, y, lam = regression(30, 40, ratio=0.01)
+    assert dl.solve(X, y, lam, "ds2", solver, {"time_limit": 60, "tol": 1e-8}).status == "optimal"
+    if solver == "pyomo:glpk":
+        with pytest.raises(ValueError, match="no translation of the option max_iterations"):
+            dl.solve(X, y, lam, "ds2", solver, {"max_iterations": 2})
+    else:
+        assert dl.solve(X, y, lam, "ds2", solver, {"max_iterations": 2}).status == "iteration_limit"
+
+
+@pytest.mark.parametrize("solver", OUTSIDE[2:])
+def test_a_model_past_the_licence_is_unavailable(solver):
+    with pytest.raises(dl.core.errors.UnavailableError, match=solver):
+        dl.solve(*regression(3, 1500), "ds2", solver)
+
+
+@pytest.mark.parametrize("name", ["pyomo:/bin/true", "pyomo:ls", "pyomo:glpk --help", "pyomo:asl:true", "pyomo:"])
+def test_a_name_is_never_a_path_or_a_command(name):
+    with pytest.raises(ValueError, match="not a path or a command"):
+        dl.solve_model(bakery(), name)
+
+
+def test_a_missing_solver_says_so_and_an_option_stays_a_word():
+    with pytest.raises(ValueError, match="finds no loqo here"):
+        dl.solve_model(bakery(), "pyomo:loqo")
+    with pytest.raises(ValueError, match="not an option's name"):
+        dl.solve_model(bakery(), "pyomo:highs", {"executable": "true"})
