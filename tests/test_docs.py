@@ -5,14 +5,16 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
-from dantzig_lab.runners import schema
+from dantzig_lab.runners.config import schema
 from dantzig_lab.runners.results import COLUMNS
 from dantzig_lab.solvers.base import SHARED
 from support import ROOT, cli
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- (file|from): (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 RUNNABLE = [page for page in PAGES if re.search("```(python|sh)", page.read_text(encoding="utf-8"))]
 
@@ -22,9 +24,10 @@ def name(page):
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=name)
-def test_code_blocks_run(page, here):
+def test_code_blocks_run(page, here, monkeypatch):
     """`file:` above a block saves it under that name; `from:` says which file of the project it quotes."""
     namespace = {}
+    monkeypatch.syspath_prepend(Path.cwd())
     for role, path, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if role == "from":
             assert code in (ROOT / path).read_text(encoding="utf-8")
@@ -54,3 +57,17 @@ def test_the_reference_has_every_key_option_and_column():
     entries = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, schema.Entry)]
     names = {*COLUMNS, *SHARED, *(key for entry in entries for key in entry.model_fields)}
     assert sorted(each for each in names if f"`{each}`" not in text) == []
+
+
+def test_the_lessons_run_as_notebooks(here):
+    cli("lessons", "--out", "course")
+    notebooks = sorted(Path("course").glob("*.ipynb"))
+    assert [each.stem for each in notebooks] == [page.stem for page in PAGES if page.parent.name == "lessons"]
+    for path in notebooks:
+        notebook = nbformat.read(path, as_version=4)
+        nbformat.validate(notebook)
+        NotebookClient(notebook, timeout=120, resources={"metadata": {"path": "course"}}).execute()
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        assert any("image/png" in output.get("data", {}) for output in outputs), path
+        assert not any(re.search("error:|Traceback", output.get("text", "")) for output in outputs), path
+        assert any("<details>" in cell.source for cell in notebook.cells), path
