@@ -102,7 +102,8 @@ def _stacked(reader: Reader, rows: list[tuple[Any, Array | None]], width: int) -
 
 def _dot_products(reader: Reader, rows: list[Terms]) -> list[tuple[Array, Array, Array, Affine]]:
     """For each group of dots with one matrix and one vector: weights[k] · value[picks[k]] is in row places[k]."""
-    sources, groups = _Sources(), defaultdict(list)
+    sources = _Sources()
+    groups: dict[tuple[Operands, Design | int], list[tuple[int, float, Any]]] = defaultdict(list)
     for place, terms in enumerate(rows):
         for operands, row, where, factor in terms.dots:
             if source := sources.find(row):
@@ -113,10 +114,10 @@ def _dot_products(reader: Reader, rows: list[Terms]) -> list[tuple[Array, Array,
     for (operands, key), members in groups.items():
         places, weights, picks = zip(*members, strict=True)
         reader.owner = rows[places[0]].owner
-        factor = key if isinstance(key, Design) else _stacked(reader, list(picks), len(operands))
-        value = reader.multiply(factor, reader.resolve(operands))
+        matrix = key if isinstance(key, Design) else _stacked(reader, list(picks), len(operands))
+        value = reader.multiply(matrix, reader.resolve(operands))
         found.append(
-            (np.array(places), np.array(weights), np.array(picks if factor is key else range(len(picks))), value)
+            (np.array(places), np.array(weights), np.array(picks if matrix is key else range(len(picks))), value)
         )
     reader.owner = owner
     return found

@@ -72,7 +72,7 @@ class BuiltModel(pyo.ConcreteModel):
     """Pyomo lets `m.w = ...` replace a variable that the constraints go on using. This model does not."""
 
     def __setattr__(self, name: str, value: Any) -> None:
-        old = vars(self).get(name)
+        old: Any = vars(self).get(name)
         if old is not value and name in vars(self).get("_guarded", ()) and hasattr(old, "ctype"):
             is_component = hasattr(value, "ctype") and value.ctype is not old.ctype
             is_referred_to = old.ctype not in (pyo.Objective, pyo.Constraint, pyo.Suffix)

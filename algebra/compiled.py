@@ -1,8 +1,10 @@
 """A model's matrices, and the Pyomo objects behind their rows and columns."""
 
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -17,8 +19,8 @@ from .terms import Reader
 
 
 def _numbered(names: list[str]) -> list[tuple[str, int]]:
-    seen = Counter[str]()
-    return [(name, seen.update([name]) or seen[name] - 1) for name in names]  # type: ignore[func-returns-value]
+    counters: dict[str, Iterator[int]] = defaultdict(count)
+    return [(name, next(counters[name])) for name in names]
 
 
 @dataclass(frozen=True, eq=False)

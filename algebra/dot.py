@@ -1,4 +1,4 @@
-"""`dot(row, variables)`: a Pyomo expression that keeps its NumPy row until stock Pyomo asks for the terms.
+"""`dot(row, variables)`: a Pyomo expression that keeps its NumPy row until Pyomo itself asks for the terms.
 
 This file, built.py and acceptance.py lean on Pyomo's private attributes, so pyproject.toml bounds its version.
 """

@@ -22,6 +22,7 @@ from dantzig_lab.core.problem import Problem
 
 from .built import Lambda, guard, name_predictors
 from .dot import forget_rules
+from .operands import building_with
 
 Model: TypeAlias = Any
 """A `pyo.ConcreteModel`. Its components are attached at run time, out of a type checker's sight."""
@@ -201,7 +202,8 @@ class Formulation:
         """`lam` is what the functions see as `problem.lam`, and `param` becomes `m.lam`."""
         params = _Params(self.params)
         seen = problem and problem.but(lam=lam, params=params)
-        model = self._call(self.function, (seen,) if self.takes_data else (), seen, params)
+        with building_with(problem.names if problem else None):
+            model = self._call(self.function, (seen,) if self.takes_data else (), seen, params)
         if not _is_model(model):
             wanted = "it must return a Pyomo model (an extension goes through `extend`, or `extends` in a config)"
             raise InputError(f"{title_of(self.function)} returned {type(model).__name__}; {wanted}")
@@ -221,7 +223,7 @@ class Formulation:
     @property
     def param_names(self) -> list[str]:
         """The params that the signatures name."""
-        found = []
+        found: list[str] = []
         for function, skipped in ((self.function, int(self.takes_data)), *((each, 1) for each in self.extensions)):
             named = (each.name for each in _parameters(function)[skipped:] if each.kind is not each.VAR_KEYWORD)
             found += getattr(function, "param_names", named)

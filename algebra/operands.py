@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +12,18 @@ import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import IndexedComponent
 
 from dantzig_lab.core.errors import InputError, unknown
+
+_NAMES_IN_BUILD = ContextVar[Sequence[str] | None]("names_in_build", default=None)
+
+
+@contextmanager
+def building_with(names: Sequence[str] | None) -> Iterator[None]:
+    """Within this, a vector of any `beta` knows the predictors' names, before its model has been given them."""
+    token = _NAMES_IN_BUILD.set(names)
+    try:
+        yield
+    finally:
+        _NAMES_IN_BUILD.reset(token)
 
 
 class Operands:
@@ -24,6 +38,9 @@ class Operands:
     @property
     def names(self) -> Sequence[str] | None:
         """The predictors' names, if these are a model's coefficients."""
+        names = _NAMES_IN_BUILD.get()
+        if names and getattr(self.component, "local_name", "") == "beta" and self.keys == list(range(len(names))):
+            return names
         return getattr(self.component, "predictor_names", None)
 
     def position(self, label: str) -> int:
@@ -31,7 +48,7 @@ class Operands:
 
 
 class Entries(Operands):
-    """A vector's entries. They are written out only if stock Pyomo asks; the compiler takes the vector whole."""
+    """A vector's entries. They are written out only if Pyomo itself asks; the compiler takes the vector whole."""
 
     def __init__(self, vector: Any) -> None:
         self.vector, self.keys, self.component = vector, None, None
@@ -70,8 +87,8 @@ def operands_of(variables: Any) -> Operands:
             known = variables._operands = Operands([variables[key] for key in keys], keys, variables)
         return known
     if is_labelled(variables):
-        keys, items = zip(*variables.items(), strict=True) if len(variables) else ((), ())
-        return Operands(list(items), list(keys))
+        pairs = list(variables.items())
+        return Operands([item for _, item in pairs], [key for key, _ in pairs])
     if isinstance(variables, Set | str) or hasattr(variables, "iloc") or not hasattr(variables, "__iter__"):
         raise InputError(f"a {type(variables).__name__} is no ordered list of variables")
     return Operands(list(variables))

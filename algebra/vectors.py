@@ -205,7 +205,8 @@ class Vector(ABC):
 
     def __matmul__(self, matrix: Any) -> Any:
         matrix = np.asarray(matrix) if isinstance(matrix, list | tuple) else matrix
-        if len(shape := getattr(matrix, "shape", ())) == 2 and shape[0] != self.size:
+        shape: tuple[int, ...] = getattr(matrix, "shape", ())
+        if len(shape) == 2 and shape[0] != self.size:
             raise InputError(f"shapes {self.shape} and {shape} do not match in @")
         return self.__rmatmul__(getattr(matrix, "T", matrix))
 

@@ -32,7 +32,7 @@ MISFIT = "its answer does not fit the model's own rows, so the model is not the 
 
 
 class Stock(NamedTuple):
-    """A formulation of one kind of problem on some data, unchanged."""
+    """A stock problem: a formulation of one kind of problem on some data, with nothing changed."""
 
     form: Formulation
     problem: Problem

@@ -76,7 +76,7 @@ def _constraints(compiled: Compiled, at: Residuals, basis: Basis | None) -> pd.D
     with np.errstate(invalid="ignore"):
         shift = np.nan_to_num(np.where(np.isfinite(lower), own[0] - lower, own[1] - upper))
     value = activity + shift
-    for row in np.flatnonzero(~is_simple):
+    for row in np.flatnonzero(~is_simple).tolist():
         value[row] = compiled.constraints[row].body()
     slack = np.minimum(value - own[0], own[1] - value)
     slack[slack <= TIGHT * np.maximum(at.row_terms[:count], np.abs(value))] = 0

@@ -83,9 +83,9 @@ def _native_steps(job: Job) -> list[Step]:
 def _general_steps(job: Job) -> list[Step]:
     program = job.compiled.structured
     capable = [each for each in solvers().values() if each.general and program.needs <= each.features]
-    if not capable:
-        raise UnsupportedError(f"{job.name} has {' and '.join(sorted(program.needs))}; {OUTSIDE_ADVICE}")
     ranked = sorted((rank, each.name) for each in capable if (rank := each.rank(program)) is not None)
+    if not ranked:
+        raise UnsupportedError(f"{job.name} has {' and '.join(sorted(program.needs))}; {OUTSIDE_ADVICE}")
     return [Step(name, solvers()[name].structured is not None) for _, name in ranked]
 
 

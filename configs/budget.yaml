@@ -1,8 +1,10 @@
 description: A linear constraint on the sum of the first coefficients.
-takes: about 5 seconds
+takes: about 10 seconds
 
 data: {dataset: diabetes, center: true, scale: true}
 lam_ratio: 0.05
 models:
-  - {file: extensions.py, function: budget, params: {first: 4, limit: 500}, extends: [ds, ds1, ds2, ds3]}
+  - name: budget
+    extends: [ds, ds1, ds2, ds3]
+    subject_to: {budget: "beta[0:4].sum() <= 500"}
 solvers: [auto, highs-barrier]

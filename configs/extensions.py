@@ -33,7 +33,7 @@ def fused(m: Model, weight: float = 1.0) -> None:
 
 
 def bounded_residual(m: Model, problem: Problem) -> None:
-    """§4's variant for a model that has r: ‖r‖∞ ≤ ‖y‖₂, which changes no optimum."""
+    """For a model that has r, the paper's bound ‖r‖∞ ≤ ‖y‖₂, which changes no optimum."""
     size = float(np.linalg.norm(problem.y))
     m.r.setlb(-size)
     m.r.setub(size)

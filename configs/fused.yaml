@@ -1,8 +1,10 @@
 description: A fused penalty on the differences of neighbouring coefficients.
-takes: about 5 seconds
+takes: about 10 seconds
 
 data: {dataset: diabetes, center: true, scale: true}
 lam_ratio: 0.05
 models:
-  - {file: extensions.py, function: fused, params: {weight: 0.5}, extends: [ds, ds1, ds2, ds3]}
+  - name: fused
+    extends: [ds, ds1, ds2, ds3]
+    penalty: norm1(beta) + 0.5 * norm1(diff(beta))
 solvers: [auto, highs-barrier]

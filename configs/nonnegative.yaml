@@ -1,8 +1,10 @@
 description: Non-negative coefficients.
-takes: about 5 seconds
+takes: about 10 seconds
 
 data: {dataset: diabetes, center: true, scale: true}
 lam_ratio: 0.3
 models:
-  - {file: extensions.py, function: nonnegative, extends: [ds, ds1, ds2, ds3]}
+  - name: nonnegative
+    extends: [ds, ds1, ds2, ds3]
+    subject_to: {nonnegative: beta >= 0}
 solvers: [auto, highs-barrier]

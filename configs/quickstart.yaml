@@ -1,4 +1,4 @@
-description: The paper's four models on four solvers, on §3 data and on the diabetes data.
+description: The paper's four models on four solvers, on generated data and on the diabetes data.
 takes: about 25 seconds
 
 data:

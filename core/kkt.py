@@ -77,20 +77,28 @@ class Residuals:
         error = relative(self.reduced, self.column_terms)
         return np.where(np.isinf(self._distance) | ((self._distance > 0) & (error < 1e-12)), error, 0.0)
 
+    @cached_property
+    def cones(self) -> Array:
+        """How far x is outside each cone, over its size there."""
+        return relative(np.maximum(cone_excess(self.program, self.x), 0), cone_sizes(self.program, self.x))
+
+    @cached_property
+    def dual_cones(self) -> Array:
+        """The same for the reduced costs, over their terms."""
+        excess = np.maximum(cone_excess(self.program, self.reduced), 0)
+        return relative(excess, cone_sizes(self.program, self.column_terms))
+
     @property
     def primal(self) -> float:
         program = self.program
         if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
             return np.inf
-        cones = relative(np.maximum(cone_excess(program, self.x), 0), cone_sizes(program, self.x))
         fractions = abs(self.x[program.integers] - np.round(self.x[program.integers]))
-        return float(np.max(np.r_[self.rows / SHARE, cones, fractions, 0.0 * self.x, 0.0]))
+        return float(np.max(np.r_[self.rows / SHARE, self.cones, fractions, 0.0 * self.x, 0.0]))
 
     @property
     def dual(self) -> float:
-        excess = np.maximum(cone_excess(self.program, self.reduced), 0)
-        cones = relative(excess, cone_sizes(self.program, self.column_terms))
-        return float(np.max(np.r_[self.columns / SHARE, cones, 0.0]))
+        return float(np.max(np.r_[self.columns / SHARE, self.dual_cones, 0.0]))
 
     def _gap_by_part(self) -> tuple[Array, Array]:
         """Each part's duality gap, and the size of the terms that its multipliers weigh."""

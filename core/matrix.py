@@ -243,7 +243,7 @@ class Matrix:
     def widened(self, width: int) -> Matrix:
         if width == self.shape[1]:
             return self
-        blocks = (Block(*rest, _resized(right, (right.shape[0], width))) for *rest, right in self.blocks)
+        blocks = (each._replace(right=_resized(each.right, (each.right.shape[0], width))) for each in self.blocks)
         return Matrix(_resized(self.plain, (self.shape[0], width)), tuple(blocks))
 
     @staticmethod

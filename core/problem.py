@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .blas import Array, product
+from .certificate import ROUNDING
 from .design import DenseDesign, Design, as_design, as_real, require_finite, require_moderate
 from .errors import InputError, TooLargeError, UnsupportedError, require_memory
 from .matrix import Composed
@@ -100,6 +101,11 @@ class Problem:
         """What a violation of ‖Xᵀr‖∞ ≤ λ is measured against."""
         return max(self.lam, self.lam_floor)
 
+    @property
+    def is_above_lam_max(self) -> bool:
+        """Whether λ ≥ λmax, but for the rounding error in Xᵀy."""
+        return self.lam >= self.lam_max - ROUNDING * self.lam_floor
+
     @cached_property
     def X(self) -> Any:
         """X, dense or sparse, quick to read by rows. An operator gives rows that only `dot` can use."""
@@ -124,7 +130,7 @@ class Problem:
         require_memory(
             BYTES_PER_GRAM_ENTRY * entries,
             f"a model that holds XᵀX ({self.p:,} × {self.p:,})",
-            "use ds2, which never forms it, or solver auto on a stock model",
+            "use ds2, which never forms it, or solver auto on an unchanged model",
         )
         if sparse.issparse(self.X):
             return self.Xt @ self.X

@@ -57,4 +57,4 @@ def proves_descent(program: Program, ray: Array) -> bool:
         relative(stray, program.matrix.magnitudes(ray)), relative(program.Q @ ray, abs(program.Q) @ abs(ray))
     ]
     cone_errors = relative(np.maximum(cone_excess(program, ray), 0), cone_sizes(program, ray))
-    return _concludes(-program.c @ ray, abs(program.c) @ abs(ray), errors, cone_errors)
+    return _concludes(-scalar(program.c, ray), scalar(abs(program.c), abs(ray)), errors, cone_errors)

@@ -31,6 +31,7 @@ STATUSES = {
     "kSolutionLimit": Status.ITERATION_LIMIT,  # branch and bound's limit on nodes
 }
 ITERATION_LIMITS = ("simplex_iteration_limit", "ipm_iteration_limit", "qp_iteration_limit")
+BARRIER_PATIENCE = 500
 SPARSE = 0.02  # below this density, presolve earns its time
 # The active-set method factorises its null space without looking at the clock. Of dimension k, that takes
 # about k³ over this many seconds.
@@ -114,11 +115,15 @@ def _set_basis(highs: Any, statuses: tuple[np.ndarray, np.ndarray]) -> bool:
     return highs.setBasis(basis) != highspy.HighsStatus.kError
 
 
+def _patience(method: str, program: Program) -> dict[str, int]:
+    """The active-set method can cycle and the barrier methods can stall, so neither runs without a limit."""
+    limits = {"qpasm": {"qp_iteration_limit": 1000 + 50 * sum(program.shape)}}
+    return limits.get(method, {"ipm_iteration_limit": BARRIER_PATIENCE})
+
+
 def _options(method: str, program: Program, settings: Settings) -> dict[str, Any]:
     # In scaled units the data are about one, and λ may be a thousandth of that.
     feasibility = max(settings.tol * 1e-2, TIGHTEST)
-    # The active-set method can cycle, so it never runs without a limit.
-    patience = 1000 + 50 * sum(program.shape) if method == "qpasm" else settings.iterations_left
     to_console = any((settings.verbose, settings.own.get("output_flag"), settings.own.get("log_to_console")))
     is_sparse = program.A.nnz < SPARSE * program.shape[0] * program.shape[1]
     presolves = method == "mip" or (settings.is_automatic and is_sparse and settings.max_iterations is None)
@@ -139,7 +144,9 @@ def _options(method: str, program: Program, settings: Settings) -> dict[str, Any
         options |= {"mip_rel_gap": settings.tol / 10, "mip_abs_gap": 0.0, "mip_max_nodes": settings.iterations_left}
         options["mip_feasibility_tolerance"] = feasibility  # times a big M, the default would switch a variable on
     else:
-        options |= dict.fromkeys(ITERATION_LIMITS, min(settings.iterations_left, patience))
+        options |= dict.fromkeys(ITERATION_LIMITS, settings.iterations_left)
+        if settings.max_iterations is None:
+            options |= _patience(method, program)
     return options | {name: value for name, value in settings.own.items() if name != "basis"}
 
 
@@ -164,6 +171,9 @@ def solve_with(method: str, program: Program, settings: Settings, start: Attempt
     counts = info.mip_node_count, info.ipm_iteration_count, info.qp_iteration_count, info.simplex_iteration_count
     settings.iterations += next((count for count in counts if count > 0), 0)  # a crossover's pivots do not count
     attempt = Attempt(STATUSES.get(status.name, Status.ERROR), highs.modelStatusToString(status))
+    has_own_limit = settings.max_iterations is not None or not settings.own.keys().isdisjoint(ITERATION_LIMITS)
+    if status.name == "kIterationLimit" and not has_own_limit:
+        attempt.status, attempt.message = Status.INACCURATE, "no further progress"
     if point.value_valid:
         attempt.primal = np.array(point.col_value)
         attempt.dual = np.array(point.row_dual) if point.dual_valid else None

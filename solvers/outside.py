@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from dantzig_lab.core.blas import Array
 from dantzig_lab.core.errors import InputError, UnavailableError, UnsupportedError, unknown
 from dantzig_lab.core.program import Feature, Program
 from dantzig_lab.core.solution import Status
@@ -183,15 +184,18 @@ def _mute_errors(driver: Any) -> None:
         driver._apply_solver = quietly
 
 
-def solve(name: str, program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+def _labels(program: Program) -> tuple[list[Any], list[Any]]:
+    return [("x", j) for j in range(program.shape[1])], [("row", i) for i in range(program.shape[0])]
+
+
+def _run(name: str, program: Program, settings: Settings) -> Attempt:
     import pyomo.environ as pyo
 
     from dantzig_lab.algebra.plain import as_pyomo
 
     split, source = _one_sided(program)
-    columns, rows = [("x", j) for j in range(split.shape[1])], [("row", i) for i in range(split.shape[0])]
-    m, variables, constraints = as_pyomo(split, columns, rows, "program")
-    if not program.integers.size:
+    m, variables, constraints = as_pyomo(split, *_labels(split), "program")
+    if has_duals := not (program.integers.size or program.cones):
         m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     driver = _driver(name)
     if not settings.verbose:
@@ -231,9 +235,27 @@ def solve(name: str, program: Program, settings: Settings, start: Attempt | None
             attempt.bound = (
                 bound if condition == "optimal" or not isinstance(stated, int | float) else stated + program.offset
             )
-        else:
+        if has_duals:
             duals = [0.0 if each is None else m.dual.get(each, 0.0) for each in constraints]
             attempt.dual = np.bincount(source, duals, program.shape[0])
+    return attempt
+
+
+def _multipliers_of_cone_program(name: str, program: Program, settings: Settings) -> Array | None:
+    """From a solve of the dual. The solvers derive theirs from gradients, and a cone has none at its tip."""
+    from dantzig_lab.algebra.dual import dual_program
+
+    dual, labels = dual_program(program, *_labels(program), 1)
+    if (prices := _run(name, dual, settings).primal) is None:
+        return None
+    of_rows = [k for k, (component, _) in enumerate(labels) if component.startswith("row")]
+    return np.bincount(np.array([labels[k][1] for k in of_rows], int), prices[of_rows], program.shape[0])
+
+
+def solve(name: str, program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+    attempt = _run(name, program, settings)
+    if program.cones and not program.integers.size and attempt.status == Status.OPTIMAL:
+        attempt.dual = _multipliers_of_cone_program(name, program, settings)
     return attempt
 
 

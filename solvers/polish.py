@@ -17,7 +17,10 @@ from dantzig_lab.rewrites.scaling import Scaling
 REGULARISATIONS = (1e-7, 1e-12)
 REFINEMENTS, ROUNDS = 4, 4
 FAILING = 1e-13  # a residual above this share of its terms is more than rounding error
+FAILING_CONE = 1e-8  # no method lands exactly on a cone's surface
 NEGLIGIBLE = 1e-9  # in scaled units
+CLEARLY = 1e-3  # of two complementary numbers, one that is this share of the other is taken to be zero
+DUST = 1e-20  # likewise; refinement takes a zero this far and no further
 
 
 def _sides(value: Array, price: Array, lower: Array, upper: Array) -> Array:
@@ -27,18 +30,41 @@ def _sides(value: Array, price: Array, lower: Array, upper: Array) -> Array:
 
 
 def tidied(scaling: Scaling, program: Program, point: Point) -> Point:
-    """Set to zero the negligible numbers that are all there is to a row or a column, and so fail it."""
+    """Set to zero the negligible numbers that are all there is to a row, a column or a cone, and so fail it."""
     for _ in range(8):
         at = Residuals(program, *point)
         x, multipliers = scaling.apply(at.x, at.multipliers)
-        rows, columns = 1.0 * (at.rows > FAILING), 1.0 * (at.columns > FAILING)
-        in_failing = program.matrix.magnitudes(rows, True) + abs(program.Q) @ columns
+        outside, mispriced = (np.r_[each > FAILING_CONE, False][program.cone_of] for each in (at.cones, at.dual_cones))
+        rows, columns = 1.0 * (at.rows > FAILING), 1.0 * ((at.columns > FAILING) | mispriced)
+        in_failing = program.matrix.magnitudes(rows, True) + abs(program.Q) @ columns + outside
         small_x = (in_failing > 0) & (at.x != program.nearest_to_zero) & (abs(x) < NEGLIGIBLE)
         small_y = (program.matrix.magnitudes(columns) > 0) & (at.multipliers != 0) & (abs(multipliers) < NEGLIGIBLE)
         point = Point(np.where(small_x, program.nearest_to_zero, at.x), np.where(small_y, 0.0, at.multipliers))
         if not (small_x.any() or small_y.any()):
             break
     return point
+
+
+class _Surfaces:
+    """The equations t² = ‖u‖² of the cones that a point is on. There the reduced costs are a multiple of (t, −u)."""
+
+    def __init__(self, cones: list[Array], width: int) -> None:
+        self.heads = np.array([cone[0] for cone in cones], int)
+        columns = np.concatenate([np.zeros(0, int), *cones])
+        owner = np.repeat(np.arange(len(cones)), [len(cone) for cone in cones])
+        signs = np.where(columns == self.heads[owner], 1.0, -1.0)
+        self._signs = sparse.csr_array((signs, (owner, columns)), shape=(len(cones), width))
+
+    def normals(self, x: Array) -> Any:
+        return sparse.diags_array(1 / x[self.heads]) @ self._signs @ sparse.diags_array(x)
+
+    def depth(self, x: Array) -> Array:
+        """To first order, t − ‖u‖."""
+        return self._signs @ x**2 / (2 * x[self.heads])
+
+    def curvature(self, x: Array, reduced: Array) -> Array:
+        """What the equations add to the diagonal of the Hessian."""
+        return -(self._signs.T @ (reduced[self.heads] / x[self.heads]))
 
 
 class _Face:
@@ -52,39 +78,50 @@ class _Face:
         reduced = self._scaled_costs(at.reduced)
         self.rows = _sides(at.activity * scaling.row, multipliers, scaled.row_lower, scaled.row_upper)
         self.columns = _sides(x, reduced, scaled.lower, scaled.upper)
-        # A cone is at its tip, or idle, or else on its surface, where its reduced costs are not to be zero.
-        self.at_tip, self.on_surface = np.zeros((2, len(x)), bool)
+        # A cone is at its tip, or idle, or else on its surface.
+        self.at_tip, on_surface = np.zeros(len(x), bool), []
         for cone, size, price in zip(program.cones, cone_sizes(program, x), cone_sizes(program, reduced), strict=True):
-            self.at_tip[cone] = size < 1e-3 * (reduced[cone[0]] - np.linalg.norm(reduced[cone[1:]]))
-            self.on_surface[cone] = price >= 1e-3 * (x[cone[0]] - np.linalg.norm(x[cone[1:]]))
+            if size <= CLEARLY * (reduced[cone[0]] - np.linalg.norm(reduced[cone[1:]])):
+                self.at_tip[cone] = True
+            elif x[cone[0]] > 0 and price >= CLEARLY * (x[cone[0]] - np.linalg.norm(x[cone[1:]])):
+                on_surface.append(cone)
+        self.surfaces = _Surfaces(on_surface, len(x))
 
     def _scaled_costs(self, reduced: Array) -> Array:
         return reduced * self.scaling.column * self.scaling.column_cost
 
+    def _scaled(self, x: Array, multipliers: Array) -> tuple[Array, Array]:
+        """The point and its reduced costs."""
+        return x / self.scaling.column, self._scaled_costs(self.program.reduced_costs(x, multipliers))
+
     def _factor(self, tight: Array, free: Array, regularisation: float) -> Any:
-        E, Q = self.scaled.A[tight][:, free], self.scaled.Q[free][:, free]
-        damping = np.where(self.on_surface[free], 1.0, regularisation)
-        small = sparse.diags_array(np.r_[damping, np.full(len(tight), -regularisation)])
-        return splu(sparse.csc_array(sparse.block_array([[Q, E.T], [E, None]]) + small))
+        x, reduced = self._scaled(*self.point)
+        E = sparse.vstack([self.scaled.A[tight], self.surfaces.normals(x)], format="csr")[:, free]
+        diagonal = np.r_[
+            self.surfaces.curvature(x, reduced)[free] + regularisation, np.full(E.shape[0], -regularisation)
+        ]
+        Q = self.scaled.Q[free][:, free]
+        return splu(sparse.csc_array(sparse.block_array([[Q, E.T], [E, None]]) + sparse.diags_array(diagonal)))
 
     def solve(self, regularisation: float) -> Point:
-        program, scaling = self.program, self.scaling
+        program, scaling, surfaces = self.program, self.scaling, self.surfaces
         x = np.select(
             [self.columns < 0, self.columns > 0, self.at_tip], [program.lower, program.upper, 0.0], self.point.x
         )
         multipliers = np.where(self.rows != 0, self.point.multipliers, 0.0)
         tight, free = np.flatnonzero(self.rows), np.flatnonzero((self.columns == 0) & ~self.at_tip)
         wanted = np.where(self.rows < 0, program.row_lower, program.row_upper)[tight]
-        factor = self._factor(tight, free, regularisation) if free.size else None
+        factor: Any = self._factor(tight, free, regularisation) if free.size else None
         for _ in range(REFINEMENTS if factor else 0):
-            primal = (wanted - (program.A @ x)[tight]) * scaling.row[tight]
-            dual = -self._scaled_costs(program.reduced_costs(x, multipliers))[free] * ~self.on_surface[free]
-            if program.Q.nnz:
-                steps = [factor.solve(np.r_[dual, primal])] * 2  # type: ignore[union-attr]
+            scaled, reduced = self._scaled(x, multipliers)
+            primal = np.r_[(wanted - (program.A @ x)[tight]) * scaling.row[tight], -surfaces.depth(scaled)]
+            dual = -(reduced + surfaces.curvature(scaled, reduced) * scaled)[free]
+            if program.Q.nnz or surfaces.heads.size:
+                steps = [factor.solve(np.r_[dual, primal])] * 2
             else:  # an LP's two sets of equations are independent, and neither's rounding error should move the other
-                steps = [factor.solve(np.r_[0 * dual, primal]), factor.solve(np.r_[dual, 0 * primal])]  # type: ignore[union-attr]
+                steps = [factor.solve(np.r_[0 * dual, primal]), factor.solve(np.r_[dual, 0 * primal])]
             x[free] += steps[0][: len(free)] * scaling.column[free]
-            multipliers[tight] -= steps[1][len(free) :] * (scaling.row / scaling.cost)[tight]
+            multipliers[tight] -= steps[1][len(free) :][: len(tight)] * (scaling.row / scaling.cost)[tight]
         self.point = Point(x, multipliers)
         return self.point
 
@@ -116,6 +153,8 @@ def polished(scaling: Scaling, program: Program, point: Point) -> Iterator[Point
                 break
             if not np.isfinite(np.r_[solved]).all():
                 break
-            yield tidied(scaling, program, solved)
+            yield (tidy := tidied(scaling, program, solved))
+            if (is_dust := (tidy.x != 0) & (abs(scaling.apply(*tidy)[0]) < DUST)).any():
+                yield Point(np.where(is_dust, 0.0, tidy.x), tidy.multipliers)
             if not face.revise():
                 break

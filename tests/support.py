@@ -32,6 +32,10 @@ def solver_or_skip(name):
     return pytest.param(name, marks=pytest.mark.skipif(bool(reason), reason=reason))
 
 
+def solvers_or_skips(*names):
+    return [solver_or_skip(name) for name in names]
+
+
 def every_solver():
     return {**all_solvers(), **{PREFIX + name: choose_solver(PREFIX + name) for name in DIALECTS}}
 

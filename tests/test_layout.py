@@ -53,6 +53,8 @@ def test_a_folder_imports_only_from_those_before_it(layer):
 
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("page_*.py")), ids=lambda path: path.stem)
 def test_the_released_examples_run(path, here):
+    if path.stem == "page_results":
+        cli("run", "budget", "--out", "out", "--solver", "auto", "--model", "ds2+budget")
     assert "dl" in runpy.run_path(str(path))
 
 

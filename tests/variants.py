@@ -72,7 +72,10 @@ LINEAR_AND_QUADRATIC = {
         lambda b, r, s, lam: (cp.norm1(b) + 0.2 * cp.tv(b), *fits(s, lam)),
     ),
     "total variation": Variant(ds2(penalty="norm1(diff(beta))"), lambda b, r, s, lam: (cp.tv(b), *fits(s, lam))),
-    "unpenalised": Variant(ds2(penalty="norm1(beta[2:])"), lambda b, r, s, lam: (cp.norm1(b[2:]), *fits(s, lam))),
+    "unpenalised": Variant(
+        ds2(penalty="norm1(beta[2:])", subject_to="X[:, :2].T @ r == 0"),
+        lambda b, r, s, lam: (cp.norm1(b[2:]), s[:2] == 0, *fits(s, lam)),
+    ),
     "largest in each group": Variant(
         ds2(penalty="norm_inf(beta, 4).sum()"),
         lambda b, r, s, lam: (cp.sum(cp.max(cp.abs(fours(b)), axis=0)), *fits(s, lam)),

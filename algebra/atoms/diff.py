@@ -1,17 +1,12 @@
 """The differences of neighbours. It is linear, so it needs no rows of its own."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dantzig_lab.core.matrix import selection
 
 from ..vectors import Mapped, vec
-
-if TYPE_CHECKING:
-    pass
 
 
 def diff(v: Any) -> Any:

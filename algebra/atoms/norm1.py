@@ -11,13 +11,11 @@ from dantzig_lab.core.matrix import selection
 
 from ..affine import Affine
 from ..vectors import vec
+from .absolute import split
 from .atom import Norm
 
 if TYPE_CHECKING:
     from ..terms import Reader
-
-
-from .absolute import split
 
 
 class Norm1(Norm):

@@ -10,6 +10,7 @@ from ..algebra.compiler import Compiled, compile_model
 from ..algebra.formulation import Formulation
 from ..core.blas import Array
 from ..core.problem import Problem
+from ..core.program import Program
 
 
 def _in_shipped(compiled: Compiled) -> Array:
@@ -59,6 +60,13 @@ def _is_sized(lower: Array, upper: Array) -> Array:
     return (np.isfinite(lower) & (lower != 0)) | (np.isfinite(upper) & (upper != 0))
 
 
+def _cone_links(program: Program) -> sparse.csr_array:
+    """Joins each column of a cone to the cone's head."""
+    members, n = np.flatnonzero(program.cone_of >= 0), program.shape[1]
+    heads = np.array([cone[0] for cone in program.cones], int)[program.cone_of[members]]
+    return sparse.csr_array((np.ones(len(members)), (members, heads)), shape=(n, n))
+
+
 @dataclass
 class Limits:
     """The names of the first constraint on β, and of the first whose meaning depends on β's units; or ""."""
@@ -76,7 +84,7 @@ def limits_on_beta(form: Formulation, problem: Problem, compiled: Compiled) -> L
         of_objective[slice(*compiled.added_starts[place : place + 2])] = added.owner.ctype is compiled.objective.ctype
     A = sparse.diags_array(1.0 * ~(of_fit | of_objective)) @ abs(program.matrix.plain)
     A.eliminate_zeros()
-    labels = connected_components(sparse.block_array([[None, A], [A.T, None]]), directed=False)[1]
+    labels = connected_components(sparse.block_array([[None, A], [A.T, _cone_links(program)]]), directed=False)[1]
     is_beta = beta.sum(axis=0) > 0
     is_linked = np.isin(labels, labels[m:][is_beta])
     is_charged = ((program.c != 0) | (program.Q.diagonal() != 0)) & ~is_beta

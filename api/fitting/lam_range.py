@@ -24,6 +24,11 @@ class Range(NamedTuple):
         return self.top * np.geomspace(1, self.ratio if ratio is None else ratio, count)
 
 
+def _costs_the_same(first: Solution, second: Solution) -> bool:
+    doubt = abs(first.objective - first.bound) + abs(second.objective - second.bound)
+    return bool(abs(first.objective - second.objective) <= doubt + 1e-12 * abs(first.objective))
+
+
 def lam_range(series: Series) -> Range:
     """Stride from ‖Xᵀy‖∞ to the λ at which the answer leaves its limit, and then narrow that down."""
     form, problem = series.form, series.problem
@@ -38,6 +43,8 @@ def lam_range(series: Series) -> Range:
     def distance(lam: float) -> float:
         found: Solution = series.at(lam)
         if Status.OPTIMAL not in (found.status, limit.status):
+            return 0.0
+        if _costs_the_same(found, limit):  # a coefficient that nothing charges for may be anywhere
             return 0.0
         change = np.linalg.norm(problem.design.times(found.beta - limit.beta))
         return float(np.nan_to_num(change / length, nan=np.inf))

@@ -73,8 +73,8 @@ def plane(program: Program, sense: int, names: list[str], points: Array) -> dict
     heights = (sense * (program.c @ grid + (grid * (program.Q @ grid)).sum(axis=0) / 2 + program.offset)).reshape(
         xs.shape
     )
-    generator, levels = contour_generator(xs, ys, heights), np.quantile(heights, [0.0, 1.0])
-    levels = MaxNLocator(CONTOURS, steps=[1, 2, 5]).tick_values(levels[0], levels[-1])
+    generator = contour_generator(xs, ys, heights)
+    levels = MaxNLocator(CONTOURS, steps=[1, 2, 5]).tick_values(heights.min(), heights.max())
     contours = [
         {"level": level, "points": line[:: len(line) - 1 if not program.Q.nnz else 1]}
         for level in np.unique(levels)

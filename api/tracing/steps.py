@@ -21,6 +21,7 @@ from ..solvers.effort import Effort
 from ..solvers.textbook import Pivot
 
 SIMPLEX, BARRIER = "simplex", "dense-barrier"
+UNCERTIFIED = "not certified"
 CENTRING = 0.3  # Mehrotra's steps are quicker, but they leap about too much to be followed by eye
 
 
@@ -76,7 +77,7 @@ def _verdict(job: Job, attempt: Attempt, settings: Settings) -> str:
             return f"optimal, with objective {job.compiled.sense * found.objective:.7g}"
     solution = job.run(find_solver("highs"), Settings(), native=False)
     if solution.status == Status.OPTIMAL:
-        return f"not certified: it stopped short of the optimum, {solution.objective:.7g}"
+        return f"{UNCERTIFIED}: it stopped short of the optimum, {solution.objective:.7g}"
     return f"{solution.status}: {solution.proof or solution.message}"
 
 
@@ -140,18 +141,16 @@ def barrier_run(job: Job, as_regression: bool) -> Run:
             run.steps.append(Step(words, numbers, shown))
 
     assert general is not None
-    attempt = general(
-        scaling.program,
-        Settings(
-            tol=1e-5 if as_regression else 1e-2, watcher=watch, own={} if as_regression else {"centring": CENTRING}
-        ),
-        None,
-    )
-    x, multipliers = scaling.invert(attempt.primal, attempt.dual)  # type: ignore[arg-type]
-    ending = Effort(job.task, find_solver(BARRIER), settings := Settings())
-    run.verdict = _verdict(
-        job, ending.polished(Attempt(attempt.status, attempt.message, x[:n], multipliers[:m])), settings
-    )
+    own = {} if as_regression else {"centring": CENTRING}
+    for tol in (1e-5 if as_regression else 1e-2, 1e-7):  # the fewer steps are easier to follow, if they are enough
+        run.steps.clear()
+        attempt = general(scaling.program, Settings(tol=tol, watcher=watch, own=own), None)
+        x, multipliers = scaling.invert(attempt.primal, attempt.dual)  # type: ignore[arg-type]
+        ending = Effort(job.task, find_solver(BARRIER), settings := Settings())
+        last = ending.polished(Attempt(attempt.status, attempt.message, x[:n], multipliers[:m]))
+        run.verdict = _verdict(job, last, settings)
+        if not run.verdict.startswith(UNCERTIFIED):
+            break
     return run
 
 
@@ -196,6 +195,6 @@ def native_run(method: str, kind: Any, problem: Problem, names: list[str]) -> Ru
     run.verdict = (
         f"{kind.name} is optimal, with objective {found.objective:.7g}"
         if found.passes(settings.required)
-        else "not certified"
+        else UNCERTIFIED
     )
     return run

@@ -28,7 +28,7 @@ BPDN = Kind(
     "BPDN",
     "λ",
     certify_bpdn,
-    is_trivial=lambda problem: problem.lam >= problem.lam_max,
+    is_trivial=lambda problem: problem.is_above_lam_max,
     preferred=(Step("greedy", True), Step("greedy", False)),
     path="greedy",
     hint=Step("greedy", True),

@@ -31,7 +31,7 @@ DANTZIG = Kind(
     "DS",
     "λ",
     certify_dantzig,
-    is_trivial=lambda problem: problem.lam >= problem.lam_max,
+    is_trivial=lambda problem: problem.is_above_lam_max,
     dual_size=lambda problem: problem.p,
     preferred=(Step("dense-barrier", True), Step("ds-simplex", False)),
     path="ds-simplex",

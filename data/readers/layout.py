@@ -137,7 +137,7 @@ def find_table(grid: Grid, options: ReadOptions, repeat: Repeat | None = None) -
     elif renamed := [name for name, label in zip(names, padded, strict=True) if label and name != label]:
         grid.notes.append(f"renamed {len(renamed)} repeated column name(s), the first to {renamed[0]!r}")
     given = {"comma": ",", "point": "."}.get(options.decimal or "")
-    decimal = given or decimal_mark(cells.T, grid.usual_decimal, repeat and repeat.decimal)
+    decimal = given or decimal_mark(cells.T, grid.usual_decimal, repeat.decimal if repeat else None)
     if decimal == ",":
         grid.notes.append("read its numbers with decimal commas")
     return Table(names, None if labels is None else padded, list(cells.T), lines, decimal, grid.notes)

@@ -38,11 +38,9 @@ def _matched(y: Array, table: Table, target: int, of_x: Table) -> Array:
     pairs = [(j, k) for j in ours for k in theirs]
 
     def is_named_alike(j: int, k: int) -> bool:
-        return (
-            fold(of_x.names[j]) == fold(table.names[k])
-            and bool(table.labels)
-            and not ROW_LABEL.fullmatch(table.labels[k])
-        )  # type: ignore[index]
+        if not table.labels or ROW_LABEL.fullmatch(table.labels[k]):
+            return False
+        return fold(of_x.names[j]) == fold(table.names[k])
 
     def merit(pair: tuple[int, int]) -> tuple[bool, bool, int]:
         j, k = pair

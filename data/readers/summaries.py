@@ -61,9 +61,7 @@ def _labelled(table: Table) -> list[int]:
                 and is_at_end
                 and labels.count(label) == 1
                 and (row or label.lower() == "total")
-            ):
-                rows.add(row)
-            elif SUBTOTAL.fullmatch(label) and (label.lower().startswith("sub") or labels.count(label) == 1):
+            ) or (SUBTOTAL.fullmatch(label) and (label.lower().startswith("sub") or labels.count(label) == 1)):
                 rows.add(row)
     return sorted(rows) if 2 * len(rows) < len(table) else []
 

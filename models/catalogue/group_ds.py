@@ -10,7 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from dantzig_lab.algebra import Model, formulation, norm2, vec
-from dantzig_lab.algebra.atoms.atom import group_weights
+from dantzig_lab.algebra.atoms.atom import as_groups, group_weights
 from dantzig_lab.core.problem import Problem
 
 
@@ -23,6 +23,7 @@ def group_ds(problem: Problem, groups: Any) -> Model:
     m.beta = pyo.Var(m.P, doc="coefficients")
     b = vec(m.beta)
 
+    groups = as_groups(groups, b)  # as positions, which also serve for Xᵀr
     weights = group_weights(groups, b)
     m.penalty = pyo.Expression(expr=weights @ norm2(b, groups))
     m.size = pyo.Objective(expr=m.penalty)

@@ -34,6 +34,8 @@ def _model(arguments: Namespace) -> tuple[ChosenModel, Formulation]:
     if arguments.model == "ds":  # the Dantzig selector, in the formulation that suits a general solver best
         arguments.model = "ds2"
     chosen = ChosenModel(arguments, must_be_one=True)
+    if chosen.entry.lambdas and not chosen.config:
+        raise InputError("fit takes λ from --lam or --lam-ratio, or cross-validates it; take it out of the model")
     return chosen, chosen.spec.form
 
 

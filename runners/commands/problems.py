@@ -42,6 +42,7 @@ def _lam(arguments: Namespace, chosen: ChosenModel, problem: Problem, default: f
     if form.parameter_name != "λ":
         refuse_flags(arguments, ["lam_ratio"], f"to {form.name}; give its {form.parameter_name} as --lam")
     given = [(name, value) for name in ("lam", "lam_ratio") if (value := getattr(arguments, name)) is not None]
+    given += chosen.entry.lambdas
     if config and config.data:
         given += config.data[0].lambdas or config.lambdas
     if not given and default is None:

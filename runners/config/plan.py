@@ -109,9 +109,12 @@ class Plan:
     def sweep_columns(self) -> list[str]:
         return list(dict.fromkeys(name for model in self.models for name in model.swept))
 
+    def _own_lambdas(self, model: ModelSpec) -> list[tuple[str, float]]:
+        return list(dict.fromkeys(self.config.models[self._entry_of[model.label]].lambdas))
+
     def _add_data(self, entry: DataEntry, labels: Labels) -> list[DataSpec]:
         lambdas = list(dict.fromkeys(entry.lambdas or self.config.lambdas))
-        if not lambdas and any(model.has_parameter for model in self.models):
+        if not lambdas and any(model.has_parameter and not self._own_lambdas(model) for model in self.models):
             raise InputError("give lam or lam_ratio, here or at the top of the config")
         for label in entry.solvers or ():
             if label not in self.solvers:
@@ -140,7 +143,8 @@ class Plan:
         )
         models = sum(len(entry.variants()) * math.prod(map(len, entry.sweep.values())) for entry in config.models)
         pairs = sum(models if entry.models is None else len(entry.models) for entry in config.solvers)
-        if (count := max(max(problems, 1) * pairs, models)) > MAX_CELLS:
+        own_lambdas = max(1, *(len(entry.lambdas) for entry in config.models))
+        if (count := max(max(problems, 1) * pairs, models) * own_lambdas) > MAX_CELLS:
             raise self.file.source.error((), f"it has {count:,} cells, past the limit of {MAX_CELLS:,}; split it")
 
     def _models(self) -> list[ModelSpec]:
@@ -148,6 +152,8 @@ class Plan:
         for k, entry in enumerate(self.config.models):
             with self._at("models", k):
                 specs += (added := model_specs(entry, labels, self.config.time_limit))
+                if entry.lambdas and not added[0].has_parameter:
+                    raise InputError(f"{added[0].label} does not use λ, so {entry.lambdas[0][0]} does not apply")
             self._entry_of |= {spec.label: k for spec in added}
             if added[0].hangs:
                 self.notes.append(f"{added[0].path} was still running at the time limit, so it has not been checked")
@@ -172,7 +178,6 @@ class Plan:
 
     def _cells(self, data: DataSpec, lambdas: list[tuple[str, float]], solvers: list[str]) -> list[Cell]:
         config, by_lambda = self.config, {}
-        order: dict[Any, int] = {lam: k for k, lam in enumerate(lambdas)}
         for place, (model, label) in enumerate(product(self.models, dict.fromkeys(solvers))):
             solver = self.solvers[label]
             is_wanted = solver.models is None or same_model(model.label, solver.models)
@@ -189,8 +194,9 @@ class Plan:
                 (label, solver.name, options),
                 (config.repeats, config.threads, config.warm_start),
             ]
-            previous = None
-            for lam in sorted(lambdas, reverse=True) if model.has_parameter else [None]:
+            previous, wanted = None, self._own_lambdas(model) or lambdas
+            order: dict[Any, int] = {lam: k for k, lam in enumerate(wanted)}
+            for lam in sorted(wanted, reverse=True) if model.has_parameter else [None]:
                 key = _digest([inputs, lam])
                 by_lambda[order.get(lam, 0), place] = Cell(
                     key, data, lam, model, solver.name, label, options, config.repeats, config.threads,

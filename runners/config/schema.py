@@ -182,7 +182,7 @@ class DataEntry(WithLambda):
         ]
 
 
-class ModelEntry(Entry):
+class ModelEntry(WithLambda):
     name: Text | None = None
     file: Path | None = None
     function: str | None = None

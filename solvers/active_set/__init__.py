@@ -54,7 +54,7 @@ def sweep(problem: Problem, lams: Array) -> Iterator[Attempt]:
 
 GREEDY = Solver(
     "greedy",
-    "active-set method for BPDN (§4)",
+    "active-set method for BPDN, which adds one predictor a step",
     native={BPDN: solve, NOISE_BOUND: partial(solve_noise_bound, solve)},
     paths={BPDN: bpdn_breakpoints},
     sweeps={BPDN: sweep},

@@ -35,7 +35,7 @@ def solve_program(program: Program, settings: Settings, start: Attempt | None = 
 
 def solve_stock_dantzig(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
     if not settings.scale:
-        raise InputError("dense-barrier always scales a stock Dantzig selector, so scale: false cannot apply")
+        raise InputError("dense-barrier always scales an unchanged Dantzig selector, so scale: false cannot apply")
     if settings.working_set:
         return solve_dantzig(problem, settings, start)
     _require_room(problem.p)

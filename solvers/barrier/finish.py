@@ -139,6 +139,6 @@ def finish(system: TermSystem) -> tuple[Array, Array] | None:
             break
     if max(error, excess) > ALLOWED or not np.isfinite(error + excess):
         return None
-    # A cone at its tip is held there by rows, which leave rounding error in their columns.
-    in_tips = part.column_sizes(1.0 * (face.is_held & (part.cone_of >= 0))) > 0
-    return np.where(in_tips & (np.abs(face.x) < EXACT * sizes[: part.width]), 0.0, face.x), face.slopes()
+    # Where rows hold a column at zero, as in a group that is left out, they leave rounding error in it.
+    is_noise = ~face.is_held[: part.width] & (np.abs(face.x) < EXACT * sizes[: part.width])
+    return np.where(is_noise, 0.0, face.x), face.slopes()

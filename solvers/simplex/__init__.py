@@ -139,7 +139,7 @@ def for_basis_pursuit(solve_dantzig: Native) -> Native:
 
 DS_SIMPLEX = Solver(
     "ds-simplex",
-    "parametric dual simplex on the k × k block (§5)",
+    "simplex method for the Dantzig selector, on the nonzero coefficients alone",
     native={DANTZIG: solve, BASIS_PURSUIT: for_basis_pursuit(solve)},
     paths={DANTZIG: dantzig_breakpoints},
     sweeps={DANTZIG: sweep},

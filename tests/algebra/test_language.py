@@ -1,5 +1,6 @@
 import io
 import pickle
+from functools import cache
 
 import cvxpy as cp
 import numpy as np
@@ -13,11 +14,31 @@ from variants import CONES, LINEAR_AND_QUADRATIC
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.data.generators import generate
-from support import dantzig_by_linprog, solver_or_skip
+from support import dantzig_by_linprog, solvers_or_skips
 
 VARIANTS = LINEAR_AND_QUADRATIC | CONES
-OURS = {"n1": dl.norm1, "ninf": dl.norm_inf, "n2": dl.norm2, "ss": dl.sum_squares, "pos": dl.pos, "abs": abs, "diff": dl.diff, "sum": lambda v: v.sum(), "times": lambda w, v: w * v}  # fmt: skip
-CVXPY = {"n1": cp.norm1, "ninf": cp.norm_inf, "n2": cp.norm2, "ss": cp.sum_squares, "pos": cp.pos, "abs": cp.abs, "diff": cp.diff, "sum": cp.sum, "times": cp.multiply}  # fmt: skip
+OURS = {
+    "n1": dl.norm1,
+    "ninf": dl.norm_inf,
+    "n2": dl.norm2,
+    "ss": dl.sum_squares,
+    "pos": dl.pos,
+    "abs": abs,
+    "diff": dl.diff,
+    "sum": lambda v: v.sum(),
+    "times": lambda w, v: w * v,
+}
+CVXPY = {
+    "n1": cp.norm1,
+    "ninf": cp.norm_inf,
+    "n2": cp.norm2,
+    "ss": cp.sum_squares,
+    "pos": cp.pos,
+    "abs": cp.abs,
+    "diff": cp.diff,
+    "sum": cp.sum,
+    "times": cp.multiply,
+}
 
 
 def random_parts(seed, b, f, size):
@@ -75,13 +96,17 @@ def test_random_models_agree_with_cvxpy(seed, size):
         assert dl.solve_model(dl.reformulate(m)).objective == pytest.approx(optimum, rel=2e-6)
 
 
+@cache
+def by_cvxpy(name):
+    data = generate(60, 200, 8)
+    return VARIANTS[name].by_cvxpy(data.X, data.y, 3e-3)
+
+
 @pytest.mark.parametrize("name", VARIANTS)
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array, aslinearoperator])
-def test_the_documented_variants_agree_with_cvxpy_and_have_exact_zeros(name, storage, known={}):  # noqa: B006
+def test_the_documented_variants_agree_with_cvxpy_and_have_exact_zeros(name, storage):
     data, variant = generate(60, 200, 8), VARIANTS[name]
-    if name not in known:
-        known[name] = variant.by_cvxpy(data.X, data.y, 3e-3)
-    optimum, beta = known[name]
+    optimum, beta = by_cvxpy(name)
     solution = dl.solve(**variant.ours(data.X, data.y, 3e-3) | {"X": storage(data.X)})
     assert (solution.status, solution.fallbacks) == ("optimal", ())
     assert solution.objective == pytest.approx(optimum, rel=5e-6)
@@ -98,7 +123,7 @@ def three_lines(X, y, lam):
 
 
 @pytest.mark.parametrize(
-    "solver", map(solver_or_skip, ["auto", "highs", "highs-barrier", "ipopt", "clarabel", "dense-barrier"])
+    "solver", solvers_or_skips("auto", "highs", "highs-barrier", "ipopt", "clarabel", "dense-barrier")
 )
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csc_matrix, pd.DataFrame])
 def test_three_lines_on_every_solver(solver, storage, small):

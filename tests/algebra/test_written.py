@@ -103,8 +103,17 @@ def test_an_expression_has_the_value_that_numpy_gives_it(vector, scalar):
     assert pyo.value(m.objective) == pytest.approx(eval(text, in_numpy))
 
 
-SEEDS = ["norm1(X.T @ (y - X @ beta)) <= lam", "-1 <= beta[0:3] <= w[1]", "pos(r).sum() + abs(beta['bp']) ** 2 <= n / 2", "norm2(beta, [[0, 1], [2]]) <= sqrt(p)", "beta[['age', 'bp']] @ [1, 2] == X[0, 1]"]  # fmt: skip
-TOKENS = sorted({token for text in SEEDS for token in re.findall(r"\w+|'\w+'|[<=]=|\S", text)} | {"0", "**", "//", "None", "1e30", "if", "\\", "{", "é", "\0", ">=", "diff", "log"})  # fmt: skip
+SEEDS = [
+    "norm1(X.T @ (y - X @ beta)) <= lam",
+    "-1 <= beta[0:3] <= w[1]",
+    "pos(r).sum() + abs(beta['bp']) ** 2 <= n / 2",
+    "norm2(beta, [[0, 1], [2]]) <= sqrt(p)",
+    "beta[['age', 'bp']] @ [1, 2] == X[0, 1]",
+]
+TOKENS = sorted(
+    {token for text in SEEDS for token in re.findall(r"\w+|'\w+'|[<=]=|\S", text)}
+    | {"0", "**", "//", "None", "1e30", "if", "\\", "{", "é", "\0", ">=", "diff", "log"}
+)
 
 
 def test_mangled_constraints_are_compiled_or_refused_and_never_crash():

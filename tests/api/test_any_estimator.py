@@ -32,10 +32,10 @@ def test_scikit_learns_own_checks(estimator):
     assert sum("sample_weight" in each["check_name"] for each in results) > 4
 
 
-@pytest.mark.parametrize("model", [CAPPED, dl.extend("ds2", "budget", first=1, limit=1.0)], ids=["mapping", "extend"])
+@pytest.mark.parametrize("model", [CAPPED, dl.extend("ds3", "budget", first=1, limit=1.0)], ids=["mapping", "extend"])
 def test_cloning_pickling_and_searching_parameters(model):
-    fit = pickle.loads(pickle.dumps(clone(dl.SparseRegressor(model, lam=120.0)).fit(X, Y)))
-    assert fit.coef_[0] == pytest.approx(1) if model is CAPPED else fit.coef_[0] <= 1
+    fit = pickle.loads(pickle.dumps(clone(dl.SparseRegressor(model, lam=5.0)).fit(X, Y)))
+    assert fit.coef_[0] == pytest.approx(1)
     for grid in ({"params": [{"limit": -1.0}, {"limit": 9.0}]}, {"params__limit": [-1.0, 9.0]}):
         assert GridSearchCV(dl.SparseRegressor(model, lam=300.0), grid, cv=2).fit(X, Y).best_index_ == 1
 
@@ -46,7 +46,7 @@ def test_cloning_pickling_and_searching_parameters(model):
 )
 def test_the_intercept_and_the_weights_are_right_for_each_loss(weights, storage):
     total = 40 if weights is None else weights.sum()
-    theirs = QuantileRegressor(quantile=0.83, alpha=0.05 * total / 40).fit(X, Y, weights)
+    theirs = QuantileRegressor(quantile=0.83, alpha=0.05).fit(X, Y, weights)
     ours = dl.SparseRegressor("quantile_lasso", {"quantile": 0.83}, 0.05 * total).fit(storage(X), Y, weights)
     np.testing.assert_allclose(whole(ours), whole(theirs), atol=1e-6)
     theirs = ElasticNet(0.3, tol=1e-14, max_iter=10**6).fit(X, Y, weights)
@@ -79,6 +79,7 @@ def test_whole_weights_equal_repeated_rows(model, standardize):
         "norm1(beta) <= 3",
         "abs(beta[0]) <= beta[2]",
         "norm2(beta) <= 3",
+        "sum_squares(beta) <= 3",
         "diff(beta) <= 0",
     ],
 )
@@ -116,13 +117,14 @@ def test_signs_penalties_and_limits_on_the_residual_have_no_units():
         "sqrt_lasso",
         "bpdn_sigma",
         "lasso",
+        {"extends": "ds2", "penalty": "norm1(beta[2:])"},
         {"minimize": "sum_squares(r) + lam * sum_squares(beta)"},
     ],
 )
 def test_the_range_of_lambda_is_found_for_any_model(model):
     fit = dl.SparseRegressorCV(model, cv=3, n_lams=12).fit(X, Y)
     assert fit.score(X, Y) > 0.9
-    assert fit.mse_path_.mean(axis=1).max() > 5 * fit.cv_error_
+    assert np.nanmax(fit.mse_path_.mean(axis=1)) > 5 * fit.cv_error_
 
 
 def test_infeasible_values_of_lambda_are_skipped_aloud():

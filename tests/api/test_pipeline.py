@@ -97,7 +97,7 @@ def test_a_declared_kind_is_loaded_into_and_held_to_the_models_own_rows(bound, s
     source = (ROOT / "models/ds2.py").read_text(encoding="utf-8").replace("m.v", "m.up").replace("m.w", "m.down")
     exec(source.replace("(-lam, lam)", f"(-{bound}, {bound})"), copied := {"__name__": "copied"})
     X, y, lam = small
-    m = dl.build(copied["ds2"], *small)
+    m = dl.build(copied["ds2"], X, y, lam)
     solution = dl.solve_model(m)
     assert (solution.status, bool(solution.fallbacks)) == ("optimal", bound != "lam")
     np.testing.assert_allclose([m.beta[j]() for j in m.P], dantzig_by_linprog(X, y, eval(bound))[1], atol=1e-7)

@@ -12,8 +12,9 @@ from dantzig_lab.routing import all_solvers, can_solve
 from support import SHARED, bpdn_by_sklearn, dantzig_by_linprog, needs_shared, regression
 
 ALIASES = ("highs", "highs-mip")  # on these models they are other HiGHS methods over again
-# The solvers that may fall short of the certificate on a case, and must then say so.
-BEYOND = {}
+# At λ = 0 the feasible set has no interior, or the optima have no bound. These barrier methods may then fall short
+# of the certificate, and must say so.
+BEYOND = {"uneven norms": "dense-barrier", "one column": "highs-barrier", "non-contiguous": "highs-barrier"}
 
 
 def hard_cases():
@@ -60,9 +61,8 @@ def test_hard_data(case, ratio):
         for name, solver in all_solvers().items():
             if solver.available and can_solve(solver, formulations()[model]) and name not in ALIASES:
                 other = dl.solve(X, y, lam, model, name, {"time_limit": 20})
-                assert other.status == "optimal" or (other.status == "inaccurate" and name in BEYOND.get(case, ())), (
-                    name
-                )
+                is_beyond = ratio == 0 and BEYOND.get(case) == name
+                assert other.status == "optimal" or (is_beyond and other.status == "inaccurate"), name
                 if other.status == "optimal":
                     floor = 1e-9 * np.sum(np.square(y, dtype=float)) + 1e-12 * (case == "y orthogonal to X")
                     assert other.objective == pytest.approx(auto.objective, rel=1e-5, abs=floor)

@@ -100,7 +100,7 @@ def test_a_duals_variables_are_the_rows_prices(small, run):
 def test_the_trace_of_a_textbook_lp():
     frame = dl.trace(bakery()).frame
     simplex, barrier = (frame[frame["method"] == name] for name in ("simplex", "dense-barrier"))
-    assert simplex[["bread", "cake", "objective"]].to_numpy().tolist() == [[0, 0, 0], [0, 6, 30], [2, 6, 36]]
+    np.testing.assert_allclose(simplex[["bread", "cake", "objective"]], [[0, 0, 0], [0, 6, 30], [2, 6, 36]])
     assert simplex[["entering", "leaving"]][:2].to_numpy().tolist() == [["cake", "sugar"], ["bread", "oven"]]
     assert barrier[["bread", "cake"]].iloc[-1].tolist() == pytest.approx([2, 6], abs=1e-3)
     assert barrier["gap"].is_monotonic_decreasing

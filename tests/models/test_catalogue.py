@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
@@ -11,7 +12,7 @@ from variants import CONES
 
 import dantzig_lab as dl
 from dantzig_lab.models import relatives
-from support import regression, solver_or_skip
+from support import cli, regression, solvers_or_skips
 
 PARAMS = {"groups": 3, "delta": 0.1, "big_m": 10}
 
@@ -31,9 +32,7 @@ def test_fused_ds_is_the_fused_extension(small):
     assert dl.solve(*small, "fused_ds", params={"weight": 0.4}).objective == pytest.approx(by_hand.objective)
 
 
-@pytest.mark.parametrize(
-    "solver", map(solver_or_skip, ["auto", "clarabel", "dense-barrier", "pyomo:gurobi", "pyomo:cplex"])
-)
+@pytest.mark.parametrize("solver", solvers_or_skips("auto", "clarabel", "dense-barrier", "pyomo:gurobi", "pyomo:cplex"))
 @pytest.mark.parametrize("name", CONES)
 def test_each_cone_solver(name, solver):
     X, y, lam = regression(12, 16)
@@ -42,6 +41,20 @@ def test_each_cone_solver(name, solver):
         "optimal",
         pytest.approx(CONES[name].by_cvxpy(X, y, lam)[0], rel=1e-6),
     )
+
+
+def test_groups_may_be_given_by_name():
+    X, y, lam = regression(12, 4)
+    named = dl.solve(
+        pd.DataFrame(X, columns=[*"abcd"]), y, lam, "group_ds", params={"groups": [["a", "d"], ["b", "c"]]}
+    )
+    np.testing.assert_allclose(named.beta, dl.solve(X, y, lam, "group_ds", params={"groups": [0, 1, 1, 0]}).beta)
+
+
+def test_the_family_is_compared_on_one_data_set(here):
+    cli("run", "family", "--out", "out")
+    rows = dl.load_results("out")
+    assert (set(rows["model"]) > set(relatives()), set(rows["status"])) == (True, {"optimal"})
 
 
 def test_the_noise_bound_at_its_ends_and_on_a_solver_without_cones():
@@ -64,7 +77,7 @@ def fewest_by_enumeration(X, y, lam):
 
 
 @pytest.mark.parametrize(
-    "solver", map(solver_or_skip, ["auto", "highs", "pyomo:glpk", "pyomo:cbc", "pyomo:gurobi", "pyomo:cplex"])
+    "solver", solvers_or_skips("auto", "highs", "pyomo:glpk", "pyomo:cbc", "pyomo:gurobi", "pyomo:cplex")
 )
 @pytest.mark.parametrize("seed", range(2))
 def test_the_discrete_selector_by_enumeration(solver, seed):
@@ -107,7 +120,7 @@ def test_integers_with_no_point_or_with_squares():
         dl.solve_model(knapsack(2))
 
 
-@pytest.mark.parametrize("solver", map(solver_or_skip, ["pyomo:gurobi", "pyomo:cplex"]))
+@pytest.mark.parametrize("solver", solvers_or_skips("pyomo:gurobi", "pyomo:cplex"))
 def test_an_outside_solver_takes_integers_with_squares(solver):
     solution = dl.solve_model(knapsack(2), solver)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(0.25))

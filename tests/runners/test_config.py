@@ -92,6 +92,16 @@ def test_shipped_configs_plan_the_same_once_resolved(name, plan):
     assert [cell.key for cell in plan(original.file.resolved()).cells] == keys
 
 
+def test_a_model_may_have_its_own_lambda(here):
+    text = "{data: diabetes, lam: 5, models: [ds2, {name: sqrt_lasso, lam: [0.1, 0.2]}], solvers: auto}"
+    (here / "c.yaml").write_text(text)
+    cells = Plan(load_config(here / "c.yaml")).cells
+    assert [(cell.model.label, cell.lam[1]) for cell in cells] == [("ds2", 5), ("sqrt_lasso", 0.1), ("sqrt_lasso", 0.2)]
+    (here / "c.yaml").write_text(text.replace("sqrt_lasso", "bp"))
+    with pytest.raises(ValueError, match="bp does not use λ"):
+        Plan(load_config(here / "c.yaml"))
+
+
 def test_a_part_of_a_config():
     plan = Plan(load_config("table1"))
     assert [cell.options["max_iterations"] for cell in plan.part(2, [], ["ds3"], ["greedy"])] == [20, 40]

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy.sparse.linalg import LinearOperator
 
@@ -11,6 +12,14 @@ from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Attempt
 from dantzig_lab.solvers.simplex.factor import BlockInverse
 from support import ROOT, bpdn_by_sklearn, cli, dantzig_by_linprog, install_plugin, regression
+
+
+def test_a_barrier_method_that_stalls_ends_without_a_limit():
+    X = regression(12, 20)[0]
+    X, y = X - X.mean(axis=0), np.full(12, 0.1)  # Xᵀy is rounding error
+    m = dl.build("ds3", X, y, 0.3 * np.abs(X.T @ y).max())
+    m.changed = pyo.Constraint(expr=m.v[0] >= 0)
+    assert dl.solve_model(m, "highs-barrier").iterations < 10_000
 
 
 def test_a_back_ends_own_options_reach_it(small, capfd, tmp_path):
