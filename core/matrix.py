@@ -120,6 +120,15 @@ class Block(NamedTuple):
         core = self.design.submatrix(used_rows, used_columns)
         return _combine(left, used_rows, _combine(right.T, used_columns, core, axis=1), axis=0)
 
+    def factors(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        """For a design that is itself a product: two arrays whose product is the submatrix."""
+        design = self.design
+        assert isinstance(design, Composed)
+        inner = np.arange(design.second.shape[0])
+        first = Block(self.left, design.first, design.middle).submatrix(rows, inner)
+        second = Block(identity(len(inner)), design.second, self.right).submatrix(inner, columns)
+        return np.ascontiguousarray(first), second
+
 
 def _combine(weights: Any, used: Array, values: Array, axis: int) -> Array:
     """weights[:, used] applied along an axis of `values`. Usually that only picks and scales."""

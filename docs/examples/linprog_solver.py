@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 from dantzig_lab import Status
 from dantzig_lab.core.program import Program
-from dantzig_lab.solvers import Attempt, Settings, Solver
+from dantzig_lab.solvers import Attempt, Feature, Settings, Solver
 
 
 def solve(program: Program, settings: Settings, start: Attempt | None) -> Attempt:
@@ -25,4 +25,4 @@ def solve(program: Program, settings: Settings, start: Attempt | None) -> Attemp
     return Attempt(settings.limit() or Status.ERROR, result.message)
 
 
-LINPROG = Solver("linprog", "SciPy's linprog", general=solve, categories=("lp",))
+LINPROG = Solver("linprog", "SciPy's linprog", general=solve, features=frozenset({Feature.LINEAR}))

@@ -14,6 +14,7 @@ from ..chain import Chain
 from .defined import WithoutDefinedColumns
 from .empty_rows import WithoutEmptyRows
 from .envelopes import WithoutEnvelopes
+from .free_heads import WithoutFreeHeads
 from .lone_columns import WithoutLoneColumns
 from .lone_rows import WithoutLoneRows
 from .split_pairs import WithoutSplitPairs
@@ -25,6 +26,7 @@ STEPS = (
     WithoutLoneRows,
     WithoutDefinedColumns,
     WithoutEmptyRows,
+    WithoutFreeHeads,
 )
 
 

@@ -9,7 +9,7 @@ from dantzig_lab.core.blas import Array
 from dantzig_lab.core.matrix import selection
 
 from .cones import Cones
-from .restricted import Newton, add_outer_products
+from .newton import Newton
 from .terms import ABOVE, BELOW, LOWER, UPPER, TermSystem
 
 MOST_REFINEMENTS = 8
@@ -37,6 +37,12 @@ def _tight_cones(system: TermSystem, cones: Cones) -> tuple[Array, Array]:
         falls(system.x, system.before[0], sign) < falls(system.y, system.before[1], -sign) for sign in (1, -1)
     )
     return outer, inner & ~outer
+
+
+def face_of(system: TermSystem) -> Array:
+    """Flags that say which face the iterate is heading for."""
+    cones = _tight_cones(system, system.cones.cones) if system.cones else ()
+    return np.concatenate([_tight_pairs(system).ravel(), *cones])
 
 
 class _Face:
@@ -83,13 +89,13 @@ class _Face:
         D[self.rows] += self.natural[self.rows]
         bend = np.where(cones.J < 0, (self.cone_price / self.radius)[cones.owner], 0.0)
         D[self.coned] += bend
-        H, self.held = part.normal(D), selection(self.rows, len(D))
+        self.held, across, along = selection(self.rows, len(D)), None, None
         self.firmness = np.r_[self.natural[self.rows], (1 / cones.total(1 / self.natural[self.coned]))[self.on_surface]]
         if self.on_surface.any():  # a norm curves across its direction, and not along it
-            surface = part.combined(normals := self._by_cone(self.normal))
-            along = part.combined(self._by_cone(np.sqrt(bend) * self.normal))
-            H = add_outer_products(H, surface * np.sqrt(self.firmness[len(self.rows) :, None]), along)
-            E, self.held = np.vstack([E, surface]), sparse.vstack([self.held, normals], format="csr")
+            normals, along = self._by_cone(self.normal), self._by_cone(np.sqrt(bend) * self.normal)
+            across = sparse.diags_array(np.sqrt(self.firmness[len(self.rows) :]), format="csr") @ normals
+            E, self.held = np.vstack([E, part.combined(normals)]), sparse.vstack([self.held, normals], format="csr")
+        H = self.system.matrix.weighted(D, across, along)
         self.newton = Newton(H if len(free) == width else H.T[free].T[free], E[:, free], SOFTNESS)
 
     def step(self) -> None:

@@ -13,7 +13,7 @@ from dantzig_lab.core.solution import Status
 
 from ..base import Attempt, Settings, stopped
 from .cones import Cones
-from .finish import finish
+from .finish import face_of, finish
 from .pricing import Prices, Pricing
 from .restricted import Restricted
 from .terms import ABOVE, LOWER, Iterate, TermSystem, pairs_of
@@ -30,7 +30,8 @@ WARM_PUSH = 0.1
 # The set moves once its residual and its progress are below these, or else after this many iterations.
 SETTLED_RESIDUAL, SETTLED_PROGRESS, MOST_WAIT = 0.05, 0.1, 6
 STALLED = 14  # iterations without settling; the set is then taken to be infeasible, and starts again larger
-FINISH_FROM, HOPELESS = 1e-7, 1e-17  # values of progress
+# Values of progress. Finishing costs several iterations, so at first it waits until two in a row show the same face.
+WATCH_FROM, FINISH_FROM, FINISH_ANYWAY, HOPELESS = 1e-4, 1e-7, 1e-10, 1e-17
 MOST_ITERATIONS, MOST_RESTARTS = 200, 5
 VIOLATED = -1e-11
 
@@ -254,7 +255,7 @@ def solve_separable(program: Separable, settings: Settings, start: Point | None)
         return stopped(Status.OPTIMAL, np.zeros(0), -np.clip(0.0, *program.rows.slopes(program.offset)))
     working = MovingSet(program, start, whole=settings.working_set is False)
     last = working.prices(*working.system.point())
-    best = np.inf, last
+    best, face = (np.inf, last), np.zeros(0, bool)
     for _ in range(MOST_ITERATIONS):
         if limit := settings.limit():
             return _as_attempt(limit, working.prices(*working.system.point()), n)
@@ -266,7 +267,8 @@ def solve_separable(program: Separable, settings: Settings, start: Point | None)
             progress, residual = system.progress, system.residual
         except np.linalg.LinAlgError:
             progress = residual = np.nan
-        part = working.part
+        part, last_face = working.part, face
+        face = face_of(system) if progress < WATCH_FROM else face[:0]
         settings.log(
             f"dense-barrier: {len(part.rows)} rows, {part.width} columns, μ {progress:.1e}, residual {residual:.1e}"
         )
@@ -283,7 +285,8 @@ def solve_separable(program: Separable, settings: Settings, start: Point | None)
         elif progress < FINISH_FROM and not working.violated(last):
             if system.error() < best[0]:
                 best = system.error(), last
-            if exact := _finished(working):
+            is_steady = np.array_equal(face, last_face) or progress < FINISH_ANYWAY
+            if is_steady and (exact := _finished(working)):
                 if not working.violated(exact):
                     return _as_attempt(Status.OPTIMAL, exact, n)
                 working.move(exact)

@@ -19,7 +19,8 @@ from dantzig_lab.core.separable import Functions
 
 from .cones import Cones, WithCones
 from .mehrotra import Direction, Orthant, step
-from .restricted import Newton, Restricted, add_outer_products
+from .newton import Newton, NewtonMatrix
+from .restricted import Restricted
 
 LOWER, UPPER, ABOVE, BELOW = range(4)
 PROXIMAL = 1e-12  # in natural units; it keeps a column with no pair and no curvature from a singular matrix
@@ -51,6 +52,7 @@ class Iterate:
 class TermSystem:
     def __init__(self, part: Restricted, state: Iterate) -> None:
         self.part, self.state, f = part, state, part.functions
+        self.matrix = NewtonMatrix(part)
         self.slot, self.owner = np.nonzero(pairs_of(f))
         self.coned = np.flatnonzero(part.cone_of >= 0)
         self.coned = self.coned[np.argsort(part.terms[self.coned])]
@@ -119,15 +121,13 @@ class TermSystem:
         natural, width = self.state.mu / self.unit**2, self.part.width
         D[self.equal] += natural[self.equal]
         D[:width] += PROXIMAL * natural[:width]
+        bent = heads = None
         if cones := self.cones:
             D[self.coned] += cones.eta**-2
-        H = self.part.normal(D)
-        if cones:
             each, shape = cones.cones, (len(cones.cones.heads), len(D))
             bent = sparse.csr_array((np.sqrt(2) * each.J * cones.w / cones.eta, (each.owner, self.coned)), shape=shape)
             heads = selection(self.coned[each.heads], len(D), np.sqrt(2) / cones.eta[each.heads])
-            H = add_outer_products(H, self.part.combined(bent), self.part.combined(heads))
-        return Newton(H, self._E, 1e-13)
+        return Newton(self.matrix.weighted(D, bent, heads), self._E, 1e-13)
 
     def factor(self) -> None:
         x, y = self.x, self.y
