@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from dantzig_lab.core.design import Design
 from dantzig_lab.core.errors import ExcerptError, InputError, TooLargeError, require_memory, unknown
 
 from .atoms import FUNCTIONS as ATOMS
@@ -271,6 +272,12 @@ def _apply(sign: type, left: Any, right: Any) -> Any:
     return math.inf if isinstance(result, int) and abs(result) > 1e300 else result
 
 
+def _part_of_operator(X: Design, rows: Any, columns: Any = slice(None)) -> Any:
+    i, j = np.arange(X.shape[0])[rows], np.arange(X.shape[1])[columns]
+    require_memory(8.0 * i.size * j.size, "this part of the operator X", "take fewer rows or columns")
+    return X.submatrix(np.atleast_1d(i), np.atleast_1d(j)).reshape(i.shape + j.shape)
+
+
 def _subscript(value: Any, index: Any, scope: Any) -> Any:
     if isinstance(value, Vector | Mapping):
         return value[index]
@@ -278,5 +285,7 @@ def _subscript(value: Any, index: Any, scope: Any) -> Any:
         raise InputError("only a vector or a matrix can be indexed")
     places = index if isinstance(index, tuple) else (index,)
     places = tuple(scope.positions(each) if isinstance(each, str | Listed) else each for each in places)
+    if isinstance(value, Design):
+        return _part_of_operator(value, *places)
     chosen = value[places]
     return chosen.toarray() if sparse.issparse(chosen) and chosen.ndim == 1 else chosen

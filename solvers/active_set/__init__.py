@@ -23,12 +23,17 @@ MARGIN = 1e-3
 
 
 def solve(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
+    return _solve_on(WorkingGram(problem), settings, start)
+
+
+def _solve_on(work: WorkingGram, settings: Settings, start: Attempt | None) -> Attempt:
+    problem = work.problem
     block = settings.own.get("block", settings.working_set)
     if settings.working_set not in (None, block):
         raise InputError("greedy's working set is its block mode, so block and working_set must agree")
     beta, slack = None if start is None else start.primal, MARGIN * settings.tol * problem.lam_unit
     if block:
-        beta, converged = descend_in_blocks(WorkingGram(problem), settings, beta, slack)
+        beta, converged = descend_in_blocks(work, settings, beta, slack)
         if converged:
             return stopped(Status.OPTIMAL, beta)
         if limit := settings.limit():
@@ -55,7 +60,7 @@ def sweep(problem: Problem, lams: Array) -> Iterator[Attempt]:
 GREEDY = Solver(
     "greedy",
     "active-set method for BPDN, which adds one predictor a step",
-    native={BPDN: solve, NOISE_BOUND: partial(solve_noise_bound, solve)},
+    native={BPDN: solve, NOISE_BOUND: partial(solve_noise_bound, _solve_on)},
     paths={BPDN: bpdn_breakpoints},
     sweeps={BPDN: sweep},
     options={"block": FLAG},

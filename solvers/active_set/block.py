@@ -1,5 +1,7 @@
 """The greedy method in blocks: many columns enter on each pass over X, and Cholesky replaces QR."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs, dpstrf
 
@@ -26,21 +28,25 @@ def _factor(gram: Array) -> tuple[Array, Array]:
     return factor[:rank, :rank] * norms[kept, None], kept
 
 
-def _minimise(gram: Array, pull: Array, sign: Array) -> tuple[Array, Array]:
+def minimise(
+    gram: Array, pull: Array, sign: Array, blend: Callable[[Array, Array], Array] = lambda kept, solved: solved
+) -> tuple[Array, Array]:
     """Solve gram·β = pull, holding at zero every coefficient that takes the wrong sign.
 
-    The zeros are imposed through a Schur complement, so one factorisation serves all the rounds.
+    The zeros are imposed through a Schur complement, so one factorisation serves all the rounds. If `pull` has
+    several columns, `blend` makes one β of their solutions.
     """
     factor, kept = _factor(gram)
     sign = sign[kept]
-    value = free = dpotrs(factor, pull[kept], lower=1)[0]
+    free = dpotrs(factor, pull[kept], lower=1)[0]
+    value = blend(kept, free)
     held, responses = np.zeros(0, int), np.zeros((len(kept), 0))
     while (wrong := np.flatnonzero(value * sign < 0)).size:
         units = np.zeros((len(kept), wrong.size), order="F")
         units[wrong, np.arange(wrong.size)] = 1
         held, responses = np.r_[held, wrong], np.hstack([responses, dpotrs(factor, units, lower=1)[0]])
         forces = dpotrs(dpotrf(responses[held], lower=1)[0], free[held], lower=1)[0]
-        value = free - np.einsum("ij,j->i", responses, forces)
+        value = blend(kept, free - np.einsum("ij,j...->i...", responses, forces))
         value[held] = 0
     return kept[value != 0], value[value != 0]
 
@@ -72,7 +78,7 @@ def descend_in_blocks(work: WorkingGram, settings: Settings, start: Array | None
         settings.iterations += 1
         entering = violated[largest(excess[violated], count)]
         trial, sign = np.r_[support, entering], np.sign(np.r_[value, correlation[entering]])
-        kept, solved = _minimise(work.block(trial, trial), problem.Xty[trial] - lam * sign, sign)
+        kept, solved = minimise(work.block(trial, trial), problem.Xty[trial] - lam * sign, sign)
         r = problem.y - work.image(trial[kept], solved)
         objective = lam * np.abs(solved).sum() + r @ r / 2
         settings.log(f"greedy: {len(entering)} of {len(violated)} enter, {len(kept)} in S, objective {objective:.9g}")

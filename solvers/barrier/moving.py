@@ -19,16 +19,17 @@ from .restricted import Restricted
 from .terms import ABOVE, LOWER, Iterate, TermSystem, pairs_of
 
 FEWEST = 48  # terms that may join at once, however small the set
-GROWTH = 0.6  # and beyond that, this share of the set
+GROWTH = 0.35  # and beyond that, this share of the set
 JOIN, LEAVE, NEAR_START = 0.08, 0.28, 0.15  # margins
-KEEP = 5  # a term stays while its share of the objective is above this many μ
+KEEP = 6  # a term stays while its share of the objective is above this many μ
+UNSETTLED_SHARE = 0.1  # while the violated outsiders are this share of the set, its margins mislead and none leaves
 MOST_LEAVES = 2  # so that the set must settle
 # Violated outsiders mean that the set's optimum is off. Every pair is then pushed back from its bound, by this
 # many times their share of the set and at most this far; without the push the steps shrink to nothing.
-PUSH, MOST_PUSH = 1, 0.25
+PUSH, MOST_PUSH = 0.45, 0.25
 WARM_PUSH = 0.1
 # The set moves once its residual and its progress are below these, or else after this many iterations.
-SETTLED_RESIDUAL, SETTLED_PROGRESS, MOST_WAIT = 0.05, 0.1, 6
+SETTLED_RESIDUAL, SETTLED_PROGRESS, MOST_WAIT = 0.01, 0.1, 4
 STALLED = 14  # iterations without settling; the set is then taken to be infeasible, and starts again larger
 # Values of progress. Finishing costs several iterations, so at first it waits until two in a row show the same face.
 WATCH_FROM, FINISH_FROM, FINISH_ANYWAY, HOPELESS = 1e-4, 1e-7, 1e-10, 1e-17
@@ -221,9 +222,11 @@ class MovingSet:
 
     def move(self, prices: Prices) -> None:
         violated, progress = self.violated(prices), self.system.progress
-        idle = self._idle(prices) & (self.leaves < MOST_LEAVES)
+        members = max(int(np.count_nonzero(self.inside & self.pricing.is_priced)), 1)
+        share = violated / members
+        idle = self._idle(prices) & (self.leaves < MOST_LEAVES) & (share < UNSETTLED_SHARE)
         self.waited = 0
-        if not violated and idle.sum() <= 0.1 * len(self.part.terms):
+        if not violated and idle.sum() <= 0.1 * members:
             return
         self.system.save()
         before, self.leaves = self.inside, self.leaves + idle
@@ -233,7 +236,7 @@ class MovingSet:
         )
         self.state.x = np.where(self.inside[: self.n], prices.value[: self.n], self.pricing.rest)
         self.part = Restricted(self.program, self.inside, self.pricing.is_dense, self.state.x, self.part)
-        push = min(PUSH * violated / max(int(np.count_nonzero(before & self.pricing.is_priced)), 1), MOST_PUSH)
+        push = min(PUSH * share, MOST_PUSH)
         self._set_units(prices)
         self._push(push)
         self._centre(np.flatnonzero(self.inside & ~before), prices, min(0.3, np.sqrt(progress)) + push, progress + push)
@@ -282,6 +285,7 @@ def solve_separable(program: Separable, settings: Settings, start: Point | None)
                 break
             restarts += 1
             working.restart(last, with_everything=restarts == MOST_RESTARTS)
+            working.state.allows_single = False
         elif progress < FINISH_FROM and not working.violated(last):
             if system.error() < best[0]:
                 best = system.error(), last

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dsyrk
+from scipy.linalg.blas import dsyrk, ssyrk
 from scipy.linalg.lapack import dpstrf
 
 from dantzig_lab.core.blas import Array, lower_gram, product
@@ -19,15 +19,17 @@ WORTH_FACTORS = 0.7  # of the operations that the rows themselves would take
 
 
 def _add_gram(H: Array, rows: Array, weight: float = 1.0) -> Array:
-    return dsyrk(weight, rows.T, 1.0, H, lower=1, overwrite_c=1) if rows.size else H
+    syrk = ssyrk if H.dtype == np.float32 else dsyrk
+    return syrk(weight, rows.T, 1.0, H, lower=1, overwrite_c=1) if rows.size else H
 
 
 def _add_weighted_gram(H: Array, G: Array, rows: Array, weights: Array) -> Array:
     rows = rows[weights[rows] > 0]
     for at in range(0, len(rows), STRIP):
-        strip = G[rows[at : at + STRIP]]
-        strip *= np.sqrt(weights[rows[at : at + STRIP]])[:, None]
-        H = _add_gram(H, strip)
+        chosen = rows[at : at + STRIP]
+        is_run = chosen[-1] - chosen[0] == len(chosen) - 1  # which needs no copy
+        strip = G[chosen[0] : chosen[-1] + 1] if is_run else G[chosen]
+        H = _add_gram(H, np.multiply(strip, np.sqrt(weights[chosen])[:, None], dtype=H.dtype))
     return H
 
 
@@ -89,10 +91,11 @@ class NewtonMatrix:
             H = _add_gram(H, self.part.combined(weights[np.flatnonzero(~is_done)]), sign)
         return H, inner
 
-    def weighted(self, D: Array, plus: Any = None, minus: Any = None) -> Array:
+    def weighted(self, D: Array, plus: Any = None, minus: Any = None, dtype: type = float) -> Array:
         """The lower triangle of Tᵀ(D + plusᵀ·plus − minusᵀ·minus)T, for a diagonal D and sparse `plus` and `minus`."""
         part, thin, width = self.part, self._thin, self.part.width
-        H = self._steady_part.copy(order="F") if self._is_steady.any() else np.zeros((width, width), order="F")
+        H: Array
+        H = self._steady_part.astype(dtype) if self._is_steady.any() else np.zeros((width, width), dtype, "F")
         H = _add_weighted_gram(H, part.G, self._plain, D[self._dense])
         inner = np.zeros((len(thin.U) if thin else 0,) * 2, order="F")
         if thin:
@@ -129,4 +132,4 @@ class Newton:
         if len(e):
             change = self._schur.solve(product(self._half.T, half) - e)
             half = half - product(self._half, change)
-        return self._factor.half_solve(half, transposed=True), change
+        return self._factor.half_solve(half, transposed=True).astype(float, copy=False), change

@@ -24,6 +24,8 @@ from .restricted import Restricted
 
 LOWER, UPPER, ABOVE, BELOW = range(4)
 PROXIMAL = 1e-12  # in natural units; it keeps a column with no pair and no curvature from a singular matrix
+# Single precision is for this many columns or more, above this progress, and until a step has this much error.
+WORTH_SINGLE, SINGLE_ABOVE, SINGLE_ERROR = 150, 1e-4, 1e-3
 
 
 def pairs_of(f: Functions) -> Array:
@@ -47,12 +49,13 @@ class Iterate:
     """A typical change in each term."""
     mu: float
     """A typical term's share of the objective. Slopes are of the order mu / unit."""
+    allows_single: bool = True
 
 
 class TermSystem:
     def __init__(self, part: Restricted, state: Iterate) -> None:
         self.part, self.state, f = part, state, part.functions
-        self.matrix = NewtonMatrix(part)
+        self.matrix, self._is_rough = NewtonMatrix(part), False
         self.slot, self.owner = np.nonzero(pairs_of(f))
         self.coned = np.flatnonzero(part.cone_of >= 0)
         self.coned = self.coned[np.argsort(part.terms[self.coned])]
@@ -113,8 +116,11 @@ class TermSystem:
             (self._bound_residual, self._kink_residual, self._cone_residual, self._equality_residual)
         )
         owners = np.concatenate((self._bounded, self._kinked, self.coned, self.equal))
-        dual = self._dual_residual * self.unit[: self.part.width] / self.state.mu
-        return float(np.abs(np.concatenate((primal / self.unit[owners], dual))).max(initial=0))
+        return float(np.abs(primal / self.unit[owners]).max(initial=self._dual_error))
+
+    @property
+    def _dual_error(self) -> float:
+        return float(np.abs(self._dual_residual * self.unit[: self.part.width]).max(initial=0) / self.state.mu)
 
     def _factorised(self, D: Array) -> Newton:
         """For terms of these weights. The equalities get weight too, which keeps the matrix definite."""
@@ -127,7 +133,7 @@ class TermSystem:
             each, shape = cones.cones, (len(cones.cones.heads), len(D))
             bent = sparse.csr_array((np.sqrt(2) * each.J * cones.w / cones.eta, (each.owner, self.coned)), shape=shape)
             heads = selection(self.coned[each.heads], len(D), np.sqrt(2) / cones.eta[each.heads])
-        return Newton(self.matrix.weighted(D, bent, heads), self._E, 1e-13)
+        return Newton(self.matrix.weighted(D, bent, heads, np.float32 if self._is_rough else float), self._E, 1e-13)
 
     def factor(self) -> None:
         x, y = self.x, self.y
@@ -180,4 +186,10 @@ class TermSystem:
         return self.values, self.slope
 
     def iterate(self) -> None:
+        """Far from the optimum, a factorisation in single precision serves, at half the cost."""
+        state, before = self.state, self._dual_error
+        is_plain = not (self.cones or self.equal.size) and self.part.width >= WORTH_SINGLE
+        self._is_rough = is_plain and state.allows_single and self.progress > SINGLE_ABOVE
         step(self, 0 if self.cones else 2, self.cones or Orthant())
+        if self._is_rough and not self._dual_error <= before + SINGLE_ERROR:  # an exact step cannot raise it
+            state.allows_single = False

@@ -68,6 +68,16 @@ def test_the_noise_bound_at_its_ends_and_on_a_solver_without_cones():
         dl.solve(X, y, least, "bpdn_sigma", "highs")
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_the_noise_bound_finds_the_point_of_the_lasso_path(seed):
+    X, y, lam = regression(10 + 3 * seed, [40, 8, 300][seed % 3], seed, ratio=[0.5, 0.03, 1e-3, 1e-4][seed % 4])
+    X = np.c_[X, X[:, : seed % 2 * 3]]
+    wanted = dl.solve(X, y, lam, "bpdn", "clarabel").beta
+    found = dl.solve(X, y, np.linalg.norm(y - X @ wanted), "bpdn_sigma")
+    assert (found.status, found.solver, found.fallbacks) == ("optimal", "greedy", ())
+    assert found.objective == pytest.approx(np.abs(wanted).sum(), rel=1e-6)
+
+
 def fewest_by_enumeration(X, y, lam):
     for count in range(X.shape[1] + 1):
         for chosen in combinations(range(X.shape[1]), count):

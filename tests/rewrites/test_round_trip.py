@@ -39,10 +39,10 @@ MODELS = [
 ]
 
 
-def solved(model, seed):
+def solved(model, seed, solver="highs"):
     m = plant(np.random.default_rng(seed), False).model() if model is None else dl.build(model, *regression(6, 9, seed))
     program = compile_model(m).program
-    found = Effort(Task(program), find_solver("highs"), Settings()).run().attempt
+    found = Effort(Task(program), find_solver(solver), Settings()).run().attempt
     return program, Point(found.primal, found.dual)
 
 
@@ -104,5 +104,17 @@ def test_every_step_of_folding(model, seed):
     assert_same_optimum(program, point, chain.invert(*moved))
 
 
+CONED = dl.extend("group_ds", groups=3)
+
+
+@given(st.integers(0, 10_000))
+def test_folding_a_model_with_cones(seed):
+    program, point = solved(CONED, seed, "clarabel")
+    chain = fold(program)
+    assert chain.program.shape[1] == 9 + 3
+    assert_same_optimum(program, point, chain.invert(*chain.apply(*point)))
+
+
 def test_those_models_use_every_step():
-    assert {type(step) for model in MODELS for step in fold(solved(model, 0)[0]).steps} >= set(STEPS)
+    programs = [compile_model(dl.build(model, *regression(6, 9))).program for model in (*MODELS, CONED)]
+    assert {type(step) for program in programs for step in fold(program).steps} >= set(STEPS)
