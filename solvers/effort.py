@@ -155,7 +155,10 @@ class Effort:
     def _in_units(self, scaling: Scaling, drops_extremes: bool, start: Point | None) -> None:
         program = self.task.program.explicit
         chain = Chain(program, lambda _: scaling, *([WithoutIdleExtremes] if drops_extremes else []))
-        point = self._polish(*self._solve(chain, start), scaling)
+        attempt, point = self._solve(chain, start)
+        if attempt.status == Status.INACCURATE and self.task.diagnosis(self.settings):  # there is nothing to polish
+            return self._consider(attempt, point)
+        point = self._polish(attempt, point, scaling)
         for _ in range(REFINEMENTS if self.may_retry and not program.cones else 0):
             if point is None or not self._wants_more:
                 break

@@ -96,7 +96,8 @@ class _Face:
 
     def _factor(self, tight: Array, free: Array, regularisation: float) -> Any:
         x, reduced = self._scaled(*self.point)
-        E = sparse.vstack([self.scaled.A[tight], self.surfaces.normals(x)], format="csr")[:, free]
+        E = self.scaled.A[tight]
+        E = (sparse.vstack([E, self.surfaces.normals(x)], format="csr") if self.surfaces.heads.size else E)[:, free]
         diagonal = np.r_[
             self.surfaces.curvature(x, reduced)[free] + regularisation, np.full(E.shape[0], -regularisation)
         ]

@@ -22,7 +22,7 @@ from ..data.standardise import Standardised
 from ..series import Options, Series
 from .inspection import is_least_squares, limits_on_beta
 
-MOST_COPIED = 2_000_000  # entries of X; the folds of a larger one refer to it
+MOST_COPIED = 2_000_000  # entries of X; the fits to a larger one refer to it
 MOST_REPEATED = 50  # times the number of rows
 
 
@@ -112,7 +112,7 @@ class Fitter:
     def __init__(self, recipe: Recipe, rows: Array | None = None) -> None:
         """With `rows` it is a fold."""
         self.recipe, weights = recipe, recipe.weights
-        may_refer = rows is not None and recipe.form.is_stock and recipe.X.size > MOST_COPIED
+        may_refer = recipe.solver == "auto" and recipe.form.is_stock and recipe.X.size > MOST_COPIED
         rows = np.arange(len(weights)) if rows is None else rows
         rows = rows[weights[rows] > 0]
         if not rows.size:

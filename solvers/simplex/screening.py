@@ -16,7 +16,7 @@ Breakpoint = tuple[float, Array, Array, Array, Array]
 """λ, then β's support and values, then z's."""
 
 # When the whole problem is checked, indices past NEAR of their bound join the set, and those below FAR may leave.
-NEAR, FAR = 0.9, 0.75
+NEAR, FAR = 0.92, 0.84
 FEWEST_ADDED = 64
 BATCH = 48  # breakpoints of a path that are checked at once
 WORTH_SCREENING = 400_000  # entries of X
