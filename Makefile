@@ -10,7 +10,7 @@ run: install
 	$(BIN)/dantzig-lab run $(CONFIG)
 
 test: .venv/with-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

@@ -1,12 +1,14 @@
 """Data, and answers that owe nothing to the code under test."""
 
 import html
+import io
 import os
 import re
 import shutil
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +19,14 @@ from scipy.optimize import linprog
 from sklearn.linear_model import Lasso
 
 from dantzig_lab.routing import all_solvers, choose_solver
+from dantzig_lab.runners.cli import main
 from dantzig_lab.solvers import DIALECTS, PREFIX
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data in ../shared/data is not here")
 OUTSIDE = SHARED.parent / "outside"
+READ_AT_START = {name: os.environ.get(name) for name in ("PYTHONPATH", "DANTZIG_LAB_START_METHOD")}
 COMMAND = [sys.executable, "-P", "-m", "dantzig_lab.runners.cli"]
 
 
@@ -104,8 +108,16 @@ def public_model(stored):
 
 
 def cli(*arguments, code=0):
-    """Run the command in a process of its own, and check its exit code and that it shows no traceback."""
-    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300)
+    """Run the command, and check its exit code and that it shows no traceback.
+
+    A new process takes seconds to start, so it gets one only if the test has changed what Python reads as it starts.
+    """
+    arguments = [str(each) for each in arguments]
+    if any(os.environ.get(name) != value for name, value in READ_AT_START.items()):
+        done = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, timeout=300)
+    else:
+        with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as errors:
+            done = subprocess.CompletedProcess(arguments, main(arguments), out.getvalue(), errors.getvalue())
     assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done

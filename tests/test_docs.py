@@ -16,7 +16,8 @@ from support import ROOT, cli
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- (file|from): (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
-RUNNABLE = [page for page in PAGES if re.search("```(python|sh)", page.read_text(encoding="utf-8"))]
+LESSONS = [page for page in PAGES if page.parent.name == "lessons"]
+RUNNABLE = [page for page in PAGES if page not in LESSONS and re.search("```(python|sh)", page.read_text("utf-8"))]
 
 
 def name(page):
@@ -59,15 +60,23 @@ def test_the_reference_has_every_key_option_and_column():
     assert sorted(each for each in names if f"`{each}`" not in text) == []
 
 
-def test_the_lessons_run_as_notebooks(here):
+def with_answers(cells):
+    """The code in the folded answers becomes cells too, so that it is run."""
+    for cell in cells:
+        yield cell
+        if cell.cell_type == "markdown":
+            yield from map(nbformat.v4.new_code_cell, re.findall("```python\n(.*?)```", cell.source, re.DOTALL))
+
+
+@pytest.mark.parametrize("page", LESSONS, ids=name)
+def test_a_lesson_runs_as_a_notebook(page, here, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
     cli("lessons", "--out", "course")
-    notebooks = sorted(Path("course").glob("*.ipynb"))
-    assert [each.stem for each in notebooks] == [page.stem for page in PAGES if page.parent.name == "lessons"]
-    for path in notebooks:
-        notebook = nbformat.read(path, as_version=4)
-        nbformat.validate(notebook)
-        NotebookClient(notebook, timeout=120, resources={"metadata": {"path": "course"}}).execute()
-        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-        assert any("image/png" in output.get("data", {}) for output in outputs), path
-        assert not any(re.search("error:|Traceback", output.get("text", "")) for output in outputs), path
-        assert any("<details>" in cell.source for cell in notebook.cells), path
+    notebook = nbformat.read(f"course/{page.stem}.ipynb", as_version=4)
+    nbformat.validate(notebook)
+    assert any("<details>" in cell.source for cell in notebook.cells)
+    notebook.cells = list(with_answers(notebook.cells))
+    NotebookClient(notebook, timeout=120, resources={"metadata": {"path": "course"}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any(re.search("error:|Traceback", output.get("text", "")) for output in outputs)

@@ -16,7 +16,7 @@ def call(*command, **more):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_outside_the_checkout_runs_the_quickstart(source, tmp_path):
+def test_an_install_outside_the_checkout_runs(source, tmp_path):
     copy, site, work = tmp_path / "copy", tmp_path / "site", tmp_path / "work"
     shutil.copytree(
         ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "__pycache__", "results")
@@ -36,6 +36,11 @@ def test_an_install_outside_the_checkout_runs_the_quickstart(source, tmp_path):
     work.mkdir()
     outside = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in call(sys.executable, "-c", "import dantzig_lab.models.ds2 as m; print(m.__file__)", **outside)
-    call(sys.executable, site / "bin/dantzig-lab", "run", "quickstart", **outside)
+    command = sys.executable, site / "bin/dantzig-lab"
+    if source == "git":  # these need the files that are not Python
+        assert "8 notebooks" in call(*command, "lessons", **outside)
+        call(*command, "trace", "ds2", "--lam-ratio", 0.3, "--out", "page.html", **outside)
+        return
+    call(*command, "run", "quickstart", **outside)
     counts = pd.read_csv(work / "results/quickstart/results.csv")["status"].value_counts()
     assert counts.to_dict() == {"optimal": 24, "unsupported": 8}
