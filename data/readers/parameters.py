@@ -1,5 +1,6 @@
 """A model's parameter from a file: a vector or a matrix of numbers."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,22 +20,29 @@ from .table import Table, find_column
 KEYS = ("file", "column", "array", "sheet", "header", "decimal", "encoding")
 
 
+def _numbers(table: Table, k: int) -> Any:
+    values = Column(table.names[k], "number").encode(table, k)
+    if np.isnan(values).any():
+        raise InputError(f"{table.place(int(np.isnan(values).argmax()), k)} is missing")
+    return values
+
+
 def _from_table(table: Table, column: str | None) -> Any:
-    """A first column of names labels a vector, which is then matched to the predictors by name."""
+    """The first column of text labels a vector, which is then matched to the predictors by name."""
     width = len(table.names)
-    is_labelled = width > 1 and classify(table, 0).kind != "number"
+    texts = [k for k in range(width) if width > 1 and table.is_text(k) and classify(table, k).kind != "number"]
     if column is not None:
         chosen = [find_column(table.names, column)]
-    elif is_labelled or table.labels is None:
-        chosen = list(range(int(is_labelled), width))
+    elif texts or table.labels is None:
+        chosen = [k for k in range(width) if k not in texts] or [width - 1]
+        table.notes += [f"left out {table.names[k]!r}: it holds text" for k in texts[1:]]
     else:
         chosen = list(choose_predictors(table, None, ReadOptions()))
-    values = np.hstack([Column(table.names[k], "number").encode(table, k) for k in chosen])
-    require_finite(values, "it")
-    if is_labelled and len(chosen) == 1:
-        labelled = dict(zip(table.column(0), values[:, 0].tolist(), strict=True))
+    values = np.hstack([_numbers(table, k) for k in chosen])
+    if texts and len(chosen) == 1:
+        labelled = dict(zip(table.column(texts[0]), values[:, 0].tolist(), strict=True))
         if len(labelled) < len(values):
-            raise InputError("its first column names an entry twice")
+            raise InputError(f"its column {table.names[texts[0]]!r} names an entry twice")
         return labelled
     return values
 
@@ -58,6 +66,9 @@ def read_parameter(folder: Path, spec: Mapping[str, Any]) -> Any:
             values, labels, _ = matrix_of(source, ReadOptions(x_name=name))
             values = values if column is None else values[:, [find_column(labels, column)]]
             require_finite(values, "it")
+    for note in source.notes:
+        if not note.startswith("it has no header"):
+            warnings.warn(f"{path}: {note}", stacklevel=2)
     if isinstance(values, dict) or 1 not in values.shape:
         return values
     return (values.toarray() if sparse.issparse(values) else values).ravel()

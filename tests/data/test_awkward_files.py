@@ -8,6 +8,7 @@ import pytest
 import scipy.io
 
 from dantzig_lab.data.readers import ReadOptions, bulk, read_data, read_like
+from dantzig_lab.data.readers.parameters import read_parameter
 
 A, B = [1.5, 2.75, 7.25, 5.5, 1.25, 4.5], [3.5, 1.0, 8.5, 2.0, 6.5, 9.0]
 Y = [2 * a + 1 for a in A]
@@ -229,3 +230,15 @@ def test_the_quick_reader_gives_what_the_careful_one_does(read, fault, monkeypat
     assert outcome() == careful
     is_quick = bulk.read_in_bulk(Path("d.csv").read_bytes(), ReadOptions("y"), None) is not None
     assert is_quick == (fault in ("clean", "windows", "title", "missing", "totals", "labels"))
+
+
+def test_a_parameters_names_may_stand_in_any_column_and_nothing_is_left_out_in_silence(tmp_path):
+    def read_text(text):
+        (tmp_path / "w.csv").write_text(text)
+        return read_parameter(tmp_path, {"file": "w.csv"})
+
+    assert read_text("weight,name\n1.5,age\n2,bmi\n") == {"age": 1.5, "bmi": 2}
+    with pytest.warns(UserWarning, match="skipped 1 line"):
+        read_text("name,weight\nage,about 1\nbmi,2\nbp,3\n")
+    with pytest.raises(ValueError, match="line 3, column 'weight' is missing"):
+        read_text("name,weight\nage,1\nbmi,\nbp,3\n")
