@@ -151,6 +151,8 @@ def _options(method: str, program: Program, settings: Settings) -> dict[str, Any
 
 
 def solve_with(method: str, program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+    if method == "ipx" and program.Q.nnz and np.isinf(np.r_[program.row_lower, program.row_upper]).all():
+        method = "qpasm"  # HiPO can crash the process when no row has a bound
     highs = new_highs(_options(method, program, settings))
     if not load(highs, program):
         return Attempt(Status.ERROR, "HiGHS rejected the matrices")

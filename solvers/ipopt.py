@@ -25,6 +25,7 @@ STATUSES = {
     2: Status.INFEASIBLE,
     3: Status.INACCURATE,
     4: Status.UNBOUNDED,
+    5: Status.INACCURATE,  # stopped by the callback
     -1: Status.ITERATION_LIMIT,
     -2: Status.INACCURATE,
     -4: Status.TIME_LIMIT,
@@ -66,8 +67,10 @@ class _Callbacks:
     def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
         return weight * self.Q.data
 
-    def intermediate(self, mode: int, iteration: int, *progress: float) -> None:
+    def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
+        """Returns whether to go on. Once a NaN appears, the next factorisation can crash the process."""
         self.iterations = iteration
+        return bool(np.isfinite(progress).all())
 
 
 def _new_problem(program: Program, callbacks: _Callbacks) -> Any:

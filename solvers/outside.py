@@ -34,6 +34,7 @@ STATUSES = {
     "maxIterations": Status.ITERATION_LIMIT,
     "maxEvaluations": Status.ITERATION_LIMIT,
 }
+PATIENCE, PATIENCE_PER_ENTRY = 2.0, 0.01  # seconds; far more than a solve that is not cycling takes
 LINEAR_ONLY = frozenset({Feature.LINEAR, Feature.INTEGERS})
 
 
@@ -45,6 +46,8 @@ class Dialect:
     time_limit: Callable[[float], dict[str, Any]] | None = None
     max_iterations: Callable[[int], dict[str, Any]] | None = None
     features: frozenset[Feature] = frozenset(Feature)
+    can_cycle: bool = False
+    """Whether an LP needs a limit of time even where the user gave none."""
     interfaces: tuple[str, ...] = ()
     """Pyomo's names for it, of which the first that is installed is used."""
 
@@ -91,7 +94,11 @@ DIALECTS = {
     ),
     # glpsol sets no tolerance but the integer gap, and counts time in whole seconds.
     "glpk": Dialect(
-        lambda tol: {"mipgap": tol / 10}, lambda seconds: {"tmlim": max(math.ceil(seconds), 1)}, None, LINEAR_ONLY
+        lambda tol: {"mipgap": tol / 10},
+        lambda seconds: {"tmlim": max(math.ceil(seconds), 1)},
+        None,
+        LINEAR_ONLY,
+        can_cycle=True,
     ),
 }
 
@@ -146,10 +153,12 @@ def _one_sided(program: Program) -> tuple[Program, Any]:
     return replace(doubled, offset=0.0), source
 
 
-def _options(dialect: Dialect, settings: Settings) -> dict[str, Any]:
+def _options(dialect: Dialect, program: Program, settings: Settings) -> dict[str, Any]:
     options = dialect.tol(settings.tol) if dialect.tol else {}
     if dialect.time_limit and math.isfinite(settings.seconds_left):
         options |= dialect.time_limit(settings.seconds_left)
+    elif dialect.time_limit and dialect.can_cycle and not program.integers.size:
+        options |= dialect.time_limit(PATIENCE + PATIENCE_PER_ENTRY * program.A.nnz)
     if dialect.max_iterations and settings.max_iterations is not None:
         options |= dialect.max_iterations(settings.iterations_left)
     taken = {name.casefold() for name in settings.own}
@@ -179,6 +188,7 @@ def _mute_errors(driver: Any) -> None:
 
         def quietly() -> Any:
             driver._solver_model.set_error_stream(None)
+            driver._solver_model.set_warning_stream(None)
             return apply_solver()
 
         driver._apply_solver = quietly
@@ -205,7 +215,10 @@ def _run(name: str, program: Program, settings: Settings) -> Attempt:
     try:
         with _quietly():
             results = driver.solve(
-                m, options=_options(DIALECTS.get(name, Dialect()), settings), tee=settings.verbose, load_solutions=False
+                m,
+                options=_options(DIALECTS.get(name, Dialect()), split, settings),
+                tee=settings.verbose,
+                load_solutions=False,
             )
             if has_point := len(results.solution) > 0:
                 results.solver.status = pyo.SolverStatus.ok  # or Pyomo would not load the last point
@@ -224,6 +237,8 @@ def _run(name: str, program: Program, settings: Settings) -> Attempt:
     status = STATUSES.get(condition, Status.ERROR)
     if condition != "optimal" and status in (Status.OPTIMAL, Status.ERROR):
         status = settings.limit() or (status if has_point else Status.ERROR)
+    if status == Status.TIME_LIMIT and settings.time_limit is None and not settings.own:
+        status, condition = Status.INACCURATE, "no further progress"
     attempt = Attempt(status, condition)
     if has_point and status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         # A variable that no row or cost uses never reaches the solver.
