@@ -31,7 +31,7 @@ STATUSES = {
     -4: Status.TIME_LIMIT,
     -5: Status.TIME_LIMIT,
 }
-INVALID_OPTION = -12
+INVALID_OPTION, RESTORATION = -12, 1
 # A convex program takes a few dozen iterations; one that takes this many is not converging.
 PATIENCE = 150
 # Mehrotra's algorithm fixes these options, and Ipopt refuses to run it if one of them is given.
@@ -39,6 +39,8 @@ SET_BY_MEHROTRA = {"mu_strategy", "mu_oracle", "adaptive_mu_globalization", "acc
 
 
 class _Callbacks:
+    may_restore = False
+
     """The methods that cyipopt looks for by name."""
 
     def __init__(self, program: Program) -> None:
@@ -68,9 +70,9 @@ class _Callbacks:
         return weight * self.Q.data
 
     def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
-        """Returns whether to go on. Once a NaN appears, the next factorisation can crash the process."""
+        """Returns whether to go on. A NaN can crash the process, as can restoration from Mehrotra's iterates."""
         self.iterations = iteration
-        return bool(np.isfinite(progress).all())
+        return bool(np.isfinite(progress).all()) and (mode != RESTORATION or self.may_restore)
 
 
 def _new_problem(program: Program, callbacks: _Callbacks) -> Any:
@@ -178,8 +180,9 @@ def solve(program: Program, settings: Settings, start: Attempt | None = None) ->
     program = program.with_rows(rows)  # a constant row is for the certificate to judge; Ipopt cannot take it
     callbacks = _Callbacks(program)
     problem = _new_problem(program, callbacks)
-    for name, value in _options(settings).items():
+    for name, value in (options := _options(settings)).items():
         problem.add_option(name, value)
+    callbacks.may_restore = options["mehrotra_algorithm"] == "no"
     x, info = problem.solve(program.nearest_to_zero)
     if info["status"] == INVALID_OPTION:
         raise InputError(f"Ipopt cannot run with the options {settings.own}; verbose: true shows why")

@@ -22,7 +22,7 @@ GENERAL = [solver_or_skip(name) for name, each in every_solver().items() if each
 @pytest.mark.parametrize("solver", GENERAL)
 def test_no_verdict_on_a_disguised_program_is_wrong(solver):
     counts = Counter()
-    for seed in [*range(300 if solver == "auto" else 30), 532, 3255, 7161]:  # the last two can crash Ipopt and HiPO
+    for seed in [*range(300 if solver == "auto" else 30), 532, 3255, 5797, 7161]:  # three that can crash Ipopt and HiPO
         m = (planted := disguised(seed)).model()
         try:
             counts[judge(planted, m, dl.solve_model(m, solver))] += 1
