@@ -200,7 +200,8 @@ class Effort:
             self._in_units(
                 task.scaling if settings.scale else Scaling.none(task.program.explicit), settings.scale, start
             )
-        if not self._wants_more:
+        # A solver that gave up may have left a point so far out that a contradiction is lost in its rows' terms.
+        if not self._wants_more and self.best.attempt.status in (Status.OPTIMAL, *LIMITS):
             return self.best
         if diagnosis := task.diagnosis(settings):
             return Outcome(self.best.attempt, None, diagnosis)

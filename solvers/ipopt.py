@@ -39,14 +39,12 @@ SET_BY_MEHROTRA = {"mu_strategy", "mu_oracle", "adaptive_mu_globalization", "acc
 
 
 class _Callbacks:
-    may_restore = False
-
     """The methods that cyipopt looks for by name."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
         self.A, self.Q = program.A.tocoo(), sparse.tril(program.Q, format="coo")
-        self.iterations = 0
+        self.iterations, self.may_restore = 0, False
 
     def objective(self, x: Array) -> float:
         return self.program.objective(x) - self.program.offset

@@ -229,6 +229,7 @@ class MovingSet:
         if not violated and idle.sum() <= 0.1 * members:
             return
         self.system.save()
+        del self.system  # its factorisation is as large as the block that is about to be made
         before, self.leaves = self.inside, self.leaves + idle
         enlarged = self._enlarged(before, prices, is_infeasible=False) if violated else before
         self.inside = self.pricing.completed(

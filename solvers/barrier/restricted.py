@@ -13,6 +13,8 @@ from dantzig_lab.core.blas import Array, product
 from dantzig_lab.core.errors import require_memory
 from dantzig_lab.core.separable import Functions, Separable
 
+STRIP = 64  # rows copied at once, so that no temporary is as large as the block
+
 
 def _gathered(program: Separable, rows: Array, columns: Array, last: Restricted | None) -> Array:
     """A[rows, columns], of which the leading rows and columns are among the last set's."""
@@ -24,7 +26,8 @@ def _gathered(program: Separable, rows: Array, columns: Array, last: Restricted 
         np.flatnonzero(np.isin(last.columns, columns)),
     )
     height, width, G = len(old_rows), len(old_columns), np.empty((len(rows), len(columns)))
-    G[:height, :width] = last.G[old_rows].take(old_columns, axis=1)
+    for at in range(0, height, STRIP):
+        G[at : min(at + STRIP, height), :width] = last.G[old_rows[at : at + STRIP]].take(old_columns, axis=1)
     if height and width < len(columns):
         G[:height, width:] = program.A.submatrix(rows[:height], columns[width:])
     if height < len(rows):

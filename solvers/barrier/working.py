@@ -25,7 +25,7 @@ FEWEST = 24  # with a smaller support, the simplex method alone is quicker
 FIRST = 1.6  # the first block's size over BPDN's support
 FIRST_LEVEL = 0.75  # but no index whose |Xᵀr| is below this fraction of λ
 JOIN, LEAVE = 0.92, 0.72  # fractions of a bound
-KEEP = 2  # an index stays while its multiplier is above this many μ
+KEEP = 5  # an index stays while its multiplier is above this many μ
 GROWTH = 0.5  # the block grows by at most this fraction in one move
 # Violated outsiders mean that the block's optimum is off. Every pair is then pushed back from its bound, by
 # this many times their share of the block and at most this far; without the push the steps shrink to nothing.
