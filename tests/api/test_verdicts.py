@@ -18,11 +18,14 @@ from support import OUTSIDE, bakery, bpdn_by_sklearn, every_solver, public_model
 
 GENERAL = [solver_or_skip(name) for name, each in every_solver().items() if each.general or name == "auto"]
 
+# These can crash Ipopt or HiPO, or make Ipopt diverge.
+HARD_ON_BARRIERS = 3255, 5797, 6135, 7161
+
 
 @pytest.mark.parametrize("solver", GENERAL)
 def test_no_verdict_on_a_disguised_program_is_wrong(solver):
     counts = Counter()
-    for seed in [*range(300 if solver == "auto" else 30), 532, 3255, 5797, 7161]:  # three that can crash Ipopt and HiPO
+    for seed in [*range(300 if solver == "auto" else 30), 532, *HARD_ON_BARRIERS]:
         m = (planted := disguised(seed)).model()
         try:
             counts[judge(planted, m, dl.solve_model(m, solver))] += 1
