@@ -25,7 +25,7 @@ from .generation import solve_by_generation
 from .polish import polished, tidied
 
 REFINEMENTS = 3
-DIVERGED = 1e10  # in scaled units; so far out, an objective's terms cancel and leave no digit to certify
+DIVERGED = 1e15  # in scaled units; so far out, an objective's terms cancel and leave no digit to certify
 LARGE = 200_000  # entries; a larger program is not solved again in other units
 # A point that passes with a violation above this is not right to rounding error. It may yet be bettered, or a
 # contradiction too small for the certificate may be proved.
