@@ -5,6 +5,7 @@ any other part of the model. docs/answers.md states the formulas.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ EPSILON = float(np.finfo(float).eps)
 SHARE = 1e-4
 # An objective that cancels to less than this share of its terms is measured against that share.
 CANCELLED = 1e-7
+NOISE = 1e-12  # a sum below this share of its terms may be rounding error
 
 
 def pointed_at(price: Array, lower: Array, upper: Array) -> Array:
@@ -63,7 +65,7 @@ class Residuals:
         return abs(program.c) + abs(program.Q) @ abs(self.x) + program.matrix.magnitudes(self.multipliers, True)
 
     @cached_property
-    def _distance(self) -> Array:
+    def distance(self) -> Array:
         """From each column to the bound that its reduced cost belongs to."""
         distance = abs(self.x - pointed_at(self.reduced, self.program.lower, self.program.upper))
         return np.where((self.reduced == 0) | (self.program.cone_of >= 0), 0.0, distance)
@@ -75,7 +77,7 @@ class Residuals:
         One whose bound is finite goes into the gap instead, unless it is small enough to be rounding error.
         """
         error = relative(self.reduced, self.column_terms)
-        return np.where(np.isinf(self._distance) | ((self._distance > 0) & (error < 1e-12)), error, 0.0)
+        return np.where(np.isinf(self.distance) | ((self.distance > 0) & (error < NOISE)), error, 0.0)
 
     @cached_property
     def cones(self) -> Array:
@@ -100,48 +102,99 @@ class Residuals:
     def dual(self) -> float:
         return float(np.max(np.r_[self.columns / SHARE, self.dual_cones, 0.0]))
 
-    def _gap_by_part(self) -> tuple[Array, Array]:
-        """Each part's duality gap, and the size of the terms that its multipliers weigh."""
-        program, y, (row_part, column_part) = self.program, self.multipliers, self.program.parts
-        count = max(row_part.max(initial=0), column_part.max(initial=0)) + 1
-        of_rows = abs(y * (self.activity - pointed_at(y, program.row_lower, program.row_upper)))
-        curvature = program.Q.diagonal()
-        step = np.where(curvature > 0, relative(self.reduced / 2, curvature), 0.0)
-        of_columns = abs(self.reduced) * np.where(self.columns > 0, step, self._distance)
-        for cone in program.cones:
-            of_columns[cone[0]] = abs(self.reduced[cone] @ self.x[cone])
-        # Large multipliers magnify whatever the dual residual leaves open, rounding error included.
-        weighed, doubt = np.bincount(row_part, abs(y) * self.row_terms, count), np.full(count, EPSILON)
-        np.maximum.at(doubt, column_part, self.columns)
-        return np.bincount(row_part, of_rows, count) + np.bincount(
-            column_part, of_columns, count
-        ) + doubt * weighed, weighed
-
-    def _objective_terms(self, weighed: float) -> float:
-        program, x = self.program, abs(self.x)
-        if program.factored:
-            terms = program.factored.terms(x=self.x)
-        else:
-            terms = scalar(x, abs(program.c) + abs(program.Q) @ x / 2) + abs(program.offset)
-        # An objective of zero has no scale but the multipliers', and that is sound unless they swamp a cost.
-        is_swamped = (self.column_terms * CANCELLED > abs(program.c)) & (program.c != 0)
-        return weighed if terms <= 10 * EPSILON * weighed and not is_swamped.any() else terms
-
-    def _part_sizes(self, weighed: Array) -> Array:
-        """What each part's gap is measured against. The objective's constant belongs to no part, so it is the terms."""
-        program, x, part = self.program, abs(self.x), self.program.parts[1]
-        slopes = abs(program.gradient(self.x)) + 1e-10 * (abs(program.Q) @ x)
-        is_curved = np.bincount(part, program.cone_of >= 0, len(weighed)) > 0
-        return np.where(is_curved, 1.0, SHARE) * np.maximum(np.bincount(part, slopes * x, len(weighed)), weighed)
-
     def certificate(self) -> Certificate:
-        gaps, weighed = self._gap_by_part()
-        objective = self.program.objective(self.x)
-        whole = relative(gaps.sum(), objective, CANCELLED * self._objective_terms(weighed.sum()))
-        by_part = relative(gaps, self._part_sizes(weighed)) if len(gaps) > 1 else []
-        gap = float(np.max(np.r_[whole, by_part]))
+        gap, objective = _Gap(self), self.program.objective(self.x)
         violation = float(np.maximum(self.primal, self.dual))
-        return Certificate(objective, objective - gaps.sum(), gap, violation, self.multipliers)
+        return Certificate(
+            objective, objective - gap.sums.sum(), gap.relative_to(objective), violation, self.multipliers
+        )
+
+
+class _Gap:
+    """The duality gap, and the sizes that it is measured against. Each array has one entry for each part."""
+
+    def __init__(self, at: Residuals) -> None:
+        self.at, self.program = at, at.program
+        self.row_part, self.column_part = at.program.parts
+        self.count = max(self.row_part.max(initial=0), self.column_part.max(initial=0)) + 1
+        self.sides = pointed_at(at.multipliers, at.program.row_lower, at.program.row_upper)
+        self.weighed = self._over_rows(abs(at.multipliers) * at.row_terms)
+        self.curved_terms = abs(at.x) * (abs(at.program.Q) @ abs(at.x))
+
+    def _over_rows(self, values: Array) -> Array:
+        return np.bincount(self.row_part, values, self.count)
+
+    def _over_columns(self, values: Array) -> Array:
+        return np.bincount(self.column_part, values, self.count)
+
+    @cached_property
+    def sums(self) -> Array:
+        at, curvature = self.at, self.program.Q.diagonal()
+        of_rows = abs(at.multipliers * (at.activity - self.sides))
+        step = np.where(curvature > 0, relative(at.reduced / 2, curvature), 0.0)
+        of_columns = abs(at.reduced) * np.where(at.columns > 0, step, at.distance)
+        for cone in self.program.cones:
+            of_columns[cone[0]] = abs(at.reduced[cone] @ at.x[cone])
+        # Large multipliers magnify whatever the dual residual leaves open, rounding error included.
+        doubt = np.full(self.count, EPSILON)
+        np.maximum.at(doubt, self.column_part, at.columns)
+        return self._over_rows(of_rows) + self._over_columns(of_columns) + doubt * self.weighed
+
+    @cached_property
+    def _dual_terms(self) -> Array:
+        """The size of the dual objective's terms, leaving out those that are rounding error."""
+        at, program = self.at, self.program
+        per_term = np.where(at.column_terms > 0, 1 / at.column_terms, 0.0)
+        is_felt = abs(at.multipliers) * program.matrix.magnitudes(per_term) > NOISE
+        is_priced = (abs(at.reduced) * per_term > NOISE) & np.isfinite(at.distance) & (program.cone_of < 0)
+        bounds = np.where(is_priced, pointed_at(at.reduced, program.lower, program.upper), 0.0)
+        curved = self._over_columns(at.x * (program.Q @ at.x))
+        curved = np.where(curved > NOISE * self._over_columns(self.curved_terms), curved, 0.0)
+        of_rows = self._over_rows(is_felt * abs(at.multipliers * self.sides))
+        return of_rows + self._over_columns(abs(at.reduced * bounds)) + curved
+
+    @cached_property
+    def _is_swamped(self) -> Array:
+        """Whether the multipliers are so large that one of the costs is lost in them."""
+        costs = abs(self.program.c)
+        return self._over_columns((costs > 0) & (costs < CANCELLED * self.at.column_terms)) > 0
+
+    def _floor(self, objective: float) -> float:
+        """What the whole gap is measured against if the objective is smaller."""
+        program, x, weighed = self.program, self.at.x, self.weighed.sum()
+        if program.factored:
+            terms = program.factored.terms(x)
+        else:
+            terms = scalar(abs(x), abs(program.c)) + self.curved_terms.sum() / 2 + abs(program.offset)
+        if _is_zero(terms, weighed) and not self._is_swamped.any():
+            return CANCELLED * weighed
+        if abs(objective) >= CANCELLED * terms:
+            return 0.0
+        return CANCELLED * float(_needed(terms, self._dual_terms.sum() + abs(program.offset)))
+
+    def _part_sizes(self) -> Array:
+        """The objective's constant belongs to no part, so a part's gap is measured against its terms."""
+        program, x = self.program, self.at.x
+        terms = self._over_columns(abs(program.gradient(x) * x) + 1e-10 * self.curved_terms)
+        share = np.where(self._over_columns(program.cone_of >= 0) > 0, 1.0, SHARE)
+        needed = _needed(terms, self._dual_terms)
+        # Large multipliers make the gap less exact. They excuse that only until it would show in the terms.
+        sizes = np.clip(share * self.weighed, share * needed, needed)
+        return np.where(_is_zero(terms, self.weighed) & ~self._is_swamped, share * self.weighed, sizes)
+
+    def relative_to(self, objective: float) -> float:
+        whole = relative(self.sums.sum(), objective, self._floor(objective))
+        return float(np.max(np.r_[whole, relative(self.sums, self._part_sizes()) if self.count > 1 else []]))
+
+
+def _is_zero(terms: Any, weighed: Any) -> Any:
+    """Whether an objective's terms are all rounding error. It then has no scale but the multipliers'."""
+    return terms <= 10 * EPSILON * weighed
+
+
+def _needed(terms: Any, dual_terms: Any) -> Array:
+    """An objective's terms grow as x moves out along a line of optima. The dual's do not, so they cap them."""
+    return np.where(dual_terms > 0, np.minimum(terms, dual_terms), terms)
 
 
 @np.errstate(all="ignore")  # a wild point fails through NaN

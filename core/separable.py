@@ -145,6 +145,10 @@ class Separable:
     def row_counts(self) -> Array:
         return np.where(self.in_blocks[0], -1, np.diff(self.A.plain.indptr))
 
+    @cached_property
+    def is_cone_head(self) -> Array:
+        return (np.diff(self.cone_of, prepend=-1) != 0) & (self.cone_of >= 0)
+
     def values(self, x: Array) -> Array:
         return self.A.times(x) + self.offset
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from numbers import Integral, Real
@@ -130,6 +130,13 @@ class Settings(Options):
         if self.max_iterations is not None and self.iterations >= self.max_iterations:
             return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self.seconds_left == 0 else None
+
+    def as_asked(self, attempt: Attempt, own_limits: Iterable[str]) -> Attempt:
+        """A limit that the user did not set is our guard against a stall, and is reported as one."""
+        shared = {Status.ITERATION_LIMIT: self.max_iterations, Status.TIME_LIMIT: self.time_limit}
+        if attempt.status in shared and shared[attempt.status] is None and self.own.keys().isdisjoint(own_limits):
+            attempt.status, attempt.message = Status.INACCURATE, "no further progress"
+        return attempt
 
     def log(self, line: str) -> None:
         if self.verbose:

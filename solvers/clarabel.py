@@ -80,9 +80,8 @@ def solve(program: Program, settings: Settings, start: Attempt | None = None) ->
         raise InputError(f"Clarabel cannot run with the options {settings.own}: {error}") from None
     settings.iterations += found.iterations
     status = STATUSES.get(str(found.status), Status.INACCURATE)
-    if status == Status.ITERATION_LIMIT and settings.max_iterations is None and "max_iter" not in settings.own:
-        status = Status.INACCURATE
-    return Attempt(status, str(found.status), np.array(found.x), -(chooser.T @ np.array(found.z))[:m])
+    attempt = Attempt(status, str(found.status), np.array(found.x), -(chooser.T @ np.array(found.z))[:m])
+    return settings.as_asked(attempt, ["max_iter"])
 
 
 CLARABEL = Solver(

@@ -25,7 +25,6 @@ from .generation import solve_by_generation
 from .polish import polished, tidied
 
 REFINEMENTS = 3
-DIVERGED = 1e15  # in scaled units; so far out, an objective's terms cancel and leave no digit to certify
 LARGE = 200_000  # entries; a larger program is not solved again in other units
 # A point that passes with a violation above this is not right to rounding error. It may yet be bettered, or a
 # contradiction too small for the certificate may be proved.
@@ -113,8 +112,7 @@ class Effort:
             attempt = solve_by_generation(solver, program, settings, start)
         else:
             attempt = solver.general(program, settings, start and Attempt(Status.INACCURATE, "", *start))
-        gave_up = attempt.status not in (Status.OPTIMAL, *LIMITS)
-        if attempt.primal is None or (gave_up and np.abs(attempt.primal).max(initial=0) > DIVERGED):
+        if attempt.primal is None:
             return attempt, None
         return attempt, chain.invert(
             attempt.primal, np.zeros(program.shape[0]) if attempt.dual is None else attempt.dual

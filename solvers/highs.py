@@ -151,8 +151,6 @@ def _options(method: str, program: Program, settings: Settings) -> dict[str, Any
 
 
 def solve_with(method: str, program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
-    if method == "ipx" and program.Q.nnz and np.isinf(np.r_[program.row_lower, program.row_upper]).all():
-        method = "qpasm"  # HiPO can crash the process when no row has a bound
     highs = new_highs(_options(method, program, settings))
     if not load(highs, program):
         return Attempt(Status.ERROR, "HiGHS rejected the matrices")
@@ -173,9 +171,8 @@ def solve_with(method: str, program: Program, settings: Settings, start: Attempt
     counts = info.mip_node_count, info.ipm_iteration_count, info.qp_iteration_count, info.simplex_iteration_count
     settings.iterations += next((count for count in counts if count > 0), 0)  # a crossover's pivots do not count
     attempt = Attempt(STATUSES.get(status.name, Status.ERROR), highs.modelStatusToString(status))
-    has_own_limit = settings.max_iterations is not None or not settings.own.keys().isdisjoint(ITERATION_LIMITS)
-    if status.name == "kIterationLimit" and not has_own_limit:
-        attempt.status, attempt.message = Status.INACCURATE, "no further progress"
+    if status.name == "kIterationLimit":
+        attempt = settings.as_asked(attempt, ITERATION_LIMITS)
     if point.value_valid:
         attempt.primal = np.array(point.col_value)
         attempt.dual = np.array(point.row_dual) if point.dual_valid else None
@@ -205,9 +202,15 @@ def _solve_by_active_set(program: Program, settings: Settings, start: Attempt | 
     return solve_with("qpasm", program, settings, start)
 
 
+def _solve_by_barrier(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+    if program.Q.nnz and np.isinf(np.r_[program.row_lower, program.row_upper]).all():
+        return _solve_by_active_set(program, settings, start)  # HiPO can crash the process when no row has a bound
+    return solve_with("ipx", program, settings, start)
+
+
 def _solve_suitably(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
-    method = "mip" if program.integers.size else "ipx" if program.Q.nnz else "simplex"
-    return solve_with(method, program, settings, start)
+    solve = _solve_by_barrier if program.Q.nnz and not program.integers.size else _solve_with_integers
+    return solve(program, settings, start)
 
 
 def _solve_with_integers(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
@@ -232,7 +235,7 @@ SIMPLEX = _declare(
 BARRIER = _declare(
     "highs-barrier",
     "HiGHS interior point: IPX for LPs, HiPO for QPs",
-    partial(solve_with, "ipx"),
+    _solve_by_barrier,
     features=LINEAR | QUADRATIC,
     rank=lambda program: 30,
 )

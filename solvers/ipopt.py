@@ -15,7 +15,7 @@ from scipy import sparse
 from dantzig_lab.core.blas import Array
 from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.program import Feature, Program
-from dantzig_lab.core.solution import Status
+from dantzig_lab.core.solution import LIMITS, Status
 
 from .base import SHARED, Attempt, Settings, Solver
 
@@ -41,10 +41,10 @@ SET_BY_MEHROTRA = {"mu_strategy", "mu_oracle", "adaptive_mu_globalization", "acc
 class _Callbacks:
     """The methods that cyipopt looks for by name."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, may_restore: bool = False) -> None:
         self.program = program
         self.A, self.Q = program.A.tocoo(), sparse.tril(program.Q, format="coo")
-        self.iterations, self.may_restore = 0, False
+        self.iterations, self.may_restore = 0, may_restore
 
     def objective(self, x: Array) -> float:
         return self.program.objective(x) - self.program.offset
@@ -150,7 +150,7 @@ def _checked(name: str, value: Any) -> Any:
     raise InputError(f"Ipopt does not accept {value!r} for its option {name}, which takes {wanted}")
 
 
-def _options(settings: Settings) -> dict[str, Any]:
+def _options(settings: Settings, by_mehrotra: bool) -> dict[str, Any]:
     options = {
         "sb": "yes",
         "option_file_name": "",  # or an ipopt.opt in the working folder would override everything here
@@ -166,31 +166,37 @@ def _options(settings: Settings) -> dict[str, Any]:
         "hessian_constant": "yes",
         "nlp_scaling_method": "none",
         "mumps_permuting_scaling": 0,  # its default crashes the process when equality rows are redundant
-        "mehrotra_algorithm": "no" if settings.own.keys() & SET_BY_MEHROTRA else "yes",
+        "mehrotra_algorithm": "yes" if by_mehrotra else "no",
         "max_iter": PATIENCE if settings.max_iterations is None else settings.iterations_left,
         "max_wall_time": float(np.clip(settings.seconds_left, 1e-9, 1e19)),
     }
     return options | {name: _checked(name, value) for name, value in settings.own.items()}
 
 
-def solve(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+def _run(program: Program, settings: Settings, by_mehrotra: bool) -> Attempt:
     multipliers, rows = np.zeros(program.shape[0]), np.flatnonzero(np.diff(program.A.indptr))
     program = program.with_rows(rows)  # a constant row is for the certificate to judge; Ipopt cannot take it
-    callbacks = _Callbacks(program)
+    options = _options(settings, by_mehrotra)
+    callbacks = _Callbacks(program, may_restore=options["mehrotra_algorithm"] == "no")
     problem = _new_problem(program, callbacks)
-    for name, value in (options := _options(settings)).items():
+    for name, value in options.items():
         problem.add_option(name, value)
-    callbacks.may_restore = options["mehrotra_algorithm"] == "no"
     x, info = problem.solve(program.nearest_to_zero)
     if info["status"] == INVALID_OPTION:
         raise InputError(f"Ipopt cannot run with the options {settings.own}; verbose: true shows why")
     settings.iterations += callbacks.iterations
-    status = STATUSES.get(info["status"], Status.ERROR)
-    if status == Status.ITERATION_LIMIT and settings.max_iterations is None and "max_iter" not in settings.own:
-        status = Status.INACCURATE
     # Ipopt's Lagrangian adds its multipliers; the project's subtracts them.
     multipliers[rows] = -info["mult_g"]
-    return Attempt(status, info["status_msg"].decode(), x, multipliers)
+    attempt = Attempt(STATUSES.get(info["status"], Status.ERROR), info["status_msg"].decode(), x, multipliers)
+    return settings.as_asked(attempt, ["max_iter", "max_wall_time", "max_cpu_time"])
+
+
+def solve(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+    """Mehrotra's algorithm is the faster, but has no safeguards. Where it fails, the line search takes over."""
+    attempt = _run(program, settings, by_mehrotra=not settings.own.keys() & SET_BY_MEHROTRA)
+    if attempt.status in (Status.OPTIMAL, *LIMITS) or settings.own:
+        return attempt
+    return _run(program, settings, by_mehrotra=False)
 
 
 IPOPT = Solver(

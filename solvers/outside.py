@@ -237,9 +237,7 @@ def _run(name: str, program: Program, settings: Settings) -> Attempt:
     status = STATUSES.get(condition, Status.ERROR)
     if condition != "optimal" and status in (Status.OPTIMAL, Status.ERROR):
         status = settings.limit() or (status if has_point else Status.ERROR)
-    if status == Status.TIME_LIMIT and settings.time_limit is None and not settings.own:
-        status, condition = Status.INACCURATE, "no further progress"
-    attempt = Attempt(status, condition)
+    attempt = settings.as_asked(Attempt(status, condition), settings.own)  # any of its own options may be a limit
     if has_point and status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         # A variable that no row or cost uses never reaches the solver.
         values = np.array([np.nan if variable.value is None else variable.value for variable in variables])

@@ -23,6 +23,8 @@ class Planted:
     disguises: tuple = ()
     blocks: tuple = ()
     """Each independent block's columns."""
+    units: np.ndarray | None = None
+    """The size that each column's values were drawn at."""
 
     def cost(self, x, columns=slice(None)):
         d = (x - self.shift)[columns]
@@ -60,13 +62,16 @@ def plant(rng, is_quadratic):
     (row_bounds, y), (bounds, z) = _around(rng, A @ x), _around(rng, x)
     root = rng.integers(-4, 5, (rng.integers(1, n + 1), n)) / 4
     Q = is_quadratic * (root.T @ root if rng.random() < 0.5 else np.diag(rng.integers(0, 5, n) / 2 + np.eye(n)[0]))
-    return Planted(A.T @ y + z - Q @ x, Q, A, row_bounds, bounds, x, np.zeros(n), blocks=(np.arange(n),))
+    return Planted(
+        A.T @ y + z - Q @ x, Q, A, row_bounds, bounds, x, np.zeros(n), blocks=(np.arange(n),), units=np.ones(n)
+    )
 
 
-def _add_columns(p, entries, c, bounds, x):
+def _add_columns(p, entries, c, bounds, x, unit=1.0):
     n, more = len(p.c), len(c)
     p.A, p.c, p.Q = np.hstack([p.A, entries]), np.r_[p.c, c], np.pad(p.Q, (0, more))
     p.bounds, p.x, p.shift = np.vstack([p.bounds, bounds]), np.r_[p.x, x], np.r_[p.shift, np.zeros(more)]
+    p.units = np.r_[p.units, np.full(more, unit)]
     return np.arange(n, n + more)
 
 
@@ -118,7 +123,8 @@ def idle_bounds(p, rng):
 
 def independent_block(p, rng):
     other, size, price = plant(rng, False), 2.0 ** rng.integers(-30, 31), 2.0 ** rng.integers(-30, 31)
-    columns = _add_columns(p, np.zeros((len(p.A), len(other.c))), price * other.c, size * other.bounds, size * other.x)
+    entries = np.zeros((len(p.A), len(other.c)))
+    columns = _add_columns(p, entries, price * other.c, size * other.bounds, size * other.x, size)
     _add_rows(p, np.pad(other.A, ((0, 0), (columns[0], 0))), size * other.row_bounds)
     p.blocks = (*p.blocks, columns)
 
@@ -142,7 +148,7 @@ def row_units(p, rng):
 def column_units(p, rng):
     units = 2.0 ** rng.integers(-25, 26, len(p.c))
     p.A, p.c, p.Q = p.A * units, p.c * units, p.Q * np.outer(units, units)
-    p.x, p.shift, p.bounds = p.x / units, p.shift / units, p.bounds / units[:, None]
+    p.x, p.shift, p.bounds, p.units = p.x / units, p.shift / units, p.bounds / units[:, None], p.units / units
 
 
 DISGUISES = (
@@ -180,8 +186,9 @@ def judge(p, m, solution):
     activity, terms = p.A @ x, abs(p.A) @ abs(x)
     holds = (p.bounds[:, 0] <= x).all() and (x <= p.bounds[:, 1]).all()
     holds = holds and (abs(activity - np.clip(activity, *p.row_bounds.T)) <= 1e-9 * terms).all()
+    reach = np.minimum(abs(x - p.shift), 10 * p.units)  # going far out on the optimal face earns no allowance
     for columns in (*p.blocks, slice(None)):
-        moves = np.maximum(abs(p.x - p.shift), abs(x - p.shift))[columns]
+        moves = np.maximum(abs(p.x - p.shift), reach)[columns]
         costs = abs(p.c[columns]) + abs(p.Q[columns][:, columns]) @ moves
         allowed = 1e-6 * costs @ moves + 1e-13 * costs @ abs(p.shift[columns]) + 1e-13 * ("tiny_sides" in p.disguises)
         holds = holds and abs(p.cost(x, columns) - p.cost(p.x, columns)) <= allowed

@@ -13,8 +13,7 @@ from dantzig_lab.core.separable import Separable, others, scatter
 class WithoutFreeHeads:
     def __init__(self, program: Separable) -> None:
         self.program, self._width, plain, f = program, program.shape[1], program.A.plain, program.columns
-        is_head = (np.diff(program.cone_of, prepend=-1) != 0) & (program.cone_of >= 0)
-        entries = np.flatnonzero(is_head[row_numbers(plain)])
+        entries = np.flatnonzero(program.is_cone_head[row_numbers(plain)])
         columns = plain.indices[entries]
         best = np.where(plain.data[entries] > 0, f.upper[columns], f.lower[columns])
         fits = (program.column_counts[columns] == 1) & f.is_interval[columns] & np.isfinite(best)

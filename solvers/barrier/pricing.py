@@ -52,9 +52,7 @@ class Pricing:
         self.rest = np.where(f.has_kink, f.kink, np.clip(0.0, f.lower, f.upper))
         self.is_dense = (program.row_counts < 0) | (program.row_counts > LONGEST_SPARSE_ROW)
         self.pattern = abs(program.A.plain)
-        self.is_cone_head = np.r_[
-            np.zeros(self.n, bool), (np.diff(program.cone_of, prepend=-1) != 0) & (program.cone_of >= 0)
-        ]
+        self.is_cone_head = np.r_[np.zeros(self.n, bool), program.is_cone_head]
         self._find_groups()
         has_corner[self.group_columns] = True
         is_inequality = self.is_dense & g.is_interval & (g.lower < g.upper) & (program.cone_of < 0)

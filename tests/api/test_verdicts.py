@@ -18,8 +18,8 @@ from support import OUTSIDE, bakery, bpdn_by_sklearn, every_solver, public_model
 
 GENERAL = [solver_or_skip(name) for name, each in every_solver().items() if each.general or name == "auto"]
 
-# These can crash Ipopt or HiPO, or make Ipopt diverge.
-HARD_ON_BARRIERS = 3255, 5797, 6135, 7161
+# These can crash Ipopt or HiPO, or draw a barrier method far out on a face of optimal points or multipliers.
+HARD_ON_BARRIERS = 104, 2286, 3255, 5797, 6135, 7161
 
 
 @pytest.mark.parametrize("solver", GENERAL)
@@ -32,7 +32,7 @@ def test_no_verdict_on_a_disguised_program_is_wrong(solver):
         except UnsupportedError:
             continue
     assert counts["wrong"] == 0
-    assert counts["right"] >= (0.97 if solver == "auto" else 0.7) * counts.total() > 5
+    assert counts["right"] >= (0.97 if solver == "auto" else 0.85) * counts.total() > 5
 
 
 def test_the_judge_of_disguises_can_say_wrong():
@@ -170,11 +170,14 @@ def test_the_bpdn_path_gets_through_nearly_equal_columns(precision):
         assert np.abs(X.T @ (y - X @ beta)).max() <= lam * (1 + 1e-7)
 
 
-def test_highs_qp_keeps_its_time_limit():
+@pytest.mark.parametrize("solver", ["highs-qp", "highs-barrier"])
+def test_highs_keeps_its_time_limit_on_a_qp_without_rows(solver):
     m, count = pyo.ConcreteModel(), 6000
     m.x = pyo.Var(range(count))
-    m.cost = pyo.Objective(expr=sum((m.x[j] - m.x[j - 1]) ** 2 + (m.x[j] - j % 7) ** 2 for j in range(1, count)))
-    solution = dl.solve_model(m, "highs-qp", {"time_limit": 0.5})
+    m.cost = pyo.Objective(
+        expr=sum((m.x[j] - j % 7) ** 2 + m.x[j] * m.x[j - 1] / 2 for j in range(count) if j) + m.x[0] ** 2
+    )
+    solution = dl.solve_model(m, solver, {"time_limit": 0.5})
     assert (solution.status, solution.timings["solve"] < 20) == ("time_limit", True)
 
 

@@ -52,6 +52,38 @@ def test_a_programs_certificate_sees_each_kind_of_error(unit):
     assert not passes([np.nan, 0], 1.0)
 
 
+@pytest.mark.parametrize("beside", [0.0, 1e30])
+def test_going_far_out_on_a_line_of_optima_does_not_loosen_the_gap(beside):
+    m = pyo.ConcreteModel()
+    m.x, m.other = pyo.Var(range(2)), pyo.Var(bounds=(beside, None))
+    m.cost = pyo.Objective(expr=m.x[0] - m.x[1] + (m.other if beside else 0))
+    m.row = pyo.Constraint(expr=m.x[0] - m.x[1] >= 1)
+    program = compile_model(m).program
+
+    def passes(*x):
+        return certify_program(program, np.r_[x, beside][: len(program.c)], np.ones(1)).passes(1e-7)
+
+    assert passes(1, 0)
+    assert passes(1001, 1000)
+    assert not passes(1e19, 1e19)  # x₀ − x₁ is 0 there, and the optimum is 1
+
+
+def test_huge_multipliers_do_not_loosen_a_small_parts_gap():
+    m = pyo.ConcreteModel()
+    m.x, m.fixed, m.other = pyo.Var(bounds=(1, None)), pyo.Var(), pyo.Var(bounds=(1e9, None))
+    m.cost = pyo.Objective(expr=m.x + m.other)
+    m.above, m.below = pyo.Constraint(expr=m.fixed >= 1), pyo.Constraint(expr=m.fixed <= 1)
+    m.link = pyo.Constraint(expr=m.x + m.fixed <= 9)
+    compiled = compile_model(m)
+
+    def passes(x, multiplier):
+        point = np.array([{"x": x, "fixed": 1, "other": 1e9}[each.name] for each in compiled.variables])
+        return certify_program(compiled.program, point, np.array([multiplier, -multiplier, 0])).passes(1e-7)
+
+    assert passes(1, 1e3)
+    assert not passes(1.001, 1e12)
+
+
 def test_the_generator_follows_section_3():
     data = generate(30, 80, 7, seed=3)
     np.testing.assert_allclose(data.X @ data.X.T, np.eye(30), atol=1e-12)
