@@ -21,9 +21,10 @@ from .atoms.largest import Largest
 from .atoms.norm_inf import NormInf
 from .columns import Added
 from .compiled import Compiled
+from .curvature import is_semidefinite
 from .dot import Dot
 from .operands import operands_of
-from .quadratics import Products, as_norm, multiplied_out, replace_by_cone, square_root
+from .quadratics import Products, as_norm, multiplied_out, replace_by_cone
 from .reduction import Reduction
 from .terms import Reader
 from .vectors import Combined
@@ -66,7 +67,7 @@ class _Compiler:
         with reading("objective", self.objective):
             factored = self._factored(linear, products)
             c, Q, offset = multiplied_out(factored)
-            if not products.are_squares and square_root(Q) is None:
+            if not (products.are_squares or is_semidefinite(Q)):
                 raise Refusal(f"is not {self._shape}")
 
         added = reader.added

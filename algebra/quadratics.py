@@ -4,8 +4,7 @@ from bisect import bisect_left
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components
+from scipy import sparse
 
 from dantzig_lab.core.blas import Array
 from dantzig_lab.core.matrix import Matrix
@@ -15,10 +14,8 @@ from .acceptance import interval
 from .affine import Affine, Refusal
 from .assembly import Terms, assemble
 from .atoms.sum_squares import bound_squares
+from .curvature import square_root
 from .terms import Reader
-
-# An eigenvalue this far below zero, with the Hessian's diagonal scaled to one, is not rounding error.
-NEGATIVE_CURVATURE = -1e-10
 
 
 class Products:
@@ -68,27 +65,6 @@ def multiplied_out(f: Factored) -> tuple[Array, Any, float]:
     if not np.isfinite(c.sum() + Q.data.sum() + offset):
         raise Refusal("has a NaN or infinite coefficient")
     return c, Q, offset
-
-
-def square_root(Q: Any) -> Any:
-    """A sparse F with FᵀF = Q, or None if Q is not positive semidefinite."""
-    diagonal = Q.diagonal()
-    coupled = np.diff(Q.indptr) > (diagonal != 0)
-    if (diagonal < 0).any() or (coupled & (diagonal == 0)).any():
-        return None
-    alone = np.flatnonzero((diagonal > 0) & ~coupled)
-    parts = [sparse.diags_array(np.sqrt(diagonal), format="csr")[alone]]
-    labels = connected_components(Q, directed=False)[1]
-    for label in np.unique(labels[coupled]):
-        block = np.flatnonzero(labels == label)
-        root = np.sqrt(diagonal[block])
-        values, vectors = linalg.eigh(Q[block][:, block].toarray() / np.outer(root, root))
-        if values[0] < NEGATIVE_CURVATURE:
-            return None
-        kept = values > len(block) * np.finfo(float).eps
-        part = sparse.csr_array((vectors[:, kept] * np.sqrt(values[kept])).T * root)
-        parts.append(sparse.csr_array((part.data, block[part.indices], part.indptr), (part.shape[0], len(diagonal))))
-    return sparse.vstack(parts, format="csr")
 
 
 def as_norm(reader: Reader, terms: Terms, sign: float) -> tuple[int, float] | None:
