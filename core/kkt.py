@@ -109,6 +109,12 @@ class Residuals:
             objective, objective - gap.sums.sum(), gap.relative_to(objective), violation, self.multipliers
         )
 
+    @property
+    def adrift(self) -> Array:
+        """Whether each column is in a part whose objective has terms, though the dual says that it needs none."""
+        gap = _Gap(self)
+        return ((gap.dual_terms == 0) & ~_is_zero(gap.terms, gap.weighed))[gap.column_part]
+
 
 class _Gap:
     """The duality gap, and the sizes that it is measured against. Each array has one entry for each part."""
@@ -141,7 +147,13 @@ class _Gap:
         return self._over_rows(of_rows) + self._over_columns(of_columns) + doubt * self.weighed
 
     @cached_property
-    def _dual_terms(self) -> Array:
+    def terms(self) -> Array:
+        """The size of the objective's terms. Its constant belongs to no part."""
+        x = self.at.x
+        return self._over_columns(abs(self.program.gradient(x) * x) + 1e-10 * self.curved_terms)
+
+    @cached_property
+    def dual_terms(self) -> Array:
         """The size of the dual objective's terms, leaving out those that are rounding error."""
         at, program = self.at, self.program
         per_term = np.where(at.column_terms > 0, 1 / at.column_terms, 0.0)
@@ -170,17 +182,15 @@ class _Gap:
             return CANCELLED * weighed
         if abs(objective) >= CANCELLED * terms:
             return 0.0
-        return CANCELLED * float(_needed(terms, self._dual_terms.sum() + abs(program.offset)))
+        return CANCELLED * float(_needed(terms, self.dual_terms.sum() + abs(program.offset)))
 
     def _part_sizes(self) -> Array:
-        """The objective's constant belongs to no part, so a part's gap is measured against its terms."""
-        program, x = self.program, self.at.x
-        terms = self._over_columns(abs(program.gradient(x) * x) + 1e-10 * self.curved_terms)
-        share = np.where(self._over_columns(program.cone_of >= 0) > 0, 1.0, SHARE)
-        needed = _needed(terms, self._dual_terms)
+        """What each part's gap is measured against."""
+        share = np.where(self._over_columns(self.program.cone_of >= 0) > 0, 1.0, SHARE)
+        needed = _needed(self.terms, self.dual_terms)
         # Large multipliers make the gap less exact. They excuse that only until it would show in the terms.
         sizes = np.clip(share * self.weighed, share * needed, needed)
-        return np.where(_is_zero(terms, self.weighed) & ~self._is_swamped, share * self.weighed, sizes)
+        return np.where(_is_zero(self.terms, self.weighed) & ~self._is_swamped, share * self.weighed, sizes)
 
     def relative_to(self, objective: float) -> float:
         whole = relative(self.sums.sum(), objective, self._floor(objective))

@@ -22,7 +22,7 @@ from dantzig_lab.rewrites.scaling import Scaling
 from .base import LOOSEST_OPTIMAL, Attempt, General, Settings, Solver
 from .diagnosis import Diagnosis, crossed_bounds, diagnose
 from .generation import solve_by_generation
-from .polish import polished, tidied
+from .polish import drawn_in, polished, tidied
 
 REFINEMENTS = 3
 LARGE = 200_000  # entries; a larger program is not solved again in other units
@@ -88,6 +88,12 @@ class Effort:
         is_exact = found.violation <= EXACT_VIOLATION and found.gap <= EXACT_GAP
         return is_exact or self.task.is_stock
 
+    def _judged(self, attempt: Attempt, point: Point | None) -> Outcome:
+        program = self.task.program
+        if point is not None:
+            point = Point(np.clip(point.x, program.lower, program.upper) + 0.0, admissible(program, point.multipliers))
+        return Outcome(Attempt(attempt.status, attempt.message, *(point or ())), point and self.task.judge(point))
+
     def _consider(self, attempt: Attempt, point: Point | None) -> None:
         program = self.task.program
         if point is None and attempt.status in LIMITS:  # it stopped before it had a point of its own
@@ -96,9 +102,7 @@ class Effort:
                 program.nearest_to_zero if last.primal is None else last.primal,
                 zero if last.dual is None else last.dual,
             )
-        if point is not None:
-            point = Point(np.clip(point.x, program.lower, program.upper) + 0.0, admissible(program, point.multipliers))
-        found = Outcome(Attempt(attempt.status, attempt.message, *(point or ())), point and self.task.judge(point))
+        found = self._judged(attempt, point)
         is_cut_short = attempt.status in LIMITS and not self.passes
         has_nothing = self.best.certificate is None and self.best.attempt.status == Status.ERROR
         if is_cut_short or (attempt.status not in LIMITS and (has_nothing or found.error < self.best.error)):
@@ -164,6 +168,17 @@ class Effort:
                 break
             chain = Chain(program, partial(Recentred, centre=point), Scaling.of, WithoutIdleExtremes)
             point = self._polish(*self._solve(chain), scaling)
+        if self.may_retry and self.passes and not self.task.is_stock:
+            self._draw_in(scaling)
+
+    def _draw_in(self, scaling: Scaling) -> None:
+        """A barrier method seeks the centre of the optimal points, which is at infinity if they are endless."""
+        attempt = self.best.attempt
+        far = Point(attempt.primal, attempt.dual)  # type: ignore[arg-type]
+        for point in drawn_in(scaling, self.task.program.explicit, far):
+            if (nearer := self._judged(attempt, point)).error <= self.settings.required:
+                self.best = nearer
+                return
 
     def _other_units(self) -> Iterator[Scaling]:
         program = self.task.program.explicit

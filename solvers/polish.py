@@ -1,6 +1,7 @@
 """Taking a nearly optimal point to the exact one, by solving the equations of the bounds that it is on."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -159,3 +160,16 @@ def polished(scaling: Scaling, program: Program, point: Point) -> Iterator[Point
                 yield Point(np.where(is_dust, 0.0, tidy.x), tidy.multipliers)
             if not face.revise():
                 break
+
+
+def drawn_in(scaling: Scaling, program: Program, point: Point) -> Iterator[Point]:
+    """Candidates near the origin, for the parts of an optimal point that lie out along a line of optima."""
+    adrift = Residuals(program, *point).adrift
+    if not adrift.any():
+        return
+    start = Point(np.where(adrift, program.nearest_to_zero, point.x), point.multipliers)
+    for candidate in chain([start], polished(scaling, program, start)):
+        x = np.where(adrift, candidate.x, point.x)
+        before, after = (abs(program.c * each)[adrift].sum() for each in (point.x, x))
+        if after <= CLEARLY * before:
+            yield Point(x, point.multipliers)

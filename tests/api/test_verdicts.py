@@ -19,7 +19,7 @@ from support import OUTSIDE, bakery, bpdn_by_sklearn, every_solver, public_model
 GENERAL = [solver_or_skip(name) for name, each in every_solver().items() if each.general or name == "auto"]
 
 # These can crash Ipopt or HiPO, or draw a barrier method far out on a face of optimal points or multipliers.
-HARD_ON_BARRIERS = 104, 2286, 3255, 5797, 6135, 7161
+HARD_ON_BARRIERS = 104, 2286, 3255, 3294, 5797, 6135, 7161
 
 
 @pytest.mark.parametrize("solver", GENERAL)
@@ -33,6 +33,17 @@ def test_no_verdict_on_a_disguised_program_is_wrong(solver):
             continue
     assert counts["wrong"] == 0
     assert counts["right"] >= (0.97 if solver == "auto" else 0.85) * counts.total() > 5
+
+
+@pytest.mark.parametrize("solver", [solver_or_skip(name) for name in ("ipopt", "clarabel", "highs-barrier")])
+@pytest.mark.parametrize("least", [0.0, 1e-9])
+def test_a_point_is_not_left_far_out_on_a_line_of_optima(solver, least):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.cost = pyo.Objective(expr=0.3 * m.x - 0.7 * m.y)
+    m.floor, m.start = pyo.Constraint(expr=3 * m.x >= 7 * m.y), pyo.Constraint(expr=m.x + m.y >= least)
+    assert dl.solve_model(m, solver).status == "optimal"
+    assert (m.x.value, m.y.value) == pytest.approx((0.7 * least, 0.3 * least), abs=100 * least)
 
 
 def test_the_judge_of_disguises_can_say_wrong():
