@@ -1,7 +1,7 @@
 """Are the verdicts right? Disguised programs with a planted answer, and public ones with a published answer."""
 
 import os
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,18 +19,18 @@ COUNT = int(os.environ.get("PROGRAMS", "10000"))
 BATCH = 250
 
 
-def _verdicts(solver: str, seeds: range) -> Counter[str]:
+def _verdicts(solver: str, seeds: range) -> dict[int, str]:
     import inputs  # noqa: F401 (it puts the tests' modules on a worker's path)
     from disguised import disguised, judge
 
-    counts = Counter[str]()
+    verdicts = {}
     for seed in seeds:
         m = (planted := disguised(seed)).model()
         try:
-            counts[judge(planted, m, dl.solve_model(m, solver))] += 1
+            verdicts[seed] = judge(planted, m, dl.solve_model(m, solver))
         except UnsupportedError:
             continue
-    return counts
+    return verdicts
 
 
 def disguises() -> Iterator[Row]:
@@ -38,17 +38,18 @@ def disguises() -> Iterator[Row]:
     chosen = os.environ.get("SOLVERS", "").split() or [each.name for each in named if each.available and not each.paths]
     for solver in chosen:
         batches = (range(at, min(at + BATCH, COUNT)) for at in range(0, COUNT, BATCH))
-        counts = sum(Parallel(-1)(delayed(_verdicts)(solver, seeds) for seeds in batches), Counter[str]())
+        verdicts = ChainMap(*Parallel(-1)(delayed(_verdicts)(solver, seeds) for seeds in batches))
+        counts, wrong = Counter(verdicts.values()), [seed for seed, verdict in verdicts.items() if verdict == "wrong"]
         least, share = 0.97 * (solver == "auto"), counts["right"] / counts.total()
         target = "none wrong" + f", {least:.0%} settled" * bool(least) + ":"
         work = f"{counts.total():,} disguised programs, {solver}"
         yield Row(
             work,
-            f"{counts['wrong']} wrong",
+            f"{len(wrong)} wrong" + f", with seeds {sorted(wrong)}" * bool(wrong),
             "",
             f"{share:.2%} settled",
             target,
-            not counts["wrong"] and share >= least,
+            not wrong and share >= least,
             "",
         )
 

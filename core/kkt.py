@@ -111,9 +111,10 @@ class Residuals:
 
     @property
     def adrift(self) -> Array:
-        """Whether each column is in a part whose objective has terms, though the dual says that it needs none."""
+        """Whether each column is in a part whose objective has far larger terms than the dual says that it needs."""
         gap = _Gap(self)
-        return ((gap.dual_terms == 0) & ~_is_zero(gap.terms, gap.weighed))[gap.column_part]
+        terms = gap.terms + gap.over_columns(gap.curved_terms)
+        return ((SHARE * terms > gap.dual_terms) & ~_is_zero(terms, gap.weighed))[gap.column_part]
 
 
 class _Gap:
@@ -124,13 +125,13 @@ class _Gap:
         self.row_part, self.column_part = at.program.parts
         self.count = max(self.row_part.max(initial=0), self.column_part.max(initial=0)) + 1
         self.sides = pointed_at(at.multipliers, at.program.row_lower, at.program.row_upper)
-        self.weighed = self._over_rows(abs(at.multipliers) * at.row_terms)
+        self.weighed = self.over_rows(abs(at.multipliers) * at.row_terms)
         self.curved_terms = abs(at.x) * (abs(at.program.Q) @ abs(at.x))
 
-    def _over_rows(self, values: Array) -> Array:
+    def over_rows(self, values: Array) -> Array:
         return np.bincount(self.row_part, values, self.count)
 
-    def _over_columns(self, values: Array) -> Array:
+    def over_columns(self, values: Array) -> Array:
         return np.bincount(self.column_part, values, self.count)
 
     @cached_property
@@ -144,13 +145,13 @@ class _Gap:
         # Large multipliers magnify whatever the dual residual leaves open, rounding error included.
         doubt = np.full(self.count, EPSILON)
         np.maximum.at(doubt, self.column_part, at.columns)
-        return self._over_rows(of_rows) + self._over_columns(of_columns) + doubt * self.weighed
+        return self.over_rows(of_rows) + self.over_columns(of_columns) + doubt * self.weighed
 
     @cached_property
     def terms(self) -> Array:
         """The size of the objective's terms. Its constant belongs to no part."""
         x = self.at.x
-        return self._over_columns(abs(self.program.gradient(x) * x) + 1e-10 * self.curved_terms)
+        return self.over_columns(abs(self.program.gradient(x) * x) + 1e-10 * self.curved_terms)
 
     @cached_property
     def dual_terms(self) -> Array:
@@ -160,41 +161,57 @@ class _Gap:
         is_felt = abs(at.multipliers) * program.matrix.magnitudes(per_term) > NOISE
         is_priced = (abs(at.reduced) * per_term > NOISE) & np.isfinite(at.distance) & (program.cone_of < 0)
         bounds = np.where(is_priced, pointed_at(at.reduced, program.lower, program.upper), 0.0)
-        curved = self._over_columns(at.x * (program.Q @ at.x))
-        curved = np.where(curved > NOISE * self._over_columns(self.curved_terms), curved, 0.0)
-        of_rows = self._over_rows(is_felt * abs(at.multipliers * self.sides))
-        return of_rows + self._over_columns(abs(at.reduced * bounds)) + curved
+        curved = self.over_columns(at.x * (program.Q @ at.x))
+        curved = np.where(curved > NOISE * self.over_columns(self.curved_terms), curved, 0.0)
+        of_rows = self.over_rows(is_felt * abs(at.multipliers * self.sides))
+        return of_rows + self.over_columns(abs(at.reduced * bounds)) + curved
 
     @cached_property
     def _is_swamped(self) -> Array:
         """Whether the multipliers are so large that one of the costs is lost in them."""
         costs = abs(self.program.c)
-        return self._over_columns((costs > 0) & (costs < CANCELLED * self.at.column_terms)) > 0
+        return self.over_columns((costs > 0) & (costs < CANCELLED * self.at.column_terms)) > 0
 
-    def _floor(self, objective: float) -> float:
-        """What the whole gap is measured against if the objective is smaller."""
-        program, x, weighed = self.program, self.at.x, self.weighed.sum()
-        if program.factored:
-            terms = program.factored.terms(x)
-        else:
+    def _objective_terms(self) -> tuple[float, float, float]:
+        """The size of all its terms, of those left when products cancel each other, and of what so cancels."""
+        program, x = self.program, self.at.x
+        if program.factored is None:
             terms = scalar(abs(x), abs(program.c)) + self.curved_terms.sum() / 2 + abs(program.offset)
+            return terms, terms, 0.0
+        products = program.factored.products(x)
+        gross, net = abs(products).sum(), abs(products.sum())
+        terms, left = program.factored.terms(x), program.factored.terms(x, net / gross if gross else 1.0)
+        return terms, left if left > NOISE * terms else terms, max(gross - net, 0.0)
+
+    def _along_valley(self, cancelled: float) -> float:
+        """Products cancel along a valley of the objective. This is what the columns' errors may add up to there."""
+        at, curvature = self.at, self.program.Q.diagonal()
+        is_open = (at.columns > 0) & (curvature > 0)
+        return float(np.sqrt(cancelled * (at.reduced[is_open] ** 2 / curvature[is_open]).sum()))
+
+    def _of_whole(self, objective: float) -> float:
+        terms, left, cancelled = self._objective_terms()
+        gap, weighed = self.sums.sum() + self._along_valley(cancelled), self.weighed.sum()
         if _is_zero(terms, weighed) and not self._is_swamped.any():
-            return CANCELLED * weighed
+            return float(relative(gap, objective, CANCELLED * weighed))
         if abs(objective) >= CANCELLED * terms:
-            return 0.0
-        return CANCELLED * float(_needed(terms, self.dual_terms.sum() + abs(program.offset)))
+            return float(relative(gap, objective))
+        # Terms that the optimum does not need excuse nothing, and their rounding error may be all of the objective.
+        needed = float(_needed(terms, self.dual_terms.sum() + abs(self.program.offset)))
+        rounding = EPSILON * max(terms - needed, cancelled - left)
+        return float(relative(gap + rounding, objective, CANCELLED * min(needed, left)))
 
     def _part_sizes(self) -> Array:
         """What each part's gap is measured against."""
-        share = np.where(self._over_columns(self.program.cone_of >= 0) > 0, 1.0, SHARE)
+        share = np.where(self.over_columns(self.program.cone_of >= 0) > 0, 1.0, SHARE)
         needed = _needed(self.terms, self.dual_terms)
         # Large multipliers make the gap less exact. They excuse that only until it would show in the terms.
         sizes = np.clip(share * self.weighed, share * needed, needed)
         return np.where(_is_zero(self.terms, self.weighed) & ~self._is_swamped, share * self.weighed, sizes)
 
     def relative_to(self, objective: float) -> float:
-        whole = relative(self.sums.sum(), objective, self._floor(objective))
-        return float(np.max(np.r_[whole, relative(self.sums, self._part_sizes()) if self.count > 1 else []]))
+        of_parts = relative(self.sums, self._part_sizes()) if self.count > 1 else []
+        return float(np.max(np.r_[self._of_whole(objective), of_parts]))
 
 
 def _is_zero(terms: Any, weighed: Any) -> Any:

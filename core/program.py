@@ -55,11 +55,14 @@ class Factored:
         left, right = self.L @ x + self.a, self.R @ x + self.b
         return self.c + self.L.T @ (self.weights * right) + self.R.T @ (self.weights * left)
 
-    def terms(self, x: Array) -> float:
-        """The size that the value's rounding error is in proportion to."""
+    def products(self, x: Array) -> Array:
+        return self.weights * (self.L @ x + self.a) * (self.R @ x + self.b)
+
+    def terms(self, x: Array, share: float = 1.0) -> float:
+        """The size that the value's rounding error is in proportion to, counting this share of the products."""
         left, right = abs(self.L) @ abs(x) + abs(self.a), abs(self.R) @ abs(x) + abs(self.b)
         products = left * abs(self.R @ x + self.b) + right * abs(self.L @ x + self.a) + 1e-14 * left * right
-        return scalar(abs(self.c), abs(x)) + abs(self.constant) + scalar(abs(self.weights), products)
+        return scalar(abs(self.c), abs(x)) + abs(self.constant) + share * scalar(abs(self.weights), products)
 
 
 @dataclass(frozen=True, eq=False)

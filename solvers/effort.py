@@ -168,7 +168,7 @@ class Effort:
                 break
             chain = Chain(program, partial(Recentred, centre=point), Scaling.of, WithoutIdleExtremes)
             point = self._polish(*self._solve(chain), scaling)
-        if self.may_retry and self.passes and not self.task.is_stock:
+        if self.may_retry and np.isfinite(self.best.error) and not self.task.is_stock:
             self._draw_in(scaling)
 
     def _draw_in(self, scaling: Scaling) -> None:

@@ -163,13 +163,15 @@ def polished(scaling: Scaling, program: Program, point: Point) -> Iterator[Point
 
 
 def drawn_in(scaling: Scaling, program: Program, point: Point) -> Iterator[Point]:
-    """Candidates near the origin, for the parts of an optimal point that lie out along a line of optima."""
+    """Candidates near the origin, for the parts of a point that lie out along a line of optima."""
     adrift = Residuals(program, *point).adrift
     if not adrift.any():
         return
+
+    def size(x: Array) -> float:
+        return (abs(x) * (abs(program.c) + abs(program.Q) @ abs(x)))[adrift].sum()
+
     start = Point(np.where(adrift, program.nearest_to_zero, point.x), point.multipliers)
     for candidate in chain([start], polished(scaling, program, start)):
-        x = np.where(adrift, candidate.x, point.x)
-        before, after = (abs(program.c * each)[adrift].sum() for each in (point.x, x))
-        if after <= CLEARLY * before:
-            yield Point(x, point.multipliers)
+        if size(candidate.x) <= CLEARLY * size(point.x):
+            yield candidate

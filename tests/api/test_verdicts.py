@@ -19,7 +19,7 @@ from support import OUTSIDE, bakery, bpdn_by_sklearn, every_solver, public_model
 GENERAL = [solver_or_skip(name) for name, each in every_solver().items() if each.general or name == "auto"]
 
 # These can crash Ipopt or HiPO, or draw a barrier method far out on a face of optimal points or multipliers.
-HARD_ON_BARRIERS = 104, 2286, 3255, 3294, 5797, 6135, 7161
+HARD_ON_BARRIERS = 104, 2286, 3255, 3294, 4173, 5797, 6135, 7161, 115177
 
 
 @pytest.mark.parametrize("solver", GENERAL)
@@ -44,6 +44,15 @@ def test_a_point_is_not_left_far_out_on_a_line_of_optima(solver, least):
     m.floor, m.start = pyo.Constraint(expr=3 * m.x >= 7 * m.y), pyo.Constraint(expr=m.x + m.y >= least)
     assert dl.solve_model(m, solver).status == "optimal"
     assert (m.x.value, m.y.value) == pytest.approx((0.7 * least, 0.3 * least), abs=100 * least)
+
+
+@pytest.mark.parametrize("cost", [0.0, 1.0])
+def test_products_that_cancel_at_the_optimum_are_certified(cost):
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.z = pyo.Var(bounds=(1.3, None)), pyo.Var(), pyo.Var(bounds=(1e-3, None))
+    m.cost = pyo.Objective(expr=0.49 * m.x**2 - 0.42 * m.x * m.y + 0.09 * m.y**2 + cost * m.z)
+    solution = dl.solve_model(m)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(1e-3 * cost, abs=1e-12))
 
 
 def test_the_judge_of_disguises_can_say_wrong():
