@@ -11,7 +11,7 @@ import numpy as np
 
 from dantzig_lab.core.certificate import Certificate
 from dantzig_lab.core.errors import TooLargeError, UnsupportedError
-from dantzig_lab.core.kkt import admissible, certify_program
+from dantzig_lab.core.kkt import Residuals, admissible, certify_program
 from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.solution import LIMITS, Status
 from dantzig_lab.rewrites.chain import Chain
@@ -25,6 +25,7 @@ from .generation import solve_by_generation
 from .polish import drawn_in, polished, tidied
 
 REFINEMENTS = 3
+FAR = 1e3  # in scaled units, where the data are about one
 LARGE = 200_000  # entries; a larger program is not solved again in other units
 # A point that passes with a violation above this is not right to rounding error. It may yet be bettered, or a
 # contradiction too small for the certificate may be proved.
@@ -168,14 +169,16 @@ class Effort:
                 break
             chain = Chain(program, partial(Recentred, centre=point), Scaling.of, WithoutIdleExtremes)
             point = self._polish(*self._solve(chain), scaling)
-        if self.may_retry and np.isfinite(self.best.error) and not self.task.is_stock:
+        has_ended = self.best.attempt.status in LIMITS or (self.task.is_stock and self.is_done)
+        if self.may_retry and np.isfinite(self.best.error) and not has_ended:
             self._draw_in(scaling)
 
     def _draw_in(self, scaling: Scaling) -> None:
         """A barrier method seeks the centre of the optimal points, which is at infinity if they are endless."""
-        attempt = self.best.attempt
+        attempt, program = self.best.attempt, self.task.program.explicit
         far = Point(attempt.primal, attempt.dual)  # type: ignore[arg-type]
-        for point in drawn_in(scaling, self.task.program.explicit, far):
+        columns = Residuals(program, *far).adrift if self.passes else abs(scaling.apply(*far)[0]) > FAR
+        for point in drawn_in(scaling, program, far, columns) if columns.any() else ():
             if (nearer := self._judged(attempt, point)).error <= self.settings.required:
                 self.best = nearer
                 return

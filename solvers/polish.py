@@ -22,6 +22,7 @@ FAILING_CONE = 1e-8  # no method lands exactly on a cone's surface
 NEGLIGIBLE = 1e-9  # in scaled units
 CLEARLY = 1e-3  # of two complementary numbers, one that is this share of the other is taken to be zero
 DUST = 1e-20  # likewise; refinement takes a zero this far and no further
+NEARER = 0.1  # a point is worth drawing in if that leaves this share of its size
 
 
 def _sides(value: Array, price: Array, lower: Array, upper: Array) -> Array:
@@ -142,12 +143,13 @@ class _Face:
         return not np.array_equal(before, np.r_[self.rows, self.columns])
 
 
-def polished(scaling: Scaling, program: Program, point: Point) -> Iterator[Point]:
-    """Candidates, for the caller's certificate to choose among."""
+def polished(scaling: Scaling, program: Program, point: Point, start: Point | None = None) -> Iterator[Point]:
+    """Candidates, for the caller's certificate to choose among. Of many solutions, each is the nearest to `start`."""
     if not np.isfinite(np.r_[point]).all():
         return
     for regularisation in REGULARISATIONS:
         face = _Face(scaling, program, point)
+        face.point = start or face.point
         for _ in range(ROUNDS):
             try:
                 solved = face.solve(regularisation)
@@ -162,16 +164,13 @@ def polished(scaling: Scaling, program: Program, point: Point) -> Iterator[Point
                 break
 
 
-def drawn_in(scaling: Scaling, program: Program, point: Point) -> Iterator[Point]:
-    """Candidates near the origin, for the parts of a point that lie out along a line of optima."""
-    adrift = Residuals(program, *point).adrift
-    if not adrift.any():
-        return
+def drawn_in(scaling: Scaling, program: Program, point: Point, columns: Array) -> Iterator[Point]:
+    """Candidates on the same bounds as a point that is far out, with these columns much nearer the origin."""
 
     def size(x: Array) -> float:
-        return (abs(x) * (abs(program.c) + abs(program.Q) @ abs(x)))[adrift].sum()
+        return abs((x - program.nearest_to_zero) / scaling.column)[columns].max()
 
-    start = Point(np.where(adrift, program.nearest_to_zero, point.x), point.multipliers)
-    for candidate in chain([start], polished(scaling, program, start)):
-        if size(candidate.x) <= CLEARLY * size(point.x):
+    start = Point(np.where(columns, program.nearest_to_zero, point.x), point.multipliers)
+    for candidate in chain([start], polished(scaling, program, point, start)):
+        if size(candidate.x) <= NEARER * size(point.x):
             yield candidate

@@ -12,9 +12,8 @@ from dantzig_lab.routing import all_solvers, can_solve
 from support import SHARED, bpdn_by_sklearn, dantzig_by_linprog, needs_shared, regression
 
 ALIASES = ("highs", "highs-mip")  # on these models they are other HiGHS methods over again
-# At λ = 0 the feasible set has no interior, or the optima have no bound. These barrier methods may then fall short
-# of the certificate, and must say so.
-BEYOND = {"uneven norms": "dense-barrier", "one column": "highs-barrier", "non-contiguous": "highs-barrier"}
+# At λ = 0 the feasible set has no interior. This method may then fall short of the certificate, and must say so.
+BEYOND = {"uneven norms": "dense-barrier"}
 
 
 def hard_cases():
