@@ -170,7 +170,7 @@ class Effort:
             chain = Chain(program, partial(Recentred, centre=point), Scaling.of, WithoutIdleExtremes)
             point = self._polish(*self._solve(chain), scaling)
         has_ended = self.best.attempt.status in LIMITS or (self.task.is_stock and self.is_done)
-        if self.may_retry and np.isfinite(self.best.error) and not has_ended:
+        if self.may_retry and np.isfinite(self.best.error) and not (has_ended or program.cones):
             self._draw_in(scaling)
 
     def _draw_in(self, scaling: Scaling) -> None:
