@@ -1,10 +1,9 @@
 """`pyomo:NAME`: any solver that Pyomo can drive. It gets the scaled program as plain Pyomo, and our certificate."""
 
-import logging
 import math
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -17,6 +16,7 @@ from dantzig_lab.core.program import Feature, Program
 from dantzig_lab.core.solution import Status
 
 from .base import DEFAULT_TOL, Attempt, Settings, Solver
+from .pyomo_drivers import first_driver, mute_errors
 
 PREFIX = "pyomo:"
 # Pyomo runs any other name as a program on the PATH, so only these AMPL solvers are let through that way.
@@ -103,43 +103,17 @@ DIALECTS = {
 }
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Pyomo logs warnings about what the returned status also says."""
-    loggers = [logging.getLogger(name) for name in ("pyomo.core", "pyomo.opt", "pyomo.solvers", "pyomo.common")]
-
-    def drop(record: logging.LogRecord) -> bool:
-        return False
-
-    for logger in loggers:
-        logger.addFilter(drop)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(drop)
+def _driver(name: str) -> AbstractContextManager[Any]:
+    return first_driver(DIALECTS.get(name, Dialect()).interfaces or (name,))
 
 
-def _driver(name: str) -> Any:
-    import pyomo.environ as pyo
-
-    for interface in DIALECTS.get(name, Dialect()).interfaces or (name,):
-        with _quietly():
-            try:
-                driver = pyo.SolverFactory(interface)
-                if driver.available(exception_flag=False) and getattr(driver, "license_is_valid", lambda: True)():
-                    return driver
-            except Exception:  # each interface has its own way of saying that it is not installed
-                continue
-    return None
+def _not_found(name: str) -> str:
+    return f"Pyomo finds no {name} here: its program, its Python package or its licence is missing"
 
 
 def _missing(name: str) -> str:
-    return (
-        ""
-        if _driver(name)
-        else f"Pyomo finds no {name} here: its program, its Python package or its licence is missing"
-    )
+    with _driver(name) as driver:
+        return _not_found(name) if driver is None else ""
 
 
 def _one_sided(program: Program) -> tuple[Program, Any]:
@@ -181,24 +155,18 @@ def _iterations(driver: Any, results: Any) -> int:
     return 0
 
 
-def _mute_errors(driver: Any) -> None:
-    """CPLEX's package prints an error whenever Pyomo asks for a solution that a model does not have."""
-    if hasattr(driver, "_cplex"):
-        apply_solver = driver._apply_solver
-
-        def quietly() -> Any:
-            driver._solver_model.set_error_stream(None)
-            driver._solver_model.set_warning_stream(None)
-            return apply_solver()
-
-        driver._apply_solver = quietly
-
-
 def _labels(program: Program) -> tuple[list[Any], list[Any]]:
     return [("x", j) for j in range(program.shape[1])], [("row", i) for i in range(program.shape[0])]
 
 
 def _run(name: str, program: Program, settings: Settings) -> Attempt:
+    with _driver(name) as driver:
+        if driver is None:  # a shared licence can be taken between two solves
+            raise UnavailableError(_not_found(name))
+        return _run_on(driver, name, program, settings)
+
+
+def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> Attempt:
     import pyomo.environ as pyo
 
     from dantzig_lab.algebra.plain import as_pyomo
@@ -207,22 +175,16 @@ def _run(name: str, program: Program, settings: Settings) -> Attempt:
     m, variables, constraints = as_pyomo(split, *_labels(split), "program")
     if has_duals := not (program.integers.size or program.cones):
         m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    driver = _driver(name)
     if not settings.verbose:
-        _mute_errors(driver)
+        mute_errors(driver)
     if not settings.seconds_left:
         return Attempt(Status.TIME_LIMIT, "no time was left")
     try:
-        with _quietly():
-            results = driver.solve(
-                m,
-                options=_options(DIALECTS.get(name, Dialect()), split, settings),
-                tee=settings.verbose,
-                load_solutions=False,
-            )
-            if has_point := len(results.solution) > 0:
-                results.solver.status = pyo.SolverStatus.ok  # or Pyomo would not load the last point
-                m.solutions.load_from(results)
+        options = _options(DIALECTS.get(name, Dialect()), split, settings)
+        results = driver.solve(m, options=options, tee=settings.verbose, load_solutions=False)
+        if has_point := len(results.solution) > 0:
+            results.solver.status = pyo.SolverStatus.ok  # or Pyomo would not load the last point
+            m.solutions.load_from(results)
     except Exception as error:  # the solver's own exceptions, and Pyomo's for a program that fails
         words = " ".join(str(error).split()) or type(error).__name__
         if LICENCE.search(words):

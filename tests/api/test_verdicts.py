@@ -202,22 +202,31 @@ def test_highs_keeps_its_time_limit_on_a_qp_without_rows(solver):
 
 
 THREADS = """
-import sys
+import os, sys, time
 from concurrent.futures import ThreadPoolExecutor
 import numpy as np, dantzig_lab as dl
-from dantzig_lab.solvers import solvers
 rng = np.random.default_rng(0)
 X, y = rng.normal(size=(10, 20)), rng.normal(size=10)
-names = [name for name in ("ipopt", "highs-simplex", "clarabel", "dense-barrier") if solvers()[name].available] * 6
+names = sys.argv[1:]
 def solve(name):
     return dl.solve(X, y, 0.5, "ds2", name).status
+written = 0
 with ThreadPoolExecutor(4) as pool:
-    print(*set(pool.map(solve, names)))
-real, sys.stdout = sys.stdout, None
-print(*set(map(solve, names[:4])), file=real)
+    jobs = [pool.submit(solve, name) for name in names for _ in range(6)]
+    while not all(job.done() for job in jobs):
+        print(end=".", flush=True)
+        os.write(2, b".")
+        written += 1
+        time.sleep(0.001)
+real, sys.stdout, sys.stderr = sys.stdout, None, None
+statuses = {job.result() for job in jobs} | set(map(solve, names))
+print("", written, *statuses, sys.stdout, sys.stderr, file=real)
 """
 
 
 def test_threads_and_no_stdout_leave_the_output_intact():
-    done = subprocess.run([sys.executable, "-P", "-c", THREADS], capture_output=True, text=True)
-    assert (done.stdout, done.stderr, done.returncode) == ("optimal\noptimal\n", "", 0)
+    chosen = ("auto", "ipopt", "highs-simplex", "clarabel", "dense-barrier")
+    names = [name for name, each in every_solver().items() if each.available and (name in chosen or ":" in name)]
+    done = subprocess.run([sys.executable, "-P", "-c", THREADS, *names], capture_output=True, text=True, timeout=120)
+    dots = "." * len(done.stderr)
+    assert (done.stdout, done.stderr, done.returncode) == (f"{dots} {len(dots)} optimal None None\n", dots, 0)

@@ -1,3 +1,4 @@
+import pyomo.environ as pyo
 import pytest
 
 import dantzig_lab as dl
@@ -43,3 +44,13 @@ def test_a_missing_solver_says_so_and_an_option_stays_a_word():
         dl.solve_model(bakery(), "pyomo:loqo")
     with pytest.raises(ValueError, match="not an option's name"):
         dl.solve_model(bakery(), "pyomo:highs", {"executable": "true"})
+
+
+@pytest.mark.parametrize("solver", OUTSIDE)
+def test_a_solver_prints_only_when_it_is_verbose(solver, capfd):
+    m = bakery()
+    m.idle = pyo.Constraint(expr=m.bread + 1e-14 * m.cake <= 100)  # Gurobi warns of so small an entry
+    assert dl.solve_model(m, solver, {"scale": False}).status == "optimal"
+    assert capfd.readouterr() == ("", "")
+    dl.solve_model(m, solver, {"verbose": True})
+    assert solver.removeprefix("pyomo:") in capfd.readouterr().out.lower().replace("cpxparam", "cplex")
