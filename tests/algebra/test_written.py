@@ -2,6 +2,9 @@
 
 import random
 import re
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dantzig_lab as dl
+from dantzig_lab.algebra.language import Formula
 from dantzig_lab.core.errors import InputError
 from support import dantzig_by_linprog, regression
 
@@ -148,3 +152,14 @@ def test_chains_names_variables_and_parameters_in_files(here):
     )
     with pytest.raises(InputError, match="did you mean 'limit'"):
         dl.solve(FRAME, Y, LAM, model, params={"limt": 1})
+
+
+def test_reading_expressions_in_threads_leaves_the_warning_filters_alone():
+    filters, interval = list(warnings.filters), sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(lambda _: Formula("x + 1", ["x"], ()), range(2000)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert warnings.filters == filters
