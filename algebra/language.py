@@ -5,8 +5,6 @@ from __future__ import annotations
 import ast
 import math
 import operator
-import threading
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from numbers import Real
 from typing import Any
@@ -16,13 +14,13 @@ from scipy import sparse
 
 from dantzig_lab.core.design import Design
 from dantzig_lab.core.errors import ExcerptError, InputError, TooLargeError, require_memory, unknown
+from dantzig_lab.core.silence import ignoring_warnings
 
 from .atoms import FUNCTIONS as ATOMS
 from .vectors import Vector, as_vector
 
 MOST_CHARACTERS, MOST_DEPTH = 2000, 60
 LARGEST_NUMBER, LARGEST_POWER = 1e30, 100
-_FILTERS = threading.Lock()  # two threads in catch_warnings at once can leave every warning switched off
 
 
 def _of_numbers(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -71,7 +69,7 @@ class Formula:
         if "#" in self.text and '"' not in self.text and "'" not in self.text:
             raise self._error(self.text.index("#"), "a comment cannot stand inside an expression")
         try:
-            with _FILTERS, warnings.catch_warnings(action="ignore"):
+            with ignoring_warnings():
                 self.tree = ast.parse(self.text, mode="eval").body
         except SyntaxError as error:
             words = "it cannot be read" + ("; write == for an equation" if " = " in self.text else f": {error.msg}")

@@ -1,9 +1,10 @@
 """What every picture shares. Figures are made without pyplot, so no screen is needed."""
 
 import io
-import warnings
 
 from matplotlib.figure import Figure
+
+from dantzig_lab.core.silence import ignoring_warnings
 
 from .text import one_line
 
@@ -20,7 +21,6 @@ def new_figure(width: float = 8, height: float = 4.5) -> Figure:
 
 def render(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)  # the box it draws says as much
+    with ignoring_warnings(UserWarning, "Glyph .* missing from"):  # the box it draws says as much
         figure.savefig(content, format=kind)
     return content.getvalue()

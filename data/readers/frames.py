@@ -1,7 +1,6 @@
 """Files that hold typed columns: Parquet, Stata, ARFF and R's. Nothing in them is ever run."""
 
 import re
-import warnings
 from importlib import import_module
 from io import BytesIO, StringIO
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dantzig_lab.core.errors import InputError, UnavailableError
+from dantzig_lab.core.silence import ignoring_warnings
 
 from ..decoding import decode
 from .arrays import Arrays
@@ -56,7 +56,7 @@ def read_parquet(data: bytes, options: ReadOptions) -> Table:
 
 
 def read_stata(data: bytes, options: ReadOptions) -> Table:
-    with parsing("a Stata file"), warnings.catch_warnings(action="ignore"):
+    with parsing("a Stata file"), ignoring_warnings():
         return table_of(pd.read_stata(BytesIO(data)).reset_index(drop=True))
 
 
@@ -86,7 +86,7 @@ def _flattened(objects: Any, prefix: str = "") -> dict[str, Any]:
 
 def read_r(data: bytes, options: ReadOptions) -> Table | Arrays:
     rdata = _library("rdata", "an R data file")
-    with parsing("an R data file"), warnings.catch_warnings(action="ignore"):  # on classes that it leaves as lists
+    with parsing("an R data file"), ignoring_warnings():  # on classes that it leaves as lists
         objects = _flattened(rdata.conversion.convert(rdata.parser.parse_data(unpacked(data))))
     frames = [name for name, value in objects.items() if isinstance(value, pd.DataFrame)]
     if options.x_name is not None:

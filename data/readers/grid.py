@@ -2,7 +2,6 @@
 
 import csv
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from io import BytesIO
 from itertools import islice
 
 from dantzig_lab.core.errors import InputError, require_memory, unknown
+from dantzig_lab.core.silence import ignoring_warnings
 
 from ..decoding import decode
 from .cells import is_number
@@ -132,7 +132,7 @@ def workbook_grid(data: bytes, options: ReadOptions, every_row: bool = False) ->
     import openpyxl
 
     grids = {}
-    with parsing("an Excel workbook"), warnings.catch_warnings(action="ignore", category=UserWarning):  # on styles
+    with parsing("an Excel workbook"), ignoring_warnings(UserWarning):  # on styles
         open_zip(data)
         book = openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=True)
         if options.sheet is not None and options.sheet not in book.sheetnames:
