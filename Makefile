@@ -2,9 +2,8 @@ PYTHON ?= python3
 CONFIG ?= quickstart
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
-PACKAGES := algebra api configs core data docs/lessons models rewrites runners solvers
 
-.PHONY: run test lint bench install clean FORCE
+.PHONY: run test lint bench install clean
 
 run: install
 	$(BIN)/dantzig-lab run $(CONFIG)
@@ -34,9 +33,8 @@ OPTIONAL_run := $(IPOPT)
 OPTIONAL_dev := $(IPOPT) "cplex>=22.1" "gurobipy>=11"
 OPTIONAL_bench := $(OPTIONAL_dev)
 
-# A strict editable install links file by file, so it is made again whenever the list of files changes.
-.venv/with-%: pyproject.toml .venv/files
-	$(PIP) -e ".$(EXTRAS_$*)" --config-settings editable_mode=strict
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(PIP) -e ".$(EXTRAS_$*)"
 	@for package in $(OPTIONAL_$*); do \
 		$(PIP) --only-binary :all: "$$package" 2>/dev/null || \
 		echo "note: $$package has no wheel for this Python, so that solver is unavailable and its tests skip"; \
@@ -48,10 +46,6 @@ OPTIONAL_bench := $(OPTIONAL_dev)
 	$(PYTHON) -m venv .venv/adelie
 	.venv/adelie/bin/python -m pip install --quiet adelie
 	@touch $@
-
-.venv/files: FORCE | $(BIN)/python
-	@find $(PACKAGES) -type f -not -name '*.pyc' | sort > $@.new
-	@cmp -s $@.new $@ && rm $@.new || mv $@.new $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

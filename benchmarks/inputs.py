@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 import dantzig_lab as dl
-from dantzig_lab.core.blas import Array
+from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.data.generators import generate
 
 LAM = 3e-3

@@ -16,8 +16,8 @@ import spgl1
 from scipy import sparse
 from sklearn.linear_model import lars_path
 
-from dantzig_lab.core.blas import Array
-from dantzig_lab.solvers.highs import new_highs
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.solvers.external.highs import new_highs
 
 
 def celer_lasso(X: Array, y: Array, lam: float) -> tuple[Array, None]:

@@ -13,8 +13,8 @@ from scipy import sparse
 
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
-from dantzig_lab.core.blas import Array
 from dantzig_lab.core.kinds import BPDN, DANTZIG, Kind
+from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.data.generators import generate
 

@@ -7,7 +7,7 @@ Every primal form has `m.beta[j]`, `m.magnitude[j]` (which is |βⱼ| at an opti
 from dataclasses import replace
 from functools import cache
 
-from dantzig_lab.algebra.formulation import Formulation
+from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.core.discovery import declared_in
 from dantzig_lab.core.errors import InputError, unknown
 

@@ -12,7 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
-from dantzig_lab import __version__
+from dantzig_lab.version import __version__
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

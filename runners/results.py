@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from dantzig_lab.core.blas import Array
 from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.linalg.blas import Array
 
 from .files import append_whole, write_whole
 from .text import csv_text

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from dantzig_lab.algebra.compiler import compile_model
-from dantzig_lab.algebra.formulation import Model
-from dantzig_lab.algebra.plain import reformulate
+from dantzig_lab.algebra.formulations.formulation import Model
+from dantzig_lab.algebra.transforms.plain import reformulate
 from dantzig_lab.core.errors import InputError
 
 from ..files import refuse_overwrite, write_whole

@@ -9,16 +9,16 @@ import numpy as np
 from sklearn.metrics import get_scorer_names
 from sklearn.model_selection import KFold
 
-from dantzig_lab.algebra.formulation import Formulation
-from dantzig_lab.core.blas import Array
+from dantzig_lab.algebra.formulations.formulation import Formulation
+from dantzig_lab.api.paths import grid_path, has_exact_path, path
 from dantzig_lab.core.errors import ExcerptError, InputError, unknown
+from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.solution import Status
 from dantzig_lab.data.readers import Data, read_data
 from dantzig_lab.data.readers.formats import about
 from dantzig_lab.data.readers.matching import open_like, predictors_like
-from dantzig_lab.estimators import SparseRegressor, SparseRegressorCV
-from dantzig_lab.fitting.fitter import Fitter, Recipe
-from dantzig_lab.paths import grid_path, has_exact_path, path
+from dantzig_lab.estimators.fitter import Fitter, Recipe
+from dantzig_lab.estimators.regressors import SparseRegressor, SparseRegressorCV
 
 from ..execution.progress import counting
 from ..files import refuse_overwrite, write_whole

@@ -2,11 +2,11 @@
 
 from argparse import Namespace
 
-from dantzig_lab.algebra.formulation import Formulation
+from dantzig_lab.algebra.formulations.formulation import Formulation
+from dantzig_lab.api.specs import shipped_extensions
 from dantzig_lab.models import formulations, relatives
-from dantzig_lab.routing import all_solvers, can_solve
+from dantzig_lab.pipeline.routing import all_solvers, can_solve
 from dantzig_lab.solvers import DIALECTS, PREFIX, Solver, find_solver
-from dantzig_lab.specs import shipped_extensions
 
 from ..config.file import load_config, shipped_configs
 from ..text import aligned

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from dantzig_lab.algebra.compiler import Compiled, compile_model
-from dantzig_lab.algebra.plain import reformulate
+from dantzig_lab.algebra.transforms.plain import reformulate
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.problem import Problem
-from dantzig_lab.duality import dual_model
+from dantzig_lab.teaching.duality import dual_model
 
 from ..files import refuse_overwrite, write_whole
 from ..notation import PLAIN, Algebra, Line, miniature, statement

@@ -3,9 +3,9 @@
 from argparse import Namespace
 from typing import Any
 
+from dantzig_lab.api.solving import solve_model
 from dantzig_lab.core.solution import Status
-from dantzig_lab.ranging import sensitivity
-from dantzig_lab.solving import solve_model
+from dantzig_lab.teaching.ranging import sensitivity
 
 from ..text import one_line
 from .problems import problem_to_solve

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from dantzig_lab.core.errors import InputError
-from dantzig_lab.tracing import trace
+from dantzig_lab.teaching.tracing import trace
 
 from ..files import refuse_overwrite, write_whole
 from .problems import problem_to_solve

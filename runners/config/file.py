@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import ValidationError
 
+from dantzig_lab.api.specs import is_in_file
 from dantzig_lab.core.errors import InputError, unknown
-from dantzig_lab.specs import is_in_file
 
 from ..results import sweep_column
 from .schema import Config, Entry, ModelEntry

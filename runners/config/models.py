@@ -5,8 +5,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from dantzig_lab.specs import is_in_file, read_params
-from dantzig_lab.user_code import UserFile
+from dantzig_lab.api.specs import is_in_file, read_params
+from dantzig_lab.api.user_code import UserFile
 
 from ..results import sweep_column
 from .data import Labels

@@ -7,14 +7,14 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
-from dantzig_lab.algebra.written import KEYS as WRITTEN_KEYS
+from dantzig_lab.algebra.formulations.written import KEYS as WRITTEN_KEYS
+from dantzig_lab.api.specs import as_extension
 from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.problem import as_parameter
 from dantzig_lab.data.generators import GENERATORS
 from dantzig_lab.data.readers import ReadOptions
 from dantzig_lab.models import find_formulation
-from dantzig_lab.routing import choose_solver
-from dantzig_lab.specs import as_extension
+from dantzig_lab.pipeline.routing import choose_solver
 
 from ..results import COLUMNS, NUMERIC
 

@@ -13,18 +13,18 @@ from pathlib import Path
 from typing import Any
 
 from dantzig_lab.algebra.compiler import Compiled, compile_model
-from dantzig_lab.algebra.formulation import Formulation, Model
-from dantzig_lab.algebra.written import Written
+from dantzig_lab.algebra.formulations.formulation import Formulation, Model
+from dantzig_lab.algebra.formulations.written import Written
+from dantzig_lab.api.specs import as_extension, from_mapping
+from dantzig_lab.api.user_code import UserCodeError, UserFile
 from dantzig_lab.core.errors import UnsupportedError
 from dantzig_lab.core.kinds import Kind
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.models import find_formulation, formulations
-from dantzig_lab.specs import as_extension, from_mapping
-from dantzig_lab.user_code import UserCodeError, UserFile
 
 __all__ = ["ModelSpec", "UserCodeError"]
 
-TRIAL = "import sys; from dantzig_lab.user_code import UserFile; UserFile(sys.argv[1], sys.stdin.read()).run()"
+TRIAL = "import sys; from dantzig_lab.api.user_code import UserFile; UserFile(sys.argv[1], sys.stdin.read()).run()"
 
 
 @dataclass(frozen=True)

@@ -13,16 +13,16 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
-import dantzig_lab as dl
 from dantzig_lab.algebra import Model
-from dantzig_lab.core.blas import Array, largest, product
+from dantzig_lab.api.series import Series
+from dantzig_lab.api.solving import solve, solve_model
 from dantzig_lab.core.errors import InputError, TooLargeError, UnavailableError, UnsupportedError
+from dantzig_lab.core.linalg.blas import Array, largest, product
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Solution, Status
 from dantzig_lab.data.generators import Dataset, generate
 from dantzig_lab.models import find_formulation
-from dantzig_lab.routing import choose_solver
-from dantzig_lab.series import Series
+from dantzig_lab.pipeline.routing import choose_solver
 from dantzig_lab.solvers import solvers
 
 from ..config.plan import Cell
@@ -63,9 +63,7 @@ def _warm_up(cell: Cell, threads: int) -> None:
         prepare(threads)
     data, model = generate(4, 8, 2), cell.model.base if cell.model.is_paper else "ds2"
     with suppress(InputError):
-        dl.solve(
-            data.X, data.y, 0.01 if find_formulation(model or "").parameter_name else None, model or "", cell.solver
-        )
+        solve(data.X, data.y, 0.01 if find_formulation(model or "").parameter_name else None, model or "", cell.solver)
     threadpool_limits(threads)
     product(np.ones((300, 300)), np.ones((300, 300)))
 
@@ -91,7 +89,7 @@ def _solve(cell: Cell, problem: Problem | None, start: Solution | None) -> tuple
     began = time.perf_counter()
     model = cell.model.build(None)
     built = time.perf_counter() - began
-    solution = dl.solve_model(model, cell.solver, _options(cell))
+    solution = solve_model(model, cell.solver, _options(cell))
     solution.timings["build"] += built
     solution.timings["total"] += built
     return solution, model

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from dantzig_lab.algebra import Model
 from dantzig_lab.algebra.compiler import compile_model
-from dantzig_lab.core.blas import largest
+from dantzig_lab.core.linalg.blas import largest
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Solution
 

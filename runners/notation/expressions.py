@@ -7,10 +7,10 @@ from pyomo.core.expr import numeric_expr as node
 from pyomo.core.expr.relational_expr import EqualityExpression
 
 from dantzig_lab.algebra.atoms.largest import Largest
-from dantzig_lab.algebra.dot import Dot
-from dantzig_lab.algebra.reduction import Reduction, naming
-from dantzig_lab.algebra.vectors import Combined
-from dantzig_lab.core.design import Row
+from dantzig_lab.algebra.expressions.dot import Dot
+from dantzig_lab.algebra.expressions.scalar_node import Reduction, naming
+from dantzig_lab.algebra.expressions.vectors import Combined
+from dantzig_lab.core.linalg.design import Row
 from dantzig_lab.core.problem import Problem
 
 MOST_TERMS = 8  # of a sum that is printed whole

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dantzig_lab.algebra.compiler import Compiled
-from dantzig_lab.core.blas import Array
+from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
 
 from ..text import latex

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from dantzig_lab.algebra.curvature import is_semidefinite, square_root
+from dantzig_lab.algebra.canonical.curvature import is_semidefinite, square_root
 
 
 def gram(seed):

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dantzig_lab as dl
-from dantzig_lab.algebra.language import Formula
+from dantzig_lab.algebra.formulations.language import Formula
 from dantzig_lab.core.errors import InputError
 from support import dantzig_by_linprog, regression
 

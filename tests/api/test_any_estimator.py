@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_valid
 from sklearn.utils.estimator_checks import check_estimator
 
 import dantzig_lab as dl
-from dantzig_lab.fitting import fitter
+from dantzig_lab.estimators import fitter
 from support import regression
 
 X, Y, _ = regression(40, 8)

@@ -5,7 +5,7 @@ import pytest
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.configs import extensions
-from dantzig_lab.solvers.effort import Effort
+from dantzig_lab.solvers.driver.continuous import Effort
 from support import bpdn_by_sklearn, dantzig_by_linprog, regression
 
 LP_SOLVERS = ["auto", "highs-simplex", "highs-barrier", "ipopt", "dense-barrier"]

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
+from dantzig_lab.core.certificates.kkt import certify_program
 from dantzig_lab.core.kinds import BASIS_PURSUIT, BPDN, DANTZIG, LASSO
-from dantzig_lab.core.kkt import certify_program
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.data.generators import generate
-from dantzig_lab.rewrites.scaling import Scaling
+from dantzig_lab.presolve.scaling import Scaling
 from support import regression
 
 KINDS = {"ds2": DANTZIG, "bpdn": BPDN, "lasso": LASSO, "bp": BASIS_PURSUIT}

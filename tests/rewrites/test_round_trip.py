@@ -12,17 +12,17 @@ from hypothesis import strategies as st
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.configs import extensions
-from dantzig_lab.core.kkt import certify_program
+from dantzig_lab.core.certificates.kkt import certify_program
 from dantzig_lab.core.program import Point
-from dantzig_lab.rewrites.chain import Chain
-from dantzig_lab.rewrites.folding import STEPS, fold
-from dantzig_lab.rewrites.free_pairs import WithoutFreePairs
-from dantzig_lab.rewrites.idle import WithoutIdleExtremes
-from dantzig_lab.rewrites.recentring import Recentred
-from dantzig_lab.rewrites.scaling import Scaling
-from dantzig_lab.rewrites.slacks import WithoutSlacks
+from dantzig_lab.presolve.chain import Chain
+from dantzig_lab.presolve.free_pairs import WithoutFreePairs
+from dantzig_lab.presolve.idle import WithoutIdleExtremes
+from dantzig_lab.presolve.recentring import Recentred
+from dantzig_lab.presolve.reductions import STEPS, fold
+from dantzig_lab.presolve.scaling import Scaling
+from dantzig_lab.presolve.slacks import WithoutSlacks
 from dantzig_lab.solvers import Settings, find_solver
-from dantzig_lab.solvers.effort import Effort, Task
+from dantzig_lab.solvers.driver.continuous import Effort, Task
 from support import regression
 
 MODELS = [

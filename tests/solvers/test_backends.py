@@ -10,7 +10,7 @@ import dantzig_lab as dl
 from dantzig_lab.data.generators import generate
 from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Attempt
-from dantzig_lab.solvers.simplex.factor import BlockInverse
+from dantzig_lab.solvers.native.simplex.factor import BlockInverse
 from support import ROOT, bpdn_by_sklearn, cli, dantzig_by_linprog, install_plugin, regression
 
 

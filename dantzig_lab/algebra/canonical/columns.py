@@ -1,0 +1,134 @@
+"""The columns, further rows and cones that a model's expressions give rise to as they are read."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dantzig_lab.algebra.expressions.factors import FEWEST_IN_BLOCK
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.design import Design
+from dantzig_lab.core.linalg.matrix import Matrix
+
+from .affine import Affine, Refusal
+
+# What a column is to the convexity check. A bounding column stands at or above a convex function, so it may
+# only be pushed down: an objective must charge for it, and a row must not hold it up.
+ORDINARY, BOUNDING, BOUNDING_NONNEGATIVE = range(3)
+LONGEST_REPEATED = 16
+
+
+class Added(NamedTuple):
+    """Rows that no constraint of the model is, and the component that they come from."""
+
+    name: str
+    owner: Any
+    body: Affine
+    lower: Any
+    upper: Any
+
+
+class Columns:
+    def __init__(self, model: Any, variables: list[Any]) -> None:
+        self.model, self.variables = model, variables
+        self._column = {id(variable): j for j, variable in enumerate(variables)}
+        self.places = list(range(len(variables)))
+        """The column of each of `variables`."""
+        self.roles = bytearray([ORDINARY]) * len(variables)
+        self.auxiliary: list[tuple[int, int, str, float]] = []
+        """For each run of added columns: the first, how many, their name and their lower bound."""
+        self.added: list[Added] = []
+        self.cones: list[Array] = []
+        self.owner: Any = None
+        """The component being read."""
+        self.expected_size = 1.0
+        """How large its value is likely to be."""
+        self._names = Counter[tuple[int, str]]()
+
+    @property
+    def width(self) -> int:
+        return len(self.roles)
+
+    def column(self, variable: Any) -> int:
+        if id(variable) not in self._column:  # it lives in a deactivated block, or elsewhere
+            if variable.model() is not self.model.model():
+                raise Refusal(f"uses the variable {variable.name}, which is not part of this model")
+            self._column[id(variable)] = self.width
+            self.variables.append(variable)
+            self.places.append(self.width)
+            self.roles.append(ORDINARY)
+        return self._column[id(variable)]
+
+    def name_for(self, role: str, distinct: bool = True) -> str:
+        """Such as fit_split. A second atom in one objective or constraint gets fit_split2."""
+        key = id(self.owner), role
+        self._names[key] += distinct
+        count = self._names[key] if distinct else 1
+        return f"{self.owner.parent_component().name}_{role}{count if count > 1 else ''}"
+
+    def add_columns(self, count: int, name: str, role: int, lower: float = -np.inf) -> Array:
+        self.auxiliary.append((self.width, count, name, lower))
+        self.roles += bytes([role]) * count
+        return np.arange(self.width - count, self.width)
+
+    def add_bounding(self, count: int, role: str, lower: float = -np.inf, may_be_negative: bool = False) -> Affine:
+        kind = BOUNDING if may_be_negative else BOUNDING_NONNEGATIVE
+        return Affine.of_columns(self.add_columns(count, self.name_for(role), kind, lower))
+
+    def add_rows(self, role: str, body: Affine, lower: Any, upper: Any) -> None:
+        self.added.append(Added(self.name_for(role), self.owner, body, lower, upper))
+
+    def add_defined(self, value: Affine, role: str, exactly: bool = False) -> Affine:
+        """New columns equal to `value`; or, if it is convex and not linear, at or above it."""
+        columns = Affine.of_columns(self.add_columns(len(value), self.name_for(role), ORDINARY))
+        self.add_rows(f"{role}_is", value - columns, 0.0 if exactly or self.is_linear(value) else -np.inf, 0.0)
+        return columns
+
+    def add_cones(self, heads: Affine, tails: Affine, owner: Array) -> None:
+        """Both are plain columns, and `owner` gives the head of each of `tails`, in rising order."""
+        ends = np.cumsum(np.bincount(owner, minlength=len(heads)))[:-1]
+        for head, tail in zip(heads.matrix.plain.indices, np.split(tails.matrix.plain.indices, ends), strict=True):
+            self.cones.append(np.concatenate(([head], tail)))
+
+    def _roles_in(self, value: Affine) -> tuple[Array, Array]:
+        entries = value.matrix.plain
+        used = entries.data != 0
+        return np.frombuffer(bytes(self.roles), np.uint8)[entries.indices[used]], entries.data[used]
+
+    def is_linear(self, value: Affine) -> bool:
+        return not self.auxiliary or not self._roles_in(value)[0].any()
+
+    def is_convex(self, value: Affine) -> bool:
+        roles, weights = self._roles_in(value)
+        return not (weights[roles != ORDINARY] < 0).any()
+
+    def keeps_magnitude_convex(self, value: Affine) -> bool:
+        roles, weights = self._roles_in(value)
+        is_sum_of_atoms = (roles == BOUNDING_NONNEGATIVE).all() and (weights > 0).all() and not value.matrix.blocks
+        return not roles.any() or bool(is_sum_of_atoms and (value.offset >= 0).all())
+
+    def compact(self, value: Affine) -> Affine:
+        """A long scalar, such as ‖β‖₁, as one column: it is about to be used in many rows."""
+        if value.matrix.nnz <= LONGEST_REPEATED:
+            return value
+        if self.is_linear(value):
+            return self.add_defined(value, "shared")
+        if not self.keeps_magnitude_convex(value):
+            return value
+        bound = self.add_bounding(1, "shared")
+        self.add_rows("shared_above", value - bound, -np.inf, 0.0)
+        return bound
+
+    def multiply(self, factor: Any, value: Affine) -> Affine:
+        """factor @ value. Xᵀ(y − Xβ) gets columns for y − Xβ, so that XᵀX is never formed."""
+        if isinstance(factor, Design):
+            is_small = factor.entries < FEWEST_IN_BLOCK and factor.has_entries
+            if not self.is_linear(value):  # the convexity check reads the sign of each entry
+                factor = Matrix.of(factor).tocsr()
+            else:
+                if value.matrix.blocks or (is_small and value.matrix.plain.nnz > 4 * len(value)):
+                    value = self.add_defined(value, "inner")
+                factor = factor.matrix if is_small else factor
+        return value.mapped(factor)

@@ -1,0 +1,71 @@
+"""Whether a sparse symmetric matrix is positive semidefinite, and its square root if it is."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from dantzig_lab.core.errors import require_memory
+from dantzig_lab.core.linalg.blas import Array
+
+# Both are for a matrix whose diagonal is scaled to one.
+NEGATIVE_CURVATURE = -1e-10  # an eigenvalue this far below zero is not rounding error
+SMALLEST_PIVOT = 1e-8  # a factor with a smaller one has too few digits to serve as a root
+
+
+def _with_unit_diagonal(Q: Any, columns: Array) -> Any:
+    scale = sparse.diags_array(Q.diagonal()[columns] ** -0.5)
+    return scale @ Q[columns][:, columns] @ scale
+
+
+def _cholesky(M: Any, smallest_pivot: float) -> Any:
+    """A sparse F with FᵀF = M, or None if a pivot is too small. Elimination keeps to the diagonal."""
+    try:
+        lu = splu(sparse.csc_array(M), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError:  # exactly singular
+        return None
+    pivots = lu.U.diagonal()
+    if not (np.array_equal(lu.perm_r, lu.perm_c) and (pivots > smallest_pivot).all()):
+        return None
+    return sparse.csr_array(sparse.diags_array(pivots**-0.5) @ lu.U[:, lu.perm_c])
+
+
+def _root_of_singular(M: Any) -> Any:
+    size = M.shape[0]
+    require_memory(32.0 * size**2, "factoring this quadratic", "write it as a sum of squares")
+    values, vectors = linalg.eigh(M.toarray())
+    kept = values > size * np.finfo(float).eps
+    return sparse.csr_array((vectors[:, kept] * np.sqrt(values[kept])).T)
+
+
+def _is_coupled(Q: Any) -> Array:
+    """Whether each row has an entry off the diagonal."""
+    return np.diff(Q.indptr) > (Q.diagonal() != 0)
+
+
+def is_semidefinite(Q: Any) -> bool:
+    diagonal, coupled = Q.diagonal(), np.flatnonzero(_is_coupled(Q))
+    if (diagonal < 0).any() or (diagonal[coupled] == 0).any():
+        return False
+    if not coupled.size:
+        return True
+    shifted = _with_unit_diagonal(Q, coupled) - NEGATIVE_CURVATURE * sparse.eye_array(len(coupled))
+    return _cholesky(shifted, 0.0) is not None
+
+
+def square_root(Q: Any) -> Any:
+    """A sparse F with FᵀF = Q, or None if Q is not positive semidefinite."""
+    if not is_semidefinite(Q):
+        return None
+    root, is_coupled = np.sqrt(Q.diagonal()), _is_coupled(Q)
+    scale = sparse.diags_array(root, format="csr")
+    parts = [scale[np.flatnonzero((root > 0) & ~is_coupled)]]
+    labels = connected_components(Q, directed=False)[1]
+    for label in np.unique(labels[is_coupled]):
+        block = np.flatnonzero(labels == label)
+        M = _with_unit_diagonal(Q, block)
+        factor = _cholesky(M, SMALLEST_PIVOT)
+        parts.append((_root_of_singular(M) if factor is None else factor) @ scale[block])
+    return sparse.vstack(parts, format="csr")

@@ -1,0 +1,109 @@
+"""What a model may hold besides its expressions, and its variables' bounds."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from dantzig_lab.algebra.canonical.affine import Refusal
+from dantzig_lab.core.errors import UnsupportedError
+from dantzig_lab.core.linalg.blas import Array
+
+from .terms import number
+
+# Components that the compiler reads, or that do not change the problem.
+UNDERSTOOD = (
+    pyo.Block, pyo.BuildAction, pyo.BuildCheck, pyo.Constraint, pyo.Expression, pyo.Objective, pyo.Param,
+    pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var,
+)  # fmt: skip
+# Pyomo's writers and AMPL's solvers read these suffixes as special ordered sets, relaxations or soft bounds.
+CHANGING_SUFFIXES = ("sosno", "ref", "sos", "sosref", "relax", "relax_integrality", "lbpen", "ubpen", "rhspen")
+ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+@contextmanager
+def reading(what: str, component: Any) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        raise UnsupportedError(f"{what} {component.name} {refusal}") from None
+
+
+def refuse_other_components(model: Any) -> None:
+    if not model.is_constructed():
+        raise UnsupportedError(f"model {model.name} is abstract; call create_instance() first")
+    for component in model.component_objects(active=True):
+        if component.ctype.__name__ == "ContinuousSet":  # pyomo.dae, which is slow to import
+            if not component.get_discretization_info():
+                raise UnsupportedError(f"{component.name} is a ContinuousSet; discretise it first")
+        elif component.ctype not in UNDERSTOOD:
+            raise UnsupportedError(f"{component.name} is a {component.ctype.__name__}, which no LP or QP can hold")
+        elif component.ctype is pyo.Suffix and component.local_name in CHANGING_SUFFIXES and len(component):
+            raise UnsupportedError(f"the suffix {component.name} changes the problem, and no solver here reads it")
+
+
+def only_objective(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        found = ", ".join(objective.name for objective in objectives) or "none"
+        raise UnsupportedError(f"a model needs exactly one active objective, and this has: {found}")
+    return objectives[0]
+
+
+def interval(lower: Any, upper: Any) -> tuple[float, float]:
+    low = -np.inf if lower is None else lower if type(lower) is float else number(lower)
+    high = np.inf if upper is None else upper if type(upper) is float else number(upper)
+    if not (low < np.inf and high > -np.inf):
+        raise Refusal(f"has the bounds [{low}, {high}]")
+    return low, high
+
+
+def _check_fixed(variable: Any) -> None:
+    value, (lower, upper) = number(variable), interval(*variable.bounds)
+    nearest = min(max(value, lower), upper)
+    if not abs(value - nearest) <= ROUNDING * (abs(nearest) or 1):
+        raise Refusal(f"is fixed at {value:g}, outside its bounds [{lower:g}, {upper:g}]")
+    if variable.is_integer() and abs(value - round(value)) > ROUNDING * max(abs(value), 1):
+        raise Refusal(f"is an integer variable, and is fixed at {value:g}")
+
+
+def free_variables(model: Any) -> list[Any]:
+    every = list(model.component_data_objects(pyo.Var, active=True))
+    for variable in every:
+        if variable.fixed:
+            with reading("variable", variable):
+                _check_fixed(variable)
+    return [variable for variable in every if not variable.fixed]
+
+
+def _domain(variable: Any) -> tuple[float, float, bool]:
+    try:
+        own, domain = interval(variable._lb, variable._ub), interval(*variable.domain.bounds())
+        lower, upper = max(own[0], domain[0]), min(own[1], domain[1])
+    except ValueError as error:
+        raise Refusal(str(error)) from None
+    if variable.is_continuous():
+        return lower, upper, False
+    if not variable.is_integer():
+        raise Refusal(f"has the domain {variable.domain}, which is neither an interval nor a range of integers")
+    inward = (
+        end if math.isinf(end) else step(end - side * ROUNDING * abs(end))
+        for end, step, side in ((lower, math.ceil, 1), (upper, math.floor, -1))
+    )
+    return next(inward), next(inward), True
+
+
+def domains(variables: list[Any]) -> Array:
+    """A row for each variable: its lower bound, its upper bound and whether it is an integer."""
+    known: dict[tuple[int, int, int], tuple[float, float, bool]] = {}
+    rows = []
+    for variable in variables:
+        key = id(variable._lb), id(variable._ub), id(variable._domain)  # an indexed Var shares these
+        if key not in known:
+            with reading("variable", variable):
+                known[key] = _domain(variable)
+        rows.append(known[key])
+    return np.array(rows, dtype=float).reshape(-1, 3)

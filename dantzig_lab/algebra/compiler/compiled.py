@@ -1,0 +1,120 @@
+"""A model's matrices, and the Pyomo objects behind their rows and columns."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from dantzig_lab.algebra.canonical.affine import Affine
+from dantzig_lab.algebra.canonical.columns import Added
+from dantzig_lab.algebra.expressions.operands import operands_of
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.program import Program
+
+from .terms import Reader
+
+
+def _numbered(names: list[str]) -> list[tuple[str, int]]:
+    counters: dict[str, Iterator[int]] = defaultdict(count)
+    return [(name, next(counters[name])) for name in names]
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """The rows are the model's constraints and then those that its atoms add."""
+
+    model: Any
+    """Its variables and constraints refer to it only weakly, so it is kept alive here."""
+    structured: Program
+    """Its matrix refers to X."""
+    reader: Reader
+    constraints: list[Any]
+    objective: Any
+    sense: int
+    """1, or −1 for a maximisation, whose program minimises the negated objective."""
+    coefficients: Affine
+    """`m.beta`; empty if the model has none."""
+    added: list[Added]
+    spread: dict[int, tuple[int, float]]
+    """A bound on a largest entry is a row for each entry. This maps it to its place in `added`, and its factor."""
+    mirrored: list[int]
+    """The constraints |t| ≤ λ, whose rows are −λ ≤ t ≤ λ."""
+    rooted: dict[int, tuple[int, float]]
+    """The constraints ‖v‖² ≤ (kt)², whose rows are ‖v‖ ≤ kt. This maps each to t's column and k."""
+
+    @property
+    def program(self) -> Program:
+        return self.structured.explicit
+
+    @property
+    def variables(self) -> list[Any]:
+        return self.reader.variables
+
+    @cached_property
+    def places(self) -> Array:
+        """The column of each of `variables`. The other columns are the atoms'."""
+        return np.array(self.reader.places, int)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the rows and columns are just the model's own."""
+        return not (self.added or self.reader.auxiliary or self.mirrored or self.reader.has_reductions)
+
+    @cached_property
+    def beta_map(self) -> Any:
+        return self.coefficients.matrix.widened(self.structured.shape[1]).tocsr()
+
+    @property
+    def beta_offset(self) -> Array:
+        return self.coefficients.offset
+
+    def beta(self, x: Array) -> Array:
+        return self.coefficients.at(x)
+
+    def component(self, name: str) -> Affine:
+        """A variable or a linear expression of the model, over the columns."""
+        return self.reader.resolve(operands_of(self.model.component(name)))
+
+    @cached_property
+    def added_starts(self) -> Array:
+        return len(self.constraints) + np.cumsum([0, *(len(rows.body) for rows in self.added)])
+
+    def duals(self, x: Array, multipliers: Array) -> Array:
+        """For each constraint, the derivative of the minimised objective with respect to its bound."""
+        duals = multipliers[: len(self.constraints)].copy()
+        duals[self.mirrored] = 0.0 - np.abs(duals[self.mirrored])
+        for row, (place, factor) in self.spread.items():
+            duals[row] -= np.abs(multipliers[slice(*self.added_starts[place : place + 2])]).sum() / factor
+        for row, (column, factor) in self.rooted.items():
+            duals[row] = duals[row] and (duals[row] / (2 * factor * x[column]) if x[column] else duals[row] * np.inf)
+        return duals
+
+    def row_owner(self, row: int) -> Any:
+        if row < len(self.constraints):
+            return self.constraints[row]
+        return self.added[np.searchsorted(self.added_starts, row, side="right") - 1].owner
+
+    @cached_property
+    def added_rows(self) -> list[tuple[str, int]]:
+        """The name and index of each row after the constraints."""
+        return _numbered([rows.name for rows in self.added for _ in range(len(rows.body))])
+
+    @cached_property
+    def added_columns(self) -> dict[int, tuple[str, int]]:
+        runs = self.reader.auxiliary
+        columns = [first + k for first, count, *_ in runs for k in range(count)]
+        return dict(zip(columns, _numbered([name for _, count, name, _ in runs for _ in range(count)]), strict=True))
+
+    def row_name(self, row: int) -> str:
+        if row < len(self.constraints):
+            return self.constraints[row].name
+        return "{}[{}]".format(*self.added_rows[row - len(self.constraints)])
+
+    def column_name(self, column: int) -> str:
+        if column in self.added_columns:
+            return "{}[{}]".format(*self.added_columns[column])
+        return self.variables[np.searchsorted(self.places, column)].name

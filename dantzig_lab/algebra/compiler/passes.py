@@ -1,0 +1,307 @@
+"""From any convex Pyomo model to matrices."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.expr import numeric_expr as node
+
+from dantzig_lab.algebra.atoms.absolute import Absolute
+from dantzig_lab.algebra.atoms.largest import Largest
+from dantzig_lab.algebra.atoms.norm_inf import NormInf
+from dantzig_lab.algebra.canonical.affine import Affine, Refusal
+from dantzig_lab.algebra.canonical.columns import Added
+from dantzig_lab.algebra.canonical.curvature import is_semidefinite
+from dantzig_lab.algebra.expressions.dot import Dot
+from dantzig_lab.algebra.expressions.operands import operands_of
+from dantzig_lab.algebra.expressions.scalar_node import Reduction
+from dantzig_lab.algebra.expressions.vectors import Combined
+from dantzig_lab.core.errors import UnsupportedError
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.matrix import row_numbers
+from dantzig_lab.core.program import Factored, Program
+
+from .acceptance import ROUNDING, domains, free_variables, interval, only_objective, reading, refuse_other_components
+from .assembly import Terms, assemble, first_row_with
+from .compiled import Compiled
+from .quadratics import Products, as_norm, multiplied_out, replace_by_cone
+from .terms import Reader
+
+__all__ = ["Compiled", "compile_model"]
+
+# With more entries than this, a model's squares get columns of their own. XᵀX is then never formed, and the
+# Hessian is diagonal, which the working-set method needs.
+LIFT_ABOVE = 10_000
+
+
+def compile_model(model: Any) -> Compiled:
+    """Compile the active parts of `model`, or raise UnsupportedError naming the component in the way."""
+    with PauseGC():  # nothing here forms a cycle, and a collection would walk the whole model
+        refuse_other_components(model)
+        return _Compiler(model).run()
+
+
+class _Compiler:
+    def __init__(self, model: Any) -> None:
+        self.model, self.reader = model, Reader(model, free_variables(model))
+        self.objective = only_objective(model)
+        self.sense = int(self.objective.sense)
+        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        self.mirrored: list[int] = []
+        self.rooted: dict[int, tuple[int, float]] = {}
+        self.spread: dict[int, tuple[int, float]] = {}
+
+    def run(self) -> Compiled:
+        reader = self.reader
+        reader.owner = self.objective
+        with reading("objective", self.objective):
+            cost = reader.read(self.objective.expr, is_objective=True)
+        rows, row_lower, row_upper = self._read_constraints()
+        beta = self._read_beta()
+        reader.owner = self.objective
+        with reading("objective", self.objective):
+            linear, products = assemble(reader, [cost]) * self.sense, self._products(cost, rows)
+        self._add_splits()
+        with reading("objective", self.objective):
+            factored = self._factored(linear, products)
+            c, Q, offset = multiplied_out(factored)
+            if not (products.are_squares or is_semidefinite(Q)):
+                raise Refusal(f"is not {self._shape}")
+
+        added = reader.added
+        A = Affine.stack([rows, *(each.body for each in added)]).matrix.widened(reader.width)
+        lower, upper, integers = self._bounds()
+        column_group, names = self._column_groups()
+        program = Program(
+            c=c,
+            Q=Q,
+            A=A,
+            row_lower=np.concatenate([row_lower, *(each.lower - each.body.offset for each in added)]),
+            row_upper=np.concatenate([row_upper, *(each.upper - each.body.offset for each in added)]),
+            lower=lower,
+            upper=upper,
+            row_group=self._row_groups(),
+            column_group=column_group,
+            column_group_names=names,
+            offset=offset,
+            cones=tuple(reader.cones),
+            integers=integers,
+            factored=factored if len(factored.weights) else None,
+        )
+        compiled = Compiled(
+            self.model,
+            program,
+            reader,
+            self.constraints,
+            self.objective,
+            self.sense,
+            beta,
+            added,
+            self.spread,
+            self.mirrored,
+            self.rooted,
+        )
+        _require_finite_rows(compiled)
+        return compiled
+
+    @property
+    def _shape(self) -> str:
+        return "convex" if self.sense == 1 else "concave"
+
+    def _products(self, cost: Terms, rows: Affine) -> Products:
+        products = Products(self.reader, cost, self.sense)
+        entries = sum(each.matrix.nnz for each in (rows, products.left, *(rows.body for rows in self.reader.added)))
+        if products.are_squares and entries > LIFT_ABOVE:
+            products.lift(self.reader)
+        are_squares = products.are_squares
+        for weight, columns in cost.squares:
+            if self.sense * weight < 0:
+                raise Refusal(f"is not {self._shape}: it rewards a larger sum_squares")
+            products.add_squares(self.sense * weight, columns)
+        if are_squares:
+            products.right = products.left
+        return products
+
+    def _factored(self, linear: Affine, products: Products) -> Factored:
+        if not self.reader.is_convex(linear):
+            raise Refusal(f"is not {self._shape}: it rewards a larger norm, abs or pos")
+        c = linear.matrix.widened(self.reader.width).transposed_times(np.ones(1))
+        return products.factored(c, float(linear.offset[0]))
+
+    def _read_constraints(self) -> tuple[Affine, Array, Array]:
+        reader, rows, sides = self.reader, list[Terms](), []
+        try:
+            for constraint in self.constraints:
+                reader.owner = constraint
+                try:
+                    lower, body, upper = constraint.to_bounded_expression()
+                except ValueError:
+                    raise Refusal("has a variable bound; write it as two constraints") from None
+                sides.append(interval(lower, upper))
+                if self._is_mirrored(body, *sides[-1]):
+                    self.mirrored.append(len(rows))
+                    body, sides[-1] = body.args[0], (-sides[-1][1], sides[-1][1])
+                rows.append(self._read_row(len(rows), body, *sides[-1]))
+        except Refusal as refusal:
+            raise UnsupportedError(f"constraint {constraint.name} {refusal}") from None
+        body, bounds = assemble(reader, rows), np.array(sides).reshape(-1, 2)
+        self._require_convex_rows(body, *bounds.T)
+        # What is left of a bound once the constants are taken off it may be nothing but their rounding error.
+        shifted, magnitude = bounds - body.offset[:, None], np.array([[row.magnitude] for row in rows]).reshape(-1, 1)
+        is_empty = (np.diff(body.matrix.plain.indptr) == 0) & ~body.matrix.in_blocks()[0]
+        shifted[(np.abs(shifted) <= ROUNDING * magnitude) & is_empty[:, None]] = 0
+        return body, shifted[:, 0], shifted[:, 1]
+
+    def _is_mirrored(self, body: Any, lower: float, upper: float) -> bool:
+        """Whether the row is |t| ≤ λ for a linear t, which is the range −λ ≤ t ≤ λ."""
+        return (
+            type(body) is node.AbsExpression
+            and lower == -np.inf
+            and upper >= 0
+            and _is_linear(self.reader, body.args[0])
+        )
+
+    def _read_row(self, row: int, body: Any, lower: float, upper: float) -> Terms:
+        reader = self.reader
+        reader.expected_size = abs(upper if upper < np.inf else lower if lower > -np.inf else 0) or 1.0
+        if lower == -np.inf and 0 <= upper < np.inf and self._spread(row, body, upper):
+            return Terms(reader.owner)
+        terms = reader.read(body)
+        if terms.products:
+            if lower > -np.inf and upper < np.inf:
+                raise Refusal("is not convex: a quadratic may be bounded on one side only")
+            sign = 1.0 if upper < np.inf else -1.0
+            if 0 in (lower, upper) and (head := as_norm(reader, terms, sign)):
+                self.rooted[row] = head
+            else:
+                replace_by_cone(reader, terms, sign)
+        return terms
+
+    def _spread(self, row: int, body: Any, upper: float) -> bool:
+        """Write ‖v‖∞ ≤ λ as the rows −λ ≤ v ≤ λ, as a person would, and max(v) ≤ λ as v ≤ λ."""
+        factor = 1.0
+        while type(body) is not Reduction:
+            if type(body) is node.ProductExpression and isinstance(body.args[0], int | float) and body.args[0] > 0:
+                factor, body = factor * body.args[0], body.args[1]
+            else:
+                return False
+        atom = body.vector
+        if not isinstance(atom, NormInf | Largest) or not atom.is_scalar:
+            return False
+        if isinstance(atom, Largest) and (box := _box(self.reader, atom.children[0], upper / factor)):
+            self.spread[row] = len(self.reader.added), factor
+            self.reader.add_rows("each", *box)
+            return True
+        argument = atom.argument(self.reader)
+        two_sided = isinstance(atom, NormInf) and self.reader.is_linear(argument)
+        self.spread[row] = len(self.reader.added), factor
+        self.reader.add_rows("each", argument, -upper / factor if two_sided else -np.inf, upper / factor)
+        return True
+
+    def _require_convex_rows(self, rows: Affine, lower: Array, upper: Array) -> None:
+        if not self.reader.auxiliary:
+            return
+        entries = rows.matrix.plain
+        row, bounding = row_numbers(entries), np.array(self.reader.roles)[entries.indices] != 0
+        held_up = np.where(entries.data > 0, lower[row] > -np.inf, (entries.data < 0) & (upper[row] < np.inf))
+        if (first := first_row_with(entries, bounding & held_up)) is not None:
+            raise UnsupportedError(
+                f"constraint {self.constraints[first].name} is not convex: a norm, abs, pos or sum of squares may "
+                "only be bounded from above"
+            )
+
+    def _read_beta(self) -> Affine:
+        beta = self.model.component("beta")
+        if beta is None or beta.ctype not in (pyo.Var, pyo.Expression):
+            return Affine.constant(np.zeros(0))
+        self.reader.owner = beta
+        with reading("expression", beta):
+            try:
+                value = self.reader.resolve(operands_of(beta))
+            except Refusal as refusal:
+                raise Refusal(f"must be linear, and {refusal}") from None
+            if not self.reader.is_linear(value):
+                raise Refusal("must be linear")
+        return value
+
+    def _add_splits(self) -> None:
+        """The rows of the scalar `abs` terms, those of one objective or constraint together."""
+        reader = self.reader
+        for _, run in groupby(reader.splits, lambda split: id(split[0].owner.parent_component())):
+            arguments, firsts = zip(*run, strict=True)
+            reader.owner, plus = arguments[0].owner.parent_component(), np.array(firsts)
+            argument = assemble(reader, list(arguments))
+            if not reader.is_linear(argument):
+                raise UnsupportedError(f"{reader.owner.name} is not convex: abs needs a linear argument")
+            body = argument - Affine.of_columns(plus) + Affine.of_columns(plus + 1)
+            reader.added.append(Added(reader.name_for("abs_split", distinct=False), reader.owner, body, 0.0, 0.0))
+
+    def _bounds(self) -> tuple[Array, Array, Array]:
+        reader = self.reader
+        table = np.tile([-np.inf, np.inf, 0.0], (reader.width, 1))
+        table[reader.places] = domains(reader.variables)
+        for first, count, _, lower in reader.auxiliary:
+            table[first : first + count, 0] = lower
+        return table[:, 0].copy(), table[:, 1].copy(), np.flatnonzero(table[:, 2])
+
+    def _column_groups(self) -> tuple[Array, list[str]]:
+        reader, groups = self.reader, np.zeros(self.reader.width, int)
+        groups[reader.places], names = _groups(reader.variables)
+        numbers: dict[str, int] = {}
+        for first, count, name, _ in reader.auxiliary:
+            groups[first : first + count] = numbers.setdefault(name, len(names) + len(numbers))
+        return groups, [*names, *numbers]
+
+    def _row_groups(self) -> Array:
+        groups, names = _groups(self.constraints)
+        numbers: dict[str, int] = {}
+        added = [numbers.setdefault(each.name, len(names) + len(numbers)) for each in self.reader.added]
+        return np.r_[groups, np.repeat(np.array(added, int), [len(each.body) for each in self.reader.added])]
+
+
+def _is_linear(reader: Reader, e: Any) -> bool:
+    """Judged by its shape alone, so a no may be mistaken."""
+    if type(e) is Dot and e.row is not None:
+        return reader.is_linear(reader.resolve(e.operands))
+    if not getattr(e, "is_potentially_variable", bool)() or e.is_variable_type():
+        return True
+    if isinstance(e, node.ProductExpression):
+        return not all(getattr(each, "is_potentially_variable", bool)() for each in e.args) and all(
+            _is_linear(reader, each) for each in e.args
+        )
+    is_sum = isinstance(e, node.SumExpression | node.NegationExpression) or e.is_named_expression_type()
+    return is_sum and all(_is_linear(reader, each) for each in e.args)
+
+
+def _box(reader: Reader, excess: Any, slack: float) -> tuple[Affine, Array, Array] | None:
+    """For |v| − w ≤ slack, with v linear and w constant: v, and its lower and upper bounds."""
+    if not (isinstance(excess, Combined) and excess.sign == "-" and isinstance(excess.children[0], Absolute)):
+        return None
+    inner, width = reader.lower(excess.children[0].children[0]), reader.lower(excess.children[1])
+    fits = (
+        width.is_constant
+        and len(inner) == excess.size
+        and reader.is_linear(inner)
+        and (width.offset + slack >= 0).all()
+    )
+    return (inner, -width.offset - slack, width.offset + slack) if fits else None
+
+
+def _require_finite_rows(compiled: Compiled) -> None:
+    program = compiled.structured
+    probe = program.A @ np.linspace(1, 2, program.shape[1]) ** 2
+    is_sound = np.isfinite(probe) & (program.row_lower < np.inf) & (program.row_upper > -np.inf)
+    if not is_sound.all():
+        owner = compiled.row_owner(int(is_sound.argmin()))
+        what = "objective" if owner.ctype is pyo.Objective else "constraint"
+        raise UnsupportedError(f"{what} {owner.name} has a NaN or infinite coefficient")
+
+
+def _groups(members: list[Any]) -> tuple[Array, list[str]]:
+    """Number the members by their component, in order of first appearance; also give the components' names."""
+    parents = [member.parent_component() for member in members]
+    distinct = {id(parent): parent for parent in parents}
+    numbers = {key: k for k, key in enumerate(distinct)}
+    return np.array([numbers[id(parent)] for parent in parents], dtype=int), [p.name for p in distinct.values()]

@@ -1,0 +1,202 @@
+"""Reading a Pyomo expression as linear and quadratic terms."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import numeric_expr as node
+
+from dantzig_lab.algebra.atoms.sum_squares import SumSquares
+from dantzig_lab.algebra.canonical.affine import Affine, Refusal
+from dantzig_lab.algebra.canonical.columns import BOUNDING_NONNEGATIVE, Columns
+from dantzig_lab.algebra.expressions.dot import Dot
+from dantzig_lab.algebra.expressions.operands import Entries, Operands
+from dantzig_lab.algebra.expressions.scalar_node import Reduction
+from dantzig_lab.algebra.expressions.vectors import Vector
+from dantzig_lab.algebra.formulations.built import note_bent
+from dantzig_lab.core.errors import InputError
+
+from .assembly import Terms, assemble
+
+Pending = list[tuple[Any, float]]
+"""Expressions that remain to be read, each with its factor."""
+SUMS = (node.SumExpression, node.LinearExpression)
+ARITHMETIC = (node.SumExpression, node.ProductExpression, node.DivisionExpression, node.NegationExpression)
+
+
+def _evaluated(expression: Any) -> Any:
+    """In double precision at every step, which Pyomo's own evaluation is not once a float32 takes part."""
+    if type(expression) in native_numeric_types:
+        return float(expression)
+    if getattr(expression, "is_expression_type", bool)() and not isinstance(expression, ARITHMETIC):
+        note_bent(expression)
+    if getattr(expression, "is_expression_type", bool)() and expression.nargs() <= 2:
+        return expression._apply_operation([_evaluated(argument) for argument in expression.args])
+    if isinstance(expression, node.SumExpression):
+        return sum(map(_evaluated, expression.args))
+    if (value := pyo.value(expression, exception=False)) is None:
+        raise Refusal(f"uses {expression}, which has no value")
+    return float(value)
+
+
+def number(expression: Any) -> float:
+    """The value of an expression in which nothing is free to vary."""
+    try:
+        return float(_evaluated(expression))
+    except InputError:
+        raise
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise Refusal(f"uses {expression}, which cannot be evaluated ({error})") from None
+
+
+def _is_fixed(expression: Any) -> bool:
+    return type(expression) in native_numeric_types or expression.is_fixed()
+
+
+class Reader(Columns):
+    """Reads a model's expressions against one numbering of its variables."""
+
+    def __init__(self, model: Any, variables: list[Any]) -> None:
+        super().__init__(model, variables)
+        self.designs: list[Any] = []
+        """The blocks met so far, so that a second copy of one is recognised."""
+        self.splits: list[tuple[Terms, int]] = []
+        """For each scalar `abs`, its argument and the first of its two columns."""
+        self.has_reductions = False
+        self._lowered: dict[Any, Affine] = {}
+        self._uses = Counter[Entries]()
+        self._same_items: dict[tuple[int, ...], Operands] = {}
+
+    def read(self, expression: Any, is_objective: bool = False) -> Terms:
+        terms, known = Terms(self.owner), self._column
+        single, pending = terms.single, [(expression, 1.0)]
+        while pending:
+            e, factor = pending.pop()
+            kind = type(e)
+            # The commonest nodes come first: a large model has tens of thousands of them.
+            if kind is VarData and id(e) in known:
+                single[known[id(e)]] += factor
+            elif kind in SUMS:
+                pending += [(argument, factor) for argument in reversed(e.args)]
+            elif kind is node.MonomialTermExpression and type((pair := e.args)[0]) in native_numeric_types:
+                pending.append((pair[1], factor * float(pair[0])))
+            elif kind is Dot and e.row is not None:
+                terms.dots.append((self._canonical(e.operands), e.row, e.where, factor))
+            elif kind in native_numeric_types:
+                terms.add_constant(factor * float(e))
+            elif kind is Reduction:
+                self._add_reduction(terms, e.vector, factor, is_objective)
+            else:
+                pending += self._unfold(terms, e, factor)
+        return terms
+
+    def _unfold(self, terms: Terms, e: Any, factor: float) -> Pending:
+        """Take any other node apart."""
+        if not hasattr(e, "is_variable_type"):
+            raise Refusal("uses an Expression that has no body" if e is None else f"uses {e!r}, which is no number")
+        if e.is_named_expression_type() or isinstance(e, node.SumExpression):
+            return [(argument, factor) for argument in reversed(e.args)]
+        if e.is_variable_type() and not e.fixed:
+            terms.single[self.column(e)] += factor
+            return []
+        if e.is_variable_type() or not e.is_potentially_variable():
+            return [(number(e), factor)]
+        if isinstance(e, node.NegationExpression):
+            return [(e.args[0], -factor)]
+        if isinstance(e, node.ProductExpression):
+            left, right = e.args
+            for scalar, other in ((left, right), (right, left)):
+                if type(scalar) in native_numeric_types or not scalar.is_potentially_variable():
+                    return [(other, factor * number(scalar))]
+            return self._multiply(terms, left, right, factor)
+        if isinstance(e, node.DivisionExpression) and _is_fixed(e.args[1]):
+            if not (divisor := number(e.args[1])):
+                raise Refusal("divides by zero")
+            return [(e.args[0], factor / divisor)]
+        if isinstance(e, node.PowExpression) and _is_fixed(e.args[1]):
+            base, power = e.args[0], number(e.args[1])
+            if power == 2:
+                return self._multiply(terms, base, base, factor)
+            if power in (0, 1):
+                return [(base if power else 1.0, factor)]
+        if isinstance(e, node.AbsExpression):
+            return self._add_absolute(terms, e, factor)
+        if e.is_fixed():
+            return [(number(e), factor)]
+        raise Refusal(f"has a nonlinear term ({e.getname()})")
+
+    def _multiply(self, terms: Terms, left: Any, right: Any, factor: float) -> Pending:
+        first = self.read(left)
+        second = first if right is left else self.read(right)
+        if first.is_constant or second.is_constant:
+            constant, other = (first, second) if first.is_constant else (second, first)
+            terms.add(other, factor * constant.constant)
+        elif first.products or second.products:
+            raise Refusal("has a nonlinear term (of degree above two)")
+        else:
+            terms.products.append((factor, first, second))
+        return []
+
+    def _add_absolute(self, terms: Terms, e: Any, factor: float) -> Pending:
+        """As atoms/absolute.py, but the rows are made together at the end: a sum may hold thousands."""
+        inner = self.read(e.args[0])
+        if inner.is_constant:
+            note_bent(e)
+            return [(abs(inner.constant), factor)]
+        if inner.products:
+            raise Refusal("is not convex: it takes abs of a quadratic")
+        if inner.vectors or any(self.roles[j] for j in inner.single):
+            argument = assemble(self, [inner])
+            if not self.keeps_magnitude_convex(argument):
+                raise Refusal("is not convex: abs needs a linear argument, or a convex one that cannot be negative")
+            if not self.is_linear(argument):
+                terms.add(inner, factor)
+                return []
+        self.splits.append((inner, self.width))
+        for role in ("abs_plus", "abs_minus"):
+            terms.single[self.width] += factor
+            self.add_columns(1, self.name_for(role, distinct=False), BOUNDING_NONNEGATIVE, 0.0)
+        return []
+
+    def _add_reduction(self, terms: Terms, vector: Vector, factor: float, is_objective: bool) -> None:
+        self.has_reductions = True
+        if is_objective and isinstance(vector, SumSquares) and not (argument := vector.argument(self)).is_constant:
+            terms.squares.append((factor, self.add_defined(argument, "inside")))
+        elif (value := self.lower(vector)).is_constant:
+            terms.add_constant(factor * value.offset[0])
+        else:
+            self._uses[vector.entries] += 1
+            if self._uses[vector.entries] == 2:
+                value = self._lowered[vector.entries] = self.compact(value)
+            terms.vectors.append((factor, value))
+
+    def _canonical(self, operands: Operands) -> Operands:
+        """Resolved; and two lists of the same items are one, so that their rows can make one block."""
+        if operands not in self._lowered and operands.component is None and not isinstance(operands, Entries):
+            operands = self._same_items.setdefault(tuple(map(id, operands.items)), operands)
+        self.resolve(operands)
+        return operands
+
+    def lower(self, vector: Vector) -> Affine:
+        if vector.entries not in self._lowered:
+            self._lowered[vector.entries] = vector.rewrite(self)
+        return self._lowered[vector.entries]
+
+    def resolve(self, operands: Operands) -> Affine:
+        if isinstance(operands, Entries):
+            return self.lower(operands.vector)
+        if operands not in self._lowered:
+            columns = [self._column.get(id(item), -1) for item in operands.items]
+            if min(columns, default=0) >= 0:
+                self._lowered[operands] = Affine.of_columns(np.array(columns, dtype=int))
+            else:
+                rows = [self.read(item) for item in operands.items]
+                if any(row.products for row in rows):
+                    raise Refusal("has a dot or a vector over quadratic expressions; write it with sum()")
+                self._lowered[operands] = assemble(self, rows)
+        return self._lowered[operands]

@@ -1,0 +1,1 @@
+"""Formulations: functions that build a model, and models that are written as text."""

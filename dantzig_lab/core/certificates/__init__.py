@@ -1,0 +1,1 @@
+"""The checks that earn a verdict: of an optimum, and of a proof that there is none."""

@@ -1,0 +1,61 @@
+"""Checking a proof that a program has no feasible point, or no lowest objective, on its own matrices."""
+
+import numpy as np
+
+from dantzig_lab.core.linalg.blas import Array, scalar
+from dantzig_lab.core.program import Program
+
+from .certificate import relative
+from .kkt import admissible, cone_excess, cone_sizes, pointed_at
+
+# A sum that a proof needs to be zero may be this share of its terms,
+MOST_ERROR = 1e-11
+# or this share in a cone, whose boundary no finite method lands on.
+MOST_CONE_ERROR = 1e-8
+# The proof's conclusion must then hold by this many times that share of its own terms, and beyond rounding.
+SAFETY, ROUNDING = 30, 2e-14
+
+
+def _concludes(margin: float, terms: float, errors: Array, cone_errors: Array) -> bool:
+    error, cone_error = errors.max(initial=0), cone_errors.max(initial=0)
+    needed = max(SAFETY * error, SAFETY * cone_error, ROUNDING) * terms
+    return bool(error <= MOST_ERROR and cone_error <= MOST_CONE_ERROR and margin > needed)
+
+
+def farkas_errors(program: Program, weights: Array) -> tuple[Array, Array, Array]:
+    """For the sum of the rows with these weights: its negated coefficients, their terms, and their errors."""
+    reduced, terms = -program.matrix.transposed_times(weights), program.matrix.magnitudes(weights, True)
+    error = relative(reduced, terms)
+    must_vanish = np.isinf(pointed_at(reduced, program.lower, program.upper)) | (error < 1e-13)
+    return reduced, terms, np.where(must_vanish & (program.cone_of < 0), error, 0.0)
+
+
+@np.errstate(all="ignore")
+def proves_infeasible(program: Program, weights: Array) -> bool:
+    """Farkas: the rows, added with these weights, ask for more than any x within its bounds can give."""
+    weights = admissible(program, weights)
+    reduced, terms, errors = farkas_errors(program, weights)
+    bounds = np.where((errors > 0) | (program.cone_of >= 0), 0.0, pointed_at(reduced, program.lower, program.upper))
+    asked = weights * pointed_at(weights, program.row_lower, program.row_upper)
+    cone_errors = relative(np.maximum(cone_excess(program, reduced), 0), cone_sizes(program, terms))
+    return _concludes(
+        asked.sum() + scalar(reduced, bounds), abs(asked).sum() + scalar(terms, abs(bounds)), errors, cone_errors
+    )
+
+
+def recession(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The bounds on a direction that can be followed for ever."""
+    return np.where(np.isfinite(lower), 0.0, -np.inf), np.where(np.isfinite(upper), 0.0, np.inf)
+
+
+@np.errstate(all="ignore")
+def proves_descent(program: Program, ray: Array) -> bool:
+    """Along this ray the objective falls steadily, and no row or bound is ever met."""
+    ray = np.clip(ray, *recession(program.lower, program.upper))
+    change = program.matrix.times(ray)
+    stray = change - np.clip(change, *recession(program.row_lower, program.row_upper))
+    errors = np.r_[
+        relative(stray, program.matrix.magnitudes(ray)), relative(program.Q @ ray, abs(program.Q) @ abs(ray))
+    ]
+    cone_errors = relative(np.maximum(cone_excess(program, ray), 0), cone_sizes(program, ray))
+    return _concludes(-scalar(program.c, ray), scalar(abs(program.c), abs(ray)), errors, cone_errors)

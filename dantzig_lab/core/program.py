@@ -1,0 +1,211 @@
+"""An optimisation problem as matrices: what the general solvers are given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .linalg.blas import Array, scalar
+from .linalg.matrix import Matrix, row_numbers
+
+
+class Feature(StrEnum):
+    """What a program may need of a solver. Each value is how a message speaks of it."""
+
+    LINEAR = "a linear objective"
+    DIAGONAL_QUADRATIC = "a quadratic objective with a diagonal Hessian"
+    QUADRATIC = "a quadratic objective with a non-diagonal Hessian"
+    CONES = "second-order cones"
+    INTEGERS = "integer variables"
+
+
+CATEGORIES = {"lp": Feature.LINEAR, "diagonal-qp": Feature.DIAGONAL_QUADRATIC, "qp": Feature.QUADRATIC}
+
+
+class Point(NamedTuple):
+    x: Array
+    multipliers: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Factored:
+    """cᵀx + constant + Σ weight · (Lx + a)(Rx + b): an objective as it was written.
+
+    Multiplied out, (x − 1e8)² keeps none of its digits near its minimum. In this form it keeps half.
+    """
+
+    c: Array
+    constant: float
+    weights: Array
+    L: Any
+    a: Array
+    R: Any
+    b: Array
+
+    def value(self, x: Array) -> float:
+        return scalar(self.c, x) + self.constant + scalar(self.weights, (self.L @ x + self.a) * (self.R @ x + self.b))
+
+    def gradient(self, x: Array) -> Array:
+        left, right = self.L @ x + self.a, self.R @ x + self.b
+        return self.c + self.L.T @ (self.weights * right) + self.R.T @ (self.weights * left)
+
+    def products(self, x: Array) -> Array:
+        return self.weights * (self.L @ x + self.a) * (self.R @ x + self.b)
+
+    def terms(self, x: Array, share: float = 1.0) -> float:
+        """The size that the value's rounding error is in proportion to, counting this share of the products."""
+        left, right = abs(self.L) @ abs(x) + abs(self.a), abs(self.R) @ abs(x) + abs(self.b)
+        products = left * abs(self.R @ x + self.b) + right * abs(self.L @ x + self.a) + 1e-14 * left * right
+        return scalar(abs(self.c), abs(x)) + abs(self.constant) + share * scalar(abs(self.weights), products)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """minimise cᵀx + ½xᵀQx + offset   subject to   row_lower ≤ Ax ≤ row_upper,   lower ≤ x ≤ upper
+
+    A and Q are CSR arrays, and Q is symmetric. A row's multiplier is the optimum's derivative with respect
+    to that row's bound, so the reduced costs are c + Qx − Aᵀ·multipliers. For a solver's `structured`
+    function alone, A is a Matrix that refers to its large blocks.
+    """
+
+    c: Array
+    Q: Any
+    A: Any
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    row_group: Array
+    """For each row, the number of the Pyomo component it came from."""
+    column_group: Array
+    column_group_names: list[str] = field(default_factory=list)
+    offset: float = 0.0
+    cones: tuple[Array, ...] = ()
+    """Each lists columns, and says that x[first] ≥ ‖x[the others]‖₂. Such a column has no bounds and one cone."""
+    integers: Array = field(default_factory=lambda: np.zeros(0, int))
+    """The columns that must be whole numbers."""
+    factored: Factored | None = None
+    """The same objective before it was multiplied out. A rewrite that changes the objective drops it."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.A.shape
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        return Matrix.of(self.A)
+
+    @cached_property
+    def explicit(self) -> Program:
+        """The same program with A as a CSR array."""
+        return replace(self, A=self.A.tocsr()) if isinstance(self.A, Matrix) else self
+
+    @property
+    def category(self) -> str:
+        """`lp`, `diagonal-qp` or `qp`."""
+        if not self.Q.nnz:
+            return "lp"
+        return "diagonal-qp" if self.Q.nnz == np.count_nonzero(self.Q.diagonal()) else "qp"
+
+    @property
+    def needs(self) -> frozenset[Feature]:
+        further = {Feature.CONES: self.cones, Feature.INTEGERS: self.integers}
+        return frozenset({CATEGORIES[self.category], *(feature for feature, used in further.items() if len(used))})
+
+    @property
+    def nearest_to_zero(self) -> Array:
+        """The point within the variables' bounds that is nearest to zero."""
+        return np.clip(0.0, self.lower, self.upper)
+
+    rest = nearest_to_zero  # its released name
+
+    @cached_property
+    def cone_of(self) -> Array:
+        """For each column, the number of its cone, or −1."""
+        numbers = np.full(len(self.c), -1)
+        for number, columns in enumerate(self.cones):
+            numbers[columns] = number
+        return numbers
+
+    @cached_property
+    def parts(self) -> tuple[Array, Array]:
+        """For each row and each column, the number of its part. Two parts share no row, product or cone."""
+        (m, n), A, coned = self.shape, self.matrix, np.flatnonzero(self.cone_of >= 0)
+        heads = np.array([columns[0] for columns in self.cones], int)
+        links = [
+            (n + row_numbers(A.plain), A.plain.indices),
+            (row_numbers(self.Q), self.Q.indices),
+            (coned, heads[self.cone_of[coned]]),
+        ]
+        for left, _, right in A.blocks:
+            members = np.r_[n + row_numbers(left), right.indices]
+            links.append((members, np.full(len(members), members[0])))
+        ends = tuple(np.concatenate(side) for side in zip(*links, strict=True))
+        graph = sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(n + m, n + m))
+        labels = connected_components(graph, directed=False)[1] if n + m else np.zeros(0, int)
+        return labels[n:], labels[:n]
+
+    def objective(self, x: Array) -> float:
+        if self.factored:
+            return self.factored.value(x)
+        return scalar(x, self.c + self.Q @ x / 2) + self.offset
+
+    def gradient(self, x: Array) -> Array:
+        return self.factored.gradient(x) if self.factored else self.c + self.Q @ x
+
+    def reduced_costs(self, x: Array, multipliers: Array) -> Array:
+        return self.gradient(x) - self.matrix.transposed_times(multipliers)
+
+    def row_excess(self, x: Array) -> Array:
+        """How far each row is outside its bounds; negative inside them."""
+        activity = self.A @ x
+        return np.maximum(self.row_lower - activity, activity - self.row_upper)
+
+    def with_objective(self, c: Array, Q: Any = None, offset: float = 0.0) -> Program:
+        Q = sparse.csr_array((len(c), len(c))) if Q is None else Q
+        return replace(self, c=c, Q=Q, offset=offset, factored=None)
+
+    def with_columns(self, columns: Array) -> Program:
+        """The program on these columns alone. The others must be zero, or accounted for by the caller."""
+        place = np.full(len(self.c), -1)
+        place[columns] = np.arange(len(columns))
+        return replace(
+            self.with_objective(self.c[columns], self.Q[columns][:, columns], self.offset),
+            A=self.A[:, columns],
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            column_group=self.column_group[columns],
+            cones=tuple(place[cone] for cone in self.cones),
+            integers=place[self.integers][place[self.integers] >= 0],
+        )
+
+    def with_rows(self, rows: Array) -> Program:
+        return replace(
+            self,
+            A=self.A[rows],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            row_group=self.row_group[rows],
+        )
+
+    def with_more_columns(self, entries: Any, c: Array, lower: Array, upper: Array) -> Program:
+        Q = sparse.block_diag([self.Q, sparse.csr_array((len(c), len(c)))], format="csr")
+        return replace(
+            self.with_objective(np.r_[self.c, c], Q, self.offset),
+            A=sparse.hstack([self.A, entries], format="csr"),
+            lower=np.r_[self.lower, lower],
+            upper=np.r_[self.upper, upper],
+            column_group=np.r_[self.column_group, np.full(len(c), self.column_group.max(initial=0) + 1)],
+        )
+
+    def with_elastic_columns(self, cost: float) -> Program:
+        """Two more columns for each row, which let it be violated either way at this cost."""
+        identity, extra = sparse.eye_array(self.shape[0], format="csr"), 2 * self.shape[0]
+        entries = sparse.hstack([identity, -identity])
+        return self.with_more_columns(entries, np.full(extra, cost), np.zeros(extra), np.full(extra, np.inf))

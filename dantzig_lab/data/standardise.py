@@ -1,0 +1,144 @@
+"""Centring, scaling and weighting X and y, without making a sparse X dense or copying a large one for each fold."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dantzig_lab.core.errors import TooLargeError
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.design import STRIP_ENTRIES, DenseDesign, Design, SparseDesign
+
+# A general solver needs the centred entries, which are dense. Past this many it is refused.
+MOST_DENSE_ENTRIES = 5_000_000
+# Centring inside each product loses as many digits as a column's mean has over its spread.
+MOST_CANCELLATION = 1e3
+
+
+class Implicit(Design):
+    """diag(root) · (X[rows] − 1·meanᵀ) · diag(factor), which refers to X."""
+
+    def __init__(self, X: Design, rows: Array, root: Array, mean: Array, factor: Array, norms: Array) -> None:
+        self._X, self._rows, self._root, self._mean, self._factor, self._norms = X, rows, root, mean, factor, norms
+        self.shape, self.has_cheap_products = (len(rows), len(mean)), X.has_cheap_products
+
+    def times(self, beta: Array) -> Array:
+        beta = (beta.T * self._factor).T
+        return ((self._X.times(beta)[self._rows] - np.einsum("j,j...", self._mean, beta)).T * self._root).T
+
+    def correlate(self, r: Array) -> Array:
+        spread = np.zeros((self._X.shape[0], *r.shape[1:]))
+        spread[self._rows] = (r.T * self._root).T
+        return ((self._X.correlate(spread) - np.multiply.outer(self._mean, spread.sum(axis=0))).T * self._factor).T
+
+    def columns(self, index: Array) -> Array:
+        columns = self._X.columns(index)[self._rows]
+        columns -= self._mean[index]
+        columns *= self._factor[index]
+        columns *= self._root[:, None]
+        return columns
+
+    @property
+    def norms(self) -> Array:
+        return self._norms
+
+    @property
+    def preconditioner(self) -> Array:
+        return 1 / np.where(self._norms > 0, self._norms, 1.0) ** 2
+
+    @cached_property
+    def matrix(self) -> Array:
+        if self.shape[0] * self.shape[1] > MOST_DENSE_ENTRIES:
+            raise TooLargeError(
+                f"centring this sparse {self.shape[0]:,} × {self.shape[1]:,} X for a general solver would make it "
+                "dense; use auto, greedy or ds-simplex, or do not centre"
+            )
+        return self.columns(np.arange(self.shape[1]))
+
+
+class CentredSparse(Implicit):
+    """X − 1·meanᵀ for a sparse X."""
+
+    def __init__(self, X: Any, mean: Array, norms: Array) -> None:
+        n, p = X.shape
+        super().__init__(SparseDesign(X), np.arange(n), np.ones(n), mean, np.ones(p), norms)
+
+
+def _dense_moments(X: Array, rows: Array, weights: Array, centre: bool) -> tuple[Array, Array, Array]:
+    """Each column's mean, its sum of squares about that, and its range."""
+    height, p = max(10 * STRIP_ENTRIES // X.shape[1], 1), X.shape[1]
+    strips = [slice(at, at + height) for at in range(0, len(rows), height)]
+    total, squares, least, most = np.zeros(p), np.zeros(p), np.full(p, np.inf), np.full(p, -np.inf)
+    for strip in strips if centre else ():
+        part = X[rows[strip]]
+        total += np.einsum("i,ij", weights[strip], part)
+        least, most = np.minimum(least, part.min(axis=0)), np.maximum(most, part.max(axis=0))
+    mean = total / weights.sum()
+    for strip in strips:
+        squares += np.einsum("i,ij", weights[strip], np.square(X[rows[strip]] - mean))
+    return mean, squares, most - least
+
+
+def _sparse_moments(X: Any, weights: Array, centre: bool) -> tuple[Array, Array, Array]:
+    p, owner, of_entry = X.shape[1], np.repeat(np.arange(X.shape[1]), np.diff(X.indptr)), weights[X.indices]
+    mean = np.bincount(owner, of_entry * X.data, p) / weights.sum() if centre else np.zeros(p)
+    unstored = np.where(np.diff(X.indptr) < X.shape[0], weights.sum() - np.bincount(owner, of_entry, p), 0.0)
+    squares = np.bincount(owner, of_entry * (X.data - mean[owner]) ** 2, p) + unstored * mean**2
+    return mean, squares, (X.max(axis=0) - X.min(axis=0)).toarray().ravel()
+
+
+class Standardised:
+    """X and y, centred and with columns of 2-norm one if asked. With centring, a constant column becomes zero.
+
+    Only `rows` are used, where given. A row of weight w counts as w rows in the means and the norms, and is then
+    multiplied by w to the `power`. With `may_refer`, the result may refer to a dense X in place of copying it.
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        y: Array,
+        centre: bool,
+        scale: bool,
+        weights: Array | None = None,
+        rows: Array | None = None,
+        power: float = 0.5,
+        may_refer: bool = False,
+    ) -> None:
+        rows = np.arange(len(y)) if rows is None else rows
+        y, weights = y[rows], np.ones(len(rows)) if weights is None else weights[rows]
+        self.y_mean = (float(np.average(y, weights=weights)) if np.ptp(y) else float(y[0])) if centre else 0.0
+        self.root = weights**power
+        """What an intercept of one adds to each row."""
+        self.y = (y - self.y_mean) * self.root
+        if sparse.issparse(X):
+            X = sparse.csc_array(sparse.csr_array(X, dtype=float)[rows])
+            X.sum_duplicates()
+            self.mean, squares, spread = _sparse_moments(X, weights, centre)
+        else:
+            self.mean, squares, spread = _dense_moments(X, rows, weights, centre)
+        # A spread of a few units in the last place is rounding error, which scaling would blow up.
+        varies = spread > 4 * np.finfo(float).eps * np.abs(self.mean) if centre else squares > 0
+        norms = np.sqrt(np.where(varies, squares, 1.0))
+        self.factor = varies / norms if scale else varies.astype(float)
+        self.norms, self._unit = norms * self.factor, self.factor if scale else 1.0
+        is_stable = (np.abs(self.mean) * varies * np.sqrt(weights.sum()) <= MOST_CANCELLATION * norms).all()
+        self.X: Any
+        if sparse.issparse(X) and centre:
+            self.X = Implicit(SparseDesign(X), np.arange(len(y)), self.root, self.mean, self.factor, self.norms)
+        elif sparse.issparse(X):
+            X.data *= self.root[X.indices] * np.repeat(self.factor, np.diff(X.indptr))
+            self.X = X
+        elif may_refer and is_stable and len(np.unique(rows)) == len(rows):
+            self.X = Implicit(DenseDesign(X), rows, self.root, self.mean, self.factor, self.norms)
+        else:
+            self.X = X[rows].astype(float, copy=False)
+            self.X -= self.mean
+            self.X *= self.factor
+            self.X *= self.root[:, None]
+
+    def restore(self, beta: Array) -> tuple[Array, Any]:
+        """Coefficients and intercept in the original units, for a vector β or for each row of a matrix."""
+        coefficients = beta * self._unit
+        return coefficients, self.y_mean - np.einsum("...j,j", coefficients, self.mean)

@@ -1,0 +1,5 @@
+"""scikit-learn estimators for any model, and what they are made of."""
+
+from .regressors import BasisPursuitDenoising, DantzigSelector, DantzigSelectorCV, SparseRegressor, SparseRegressorCV
+
+__all__ = ["BasisPursuitDenoising", "DantzigSelector", "DantzigSelectorCV", "SparseRegressor", "SparseRegressorCV"]

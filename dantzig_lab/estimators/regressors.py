@@ -1,0 +1,336 @@
+"""scikit-learn estimators for any model, and for the Dantzig selector and basis pursuit de-noising by name."""
+
+import copy
+import warnings
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
+
+from dantzig_lab.algebra.formulations.formulation import Formulation
+from dantzig_lab.api.lam_range import Range, lam_range
+from dantzig_lab.api.paths import has_exact_path
+from dantzig_lab.api.series import Options
+from dantzig_lab.api.specs import ModelLike, as_formulation
+from dantzig_lab.core.errors import InputError, unknown
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.problem import as_parameter
+from dantzig_lab.core.solution import Status
+from dantzig_lab.pipeline.routing import choose_solver
+
+from .fitter import Fitter, Recipe
+from .validation import Curve, cross_validate
+
+DEFAULT_RATIO = 0.05
+RULES = ("min", "1se")
+# A model with an exact path is cheap at each further λ. Any other is solved afresh, so its grid is coarser.
+FINE_GRID, COARSE_GRID = 100, 25
+FLAGS = ("fit_intercept", "standardize", "refit", "early_stopping")
+SHARED_BY_TARGETS = ("n_features_in_", "feature_names_in_", "estimators_")
+
+
+class _Regressor(RegressorMixin, BaseEstimator):
+    penalty = "l1"  # which tells SelectFromModel to keep every nonzero coefficient
+    _model = "ds2"
+    _names: Any = None
+    """The predictors' names, for an X that cannot carry them."""
+    fit_intercept: bool
+    standardize: bool
+    refit: bool
+    solver: str
+    options: Options
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.target_tags.multi_output = True
+        return tags
+
+    def _formulation(self) -> Formulation:
+        return as_formulation(self._model)
+
+    def _fit_one(self, recipe: Recipe, groups: Any) -> None:
+        raise NotImplementedError
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any = None) -> Self:
+        for name in FLAGS:
+            if not isinstance(getattr(self, name, True), bool | np.bool_):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
+        choose_solver(self.solver).settings(self.options)
+        form = self._formulation()
+        for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
+            delattr(self, name)
+        X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, y_numeric=True, multi_output=True)
+        weights = _check_sample_weight(sample_weight, X, dtype=np.float64, ensure_non_negative=True)
+        settings = self.fit_intercept, self.standardize, self.refit, self.solver, self.options
+        targets = np.asarray(y.toarray() if hasattr(y, "toarray") else y, dtype=float).reshape(X.shape[0], -1).T
+        fits = [self] if len(targets) == 1 else [copy.copy(self) for _ in targets]
+        for fit, target in zip(fits, targets, strict=True):
+            recipe = Recipe(form, X, target, weights, getattr(self, "feature_names_in_", self._names), *settings)
+            fit._fit_one(recipe.checked(), groups)
+        if len(fits) > 1:
+            self._gather(fits)
+        return self
+
+    def _gather(self, fits: list[Self]) -> None:
+        """Each target has a fit of its own. Numbers become arrays, and other attributes lists."""
+        self.estimators_ = fits
+        for name in (name for name in vars(fits[0]) if name.endswith("_") and name not in SHARED_BY_TARGETS):
+            values = [getattr(fit, name) for fit in fits]
+            setattr(self, name, np.array(values) if name == "coef_" or isinstance(values[0], int | float) else values)
+
+    def _fit_at(self, lam: float, top: float, fitter: Fitter) -> None:
+        solution, self.coef_, self.intercept_ = fitter.at(lam)
+        self.lam_, self.lam_max_, self.solution_ = lam, top, solution
+        self.status_, self.gap_, self.violation_ = solution.status, solution.gap, solution.violation
+        self.n_iter_, self.support_ = solution.iterations, solution.support
+        if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            at = f" at λ = {lam:.6g}" if fitter.recipe.form.parameter_name else ""
+            raise InputError(f"{solution.model} is {solution.status}{at}: {solution.message}")
+        if solution.status != Status.OPTIMAL:
+            details = f"{solution.message}; gap {solution.gap:.1e}, violation {solution.violation:.1e}"
+            warnings.warn(f"the fit is not optimal: {solution.status} ({details})", ConvergenceWarning, stacklevel=5)
+
+    def predict(self, X: Any) -> Array:
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse=["csr", "csc"], dtype=np.float64, reset=False)
+        return X @ self.coef_.T + self.intercept_
+
+
+class _GivenLambda(_Regressor):
+    def __init__(
+        self,
+        lam: float | None = None,
+        *,
+        lam_ratio: float | None = None,
+        sigma: float | None = None,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        refit: bool = False,
+        solver: str = "auto",
+        options: Options = None,
+    ) -> None:
+        self.lam, self.lam_ratio, self.sigma = lam, lam_ratio, sigma
+        self.fit_intercept, self.standardize, self.refit = fit_intercept, standardize, refit
+        self.solver, self.options = solver, options
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        return self._fit(X, y, sample_weight)
+
+    def _fit_one(self, recipe: Recipe, groups: Any) -> None:
+        given = {name: getattr(self, name) for name in ("lam", "lam_ratio", "sigma") if getattr(self, name) is not None}
+        if len(given) > 1:
+            raise InputError(f"give one of lam, lam_ratio and sigma, not {' and '.join(given)}")
+        form, fitter = recipe.form, Fitter(recipe)
+        if form.parameter_name is None:
+            if given:
+                raise InputError(f"{form.name} does not use λ, so {next(iter(given))} does not apply")
+            return self._fit_at(0.0, fitter.problem.lam_max, fitter)
+        name, value = given.popitem() if given else ("lam_ratio", DEFAULT_RATIO)
+        if name == "sigma" and form.parameter_name != "λ":
+            raise InputError(f"sigma is a rule for λ, and {form.name} takes {form.parameter_name}; give that as lam")
+        value = as_parameter(value, name)
+        top = lam_range(fitter.series).top if name == "lam_ratio" else fitter.problem.lam_max
+        unit = {"lam": 1.0, "lam_ratio": top, "sigma": np.sqrt(2 * np.log(fitter.problem.p)) * fitter.data.norms.max()}
+        return self._fit_at(float(value * unit[name]), top, fitter)
+
+
+class DantzigSelector(_GivenLambda):
+    """minimise ‖β‖₁ subject to ‖Xᵀ(y − Xβ)‖∞ ≤ λ, after any centring and scaling.
+
+    Give at most one of `lam` (λ itself, not divided by n), `lam_ratio` (a fraction of λmax; the default is
+    0.05) and `sigma` (the noise level, for λ = σ√(2 log p) times the largest column norm). `standardize`
+    scales the columns to 2-norm one, and `refit` runs least squares on the selected ones. `coef_` and
+    `intercept_` are in the data's units; `solution_` holds the certificate.
+    """
+
+
+class BasisPursuitDenoising(_GivenLambda):
+    """minimise λ‖β‖₁ + ½‖y − Xβ‖²: scikit-learn's Lasso with alpha = λ/n. Arguments as for DantzigSelector."""
+
+    _model = "bpdn"
+
+
+class _AnyModel(_Regressor):
+    model: ModelLike
+    params: Options
+
+    def _formulation(self) -> Formulation:
+        return as_formulation(self.model, self.params)
+
+    def set_params(self, **params: Any) -> Self:
+        """`params__NAME` sets one of the model's parameters, so that a search can vary it alone."""
+        inner = {key.removeprefix("params__"): params.pop(key) for key in list(params) if key.startswith("params__")}
+        super().set_params(**params)
+        if inner:
+            self.params = {**(self.params or {}), **inner}
+        return self
+
+
+class SparseRegressor(_AnyModel, _GivenLambda):
+    """Any `model` (a name, a function, the result of `extend`, or a mapping) with its `params`, at a given λ.
+
+    The other arguments are as for DantzigSelector. With `standardize`, a constraint whose meaning depends on
+    β's units is refused.
+    """
+
+    def __init__(
+        self,
+        model: ModelLike = "ds2",
+        params: Options = None,
+        lam: float | None = None,
+        *,
+        lam_ratio: float | None = None,
+        sigma: float | None = None,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        refit: bool = False,
+        solver: str = "auto",
+        options: Options = None,
+    ) -> None:
+        self.model, self.params, self.lam, self.lam_ratio, self.sigma = model, params, lam, lam_ratio, sigma
+        self.fit_intercept, self.standardize, self.refit = fit_intercept, standardize, refit
+        self.solver, self.options = solver, options
+
+
+class _CrossValidated(_Regressor):
+    cv: Any
+    rule: str
+    n_lams: int | None
+    lam_min_ratio: float | None
+    scoring: Any
+    n_jobs: int | None
+    early_stopping: bool
+    _report: Callable[[int, int], None] | None = None
+    """Hears how many values of λ are done, and of how many."""
+
+    def get_metadata_routing(self) -> Any:
+        """A splitter that needs `groups` gets them unasked, as with LassoCV."""
+        request = super().get_metadata_routing()
+        if request.fit.requests.get("groups") is None and get_routing_for_object(self.cv).consumes("split", ["groups"]):
+            request = copy.deepcopy(request)
+            request.fit.add_request(param="groups", alias=True)
+        return request
+
+    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
+        if self.rule not in RULES:
+            raise InputError(unknown("rule", self.rule, RULES))
+        if self.n_lams is not None and (not isinstance(self.n_lams, Integral) or int(self.n_lams) < 2):
+            raise InputError(f"n_lams must be a whole number, 2 or more, not {self.n_lams!r}")
+        if self.lam_min_ratio is not None and not 0 < as_parameter(self.lam_min_ratio, "lam_min_ratio") < 1:
+            raise InputError(f"lam_min_ratio must be between 0 and 1, not {self.lam_min_ratio}")
+        return self._fit(X, y, sample_weight, groups)
+
+    def _folds(self, recipe: Recipe, groups: Any) -> list[Any]:
+        """A fold whose held-out rows all have weight zero says nothing, and is left out."""
+        cv = self.cv
+        if isinstance(cv, Integral | None):
+            cv = min(int(5 if cv is None else cv), len(recipe.y))
+        folds = list(check_cv(cv).split(recipe.X, recipe.y, groups))
+        return [(train, test) for train, test in folds if recipe.weights[test].any() and recipe.weights[train].any()]
+
+    def _fit_one(self, recipe: Recipe, groups: Any) -> None:
+        form, fitter = recipe.form, Fitter(recipe)
+        if form.parameter_name is None:
+            span, self.lams_ = Range(fitter.problem.lam_max, 1.0), np.zeros(1)
+        else:
+            span, has_path = lam_range(fitter.series), has_exact_path(form)
+            self.lams_ = span.grid(self.n_lams or (FINE_GRID if has_path else COARSE_GRID), self.lam_min_ratio)
+        if len(recipe.y) == 1 or not (folds := self._folds(recipe, groups)):  # then nothing speaks for any predictor
+            curve = Curve(self.lams_[:1], [()], [(np.nan,)])
+        else:
+            scorer = None if self.scoring is None else check_scoring(self, self.scoring)
+            curve = cross_validate(recipe, folds, self.lams_, scorer, self.n_jobs, self.early_stopping, self._report)
+            _report_failures(form, curve)
+        reached = len(curve.errors)
+        self.stopped_at_ = float(self.lams_[reached - 1]) if reached < len(self.lams_) and curve.errors[0] else None
+        self.lams_, self.mse_path_, self.score_path_ = (
+            self.lams_[:reached],
+            np.array(curve.errors),
+            np.array(curve.scores),
+        )
+        self.skipped_, self.best_index_ = np.array(list(curve.failures)), curve.best(self.rule)
+        self.cv_error_ = float(np.mean(curve.errors[self.best_index_] or np.nan))
+        self._fit_at(float(self.lams_[self.best_index_]), span.top, fitter)
+
+
+def _report_failures(form: Formulation, curve: Curve) -> None:
+    if not curve.failures:
+        return
+    causes = " or ".join(dict.fromkeys(curve.failures.values()))
+    if not np.isfinite(curve.mean).any():
+        raise InputError(
+            f"{form.name} is {causes} in some fold at every λ from {curve.lams[0]:.6g} to {curve.lams[-1]:.6g}"
+        )
+    lams = list(curve.failures)
+    words = f"skipped {len(lams)} value(s) of λ from {lams[0]:.6g} to {lams[-1]:.6g}, at which a fold is {causes}"
+    warnings.warn(words, ConvergenceWarning, stacklevel=5)
+
+
+class DantzigSelectorCV(_CrossValidated):
+    """The Dantzig selector, with λ chosen by cross-validation.
+
+    The candidates `lams_` are `n_lams` values from λmax down to `lam_min_ratio` times it (by default 0.001
+    if n > p, and 0.01 otherwise). `rule` is "min" for the least error, or "1se" for the largest λ within a
+    standard error of it. `scoring` is any scikit-learn scorer, in place of the squared error. `solver` and
+    `options` apply to the final fit.
+    """
+
+    def __init__(
+        self,
+        *,
+        cv: Any = 5,
+        rule: str = "min",
+        n_lams: int = 100,
+        lam_min_ratio: float | None = None,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        early_stopping: bool = False,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        refit: bool = False,
+        solver: str = "auto",
+        options: Options = None,
+    ) -> None:
+        self.cv, self.rule, self.n_lams, self.lam_min_ratio = cv, rule, n_lams, lam_min_ratio
+        self.scoring, self.n_jobs, self.early_stopping = scoring, n_jobs, early_stopping
+        self.fit_intercept, self.standardize, self.refit = fit_intercept, standardize, refit
+        self.solver, self.options = solver, options
+
+
+class SparseRegressorCV(_AnyModel, _CrossValidated):
+    """Any `model` with its `params`, with λ chosen by cross-validation. Arguments as for DantzigSelectorCV.
+
+    With `early_stopping` it goes no further down once the error is clearly past its minimum, and `stopped_at_`
+    is the last λ. Values of λ at which a fold has no optimum are skipped with a warning, and listed in `skipped_`.
+    """
+
+    def __init__(
+        self,
+        model: ModelLike = "ds2",
+        params: Options = None,
+        *,
+        cv: Any = 5,
+        rule: str = "min",
+        n_lams: int | None = None,
+        lam_min_ratio: float | None = None,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        early_stopping: bool = True,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        refit: bool = False,
+        solver: str = "auto",
+        options: Options = None,
+    ) -> None:
+        self.model, self.params = model, params
+        self.cv, self.rule, self.n_lams, self.lam_min_ratio = cv, rule, n_lams, lam_min_ratio
+        self.scoring, self.n_jobs, self.early_stopping = scoring, n_jobs, early_stopping
+        self.fit_intercept, self.standardize, self.refit = fit_intercept, standardize, refit
+        self.solver, self.options = solver, options

@@ -1,0 +1,63 @@
+"""A column that one equality defines, such as r = y − Xβ, is replaced by its definition."""
+
+import numpy as np
+
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.matrix import row_numbers
+from dantzig_lab.core.program import Point
+from dantzig_lab.core.separable import Functions, Separable, others, scatter
+
+
+def _definitions(program: Separable) -> tuple[Array, Array, Array]:
+    """Rows, columns and entries. Each column is in no other equality, so the definitions are independent."""
+    plain, f, g = program.A.plain, program.columns, program.rows
+    is_equality = (g.lower == g.upper) & (program.cone_of < 0)
+    entries = np.flatnonzero(is_equality[row_numbers(plain)])
+    rows, columns = row_numbers(plain)[entries], plain.indices[entries]
+    counts = np.bincount(columns, minlength=program.shape[1])
+    for left, _, right in program.A.blocks:
+        counts[right.indices] += 2 * is_equality[row_numbers(left)].any()
+    # A column that could rest at a kink or at zero is worth more as a column.
+    cannot_rest = ~f.has_kink & (f.lower < 0) & (f.upper > 0)
+    fits = np.flatnonzero(
+        (counts[columns] == 1) & (f.is_free[columns] | (cannot_rest[columns] & program.in_blocks[0][rows]))
+    )[::-1]
+    _, last, choices = np.unique(rows[fits], return_index=True, return_counts=True)
+    chosen = fits[last[choices <= 2]]  # a row with many candidates, such as Σβ = 1, defines none of them
+    return rows[chosen], columns[chosen], plain.data[entries[chosen]]
+
+
+class WithoutDefinedColumns:
+    """A defined column that has a function of its own becomes a row with that function."""
+
+    def __init__(self, program: Separable) -> None:
+        self.program = self._whole = program
+        self._rows, self._columns, self._weights = rows, columns, weights = _definitions(program)
+        if not rows.size:
+            return
+        (m, n), f = program.shape, program.columns.at(columns)
+        self._kept_rows, self._kept = others(m, rows), others(n, columns)
+        self._definition = program.A[rows][:, self._kept].scaled(-1 / weights)
+        self._constant = (program.rows.lower - program.offset)[rows] / weights
+        self._charged = charged = np.flatnonzero(~(f.is_free & f.is_interval))
+        rest = program.with_rows(self._kept_rows)
+        uses = rest.A[:, columns]
+        self.program = Separable(
+            (rest.A[:, self._kept] + uses @ self._definition).above(self._definition[charged]),
+            np.r_[rest.offset + uses.times(self._constant), self._constant[charged]],
+            Functions.joined(rest.rows, f.at(charged)),
+            program.columns.at(self._kept),
+            np.r_[rest.cone_of, np.full(len(charged), -1)],
+        )
+
+    def apply(self, x: Array, multipliers: Array) -> Point:
+        slopes = self._whole.A.transposed_times(multipliers)[self._columns[self._charged]]
+        return Point(x[self._kept], np.r_[multipliers[self._kept_rows], -slopes])
+
+    def invert(self, x: Array, multipliers: Array) -> Point:
+        (m, n), count = self._whole.shape, len(self._kept_rows)
+        whole, prices = scatter(n, self._kept, x), scatter(m, self._kept_rows, multipliers[:count])
+        whole[self._columns] = self._definition.times(x) + self._constant
+        slopes = scatter(len(self._rows), self._charged, -multipliers[count:])
+        prices[self._rows] = (slopes - self._whole.A.transposed_times(prices)[self._columns]) / self._weights
+        return Point(whole, prices)

@@ -1,0 +1,22 @@
+"""A row with no column in it, and whose constant lies within its bounds, asks nothing."""
+
+import numpy as np
+
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.program import Point
+from dantzig_lab.core.separable import Separable, scatter
+
+
+class WithoutEmptyRows:
+    def __init__(self, program: Separable) -> None:
+        g, self._height = program.rows, program.shape[0]
+        holds = g.is_interval & (g.lower <= program.offset) & (program.offset <= g.upper)
+        is_idle = (program.row_counts == 0) & (program.cone_of < 0) & holds
+        self._kept = np.flatnonzero(~is_idle)
+        self.program = program.with_rows(self._kept) if is_idle.any() else program
+
+    def apply(self, x: Array, multipliers: Array) -> Point:
+        return Point(x, multipliers[self._kept])
+
+    def invert(self, x: Array, multipliers: Array) -> Point:
+        return Point(x, scatter(self._height, self._kept, multipliers))

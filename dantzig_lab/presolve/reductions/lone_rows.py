@@ -1,0 +1,38 @@
+"""A row on one column only, such as a bound written as a constraint, joins that column's function."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.program import Point
+from dantzig_lab.core.separable import Separable, others, scatter
+
+
+class WithoutLoneRows:
+    def __init__(self, program: Separable) -> None:
+        self.program, self._height, plain, f = program, program.shape[0], program.A.plain, program.columns
+        rows = np.flatnonzero((program.row_counts == 1) & (program.cone_of < 0))
+        columns, weights = plain.indices[plain.indptr[rows]], plain.data[plain.indptr[rows]]
+        added = program.rows.at(rows).of(weights, program.offset[rows])
+        fits = np.flatnonzero(~(added.has_kink & f.has_kink[columns]) | (added.kink == f.kink[columns]))
+        if not fits.size:
+            return
+        chosen = fits[np.unique(columns[fits], return_index=True)[1]]
+        self._rows, self._columns, self._weights = rows[chosen], columns[chosen], weights[chosen]
+        self._own, self._added, self._kept = f.at(self._columns), added.at(chosen), others(self._height, self._rows)
+        self.program = replace(program, columns=f.replaced(self._columns, self._own.plus(self._added))).with_rows(
+            self._kept
+        )
+
+    def apply(self, x: Array, multipliers: Array) -> Point:
+        return Point(x, multipliers[self._kept])
+
+    def invert(self, x: Array, multipliers: Array) -> Point:
+        """The column's slope is shared between its own function and the row's, and the row takes the least it can."""
+        slope = self.program.A.transposed_times(multipliers)[self._columns]
+        own, added = self._own.slopes(x[self._columns]), self._added.slopes(x[self._columns])
+        left_over = slope - np.clip(slope - np.clip(0.0, *added), *own)
+        whole = scatter(self._height, self._kept, multipliers)
+        whole[self._rows] = -np.clip(left_over, *added) / self._weights + 0.0
+        return Point(x, whole)

@@ -1,0 +1,93 @@
+"""Where each module and name of an earlier release is now. An address may itself be an old one."""
+
+
+def _into(old: str, new: str, names: str) -> dict[str, tuple[str, ...]]:
+    """Modules that kept their names as they went from one folder to another. "" is the package's own folder."""
+    return {f"{old}.{name}".strip("."): (f"{new}.{name}".strip("."),) for name in names.split()}
+
+
+# A module that is gone, and the modules that hold its names.
+MOVED: dict[str, tuple[str, ...]] = {
+    # From release 0.1.0.
+    **_into("core", "algebra", "compiler dot formulation"),
+    **_into("core", "data", "decoding generators readers standardise"),
+    **_into(
+        "core.readers", "data.readers", "arrays cells columns dataset formats grid matching selection source table"
+    ),
+    **_into("runners", "runners.config", "data plan schema user_model yaml_file"),
+    **_into("runners", "runners.execution", "cell environment executors progress run supervisor worker"),
+    "core.scaling": ("rewrites.scaling",),
+    "core.terms": ("algebra.terms", "algebra.assembly"),
+    "runners.algebra": ("runners.notation.matrices",),
+    "solvers.reductions": ("rewrites.slacks", "rewrites.free_pairs"),
+    # From release 0.2.0.
+    **_into("core", "core.linalg", "blas design matrix"),
+    **_into("core", "core.certificates", "certificate kkt proofs"),
+    **_into("algebra", "algebra.canonical", "affine columns curvature"),
+    **_into("algebra", "algebra.expressions", "dot factors operands vectors"),
+    **_into("algebra", "algebra.compiler", "acceptance assembly compiled quadratics terms"),
+    **_into("algebra", "algebra.formulations", "built formulation language written"),
+    **_into("algebra", "algebra.transforms", "dual intercept parametric plain"),
+    "algebra.reduction": ("algebra.expressions.scalar_node",),
+    "rewrites": ("presolve",),
+    **_into("rewrites", "presolve", "chain free_pairs idle recentring scaling slacks"),
+    "rewrites.folding": ("presolve.reductions",),
+    **_into(
+        "rewrites.folding",
+        "presolve.reductions",
+        "defined empty_rows envelopes free_heads lone_columns lone_rows split_pairs",
+    ),
+    **_into("solvers", "solvers.external", "clarabel highs ipopt isolation outside pyomo_drivers"),
+    **_into("solvers", "solvers.driver", "basis diagnosis generation integers polish"),
+    "solvers.effort": ("solvers.driver.continuous",),
+    **_into("solvers", "solvers.native", "active_set barrier gram simplex textbook"),
+    **_into("solvers.active_set", "solvers.native.active_set", "block factor homotopy matrix_free noise_bound single"),
+    **_into("solvers.simplex", "solvers.native.simplex", "columns crossover engine factor screening side"),
+    **_into(
+        "solvers.barrier",
+        "solvers.native.barrier",
+        "cones dantzig general mehrotra newton normal pricing restricted terms",
+    ),
+    "solvers.barrier.finish": ("solvers.native.barrier.crossover",),
+    "solvers.barrier.folded": ("solvers.native.barrier.presolved",),
+    "solvers.barrier.moving": ("solvers.native.barrier.separable_working_set",),
+    "solvers.barrier.working": ("solvers.native.barrier.dantzig_working_set",),
+    **_into("", "api", "paths series solving specs user_code"),
+    **_into("", "pipeline", "changes grading job model_point routing"),
+    "fitting": ("estimators",),
+    **_into("fitting", "estimators", "fitter inspection validation"),
+    "fitting.lam_range": ("api.lam_range",),
+    **_into("", "teaching", "duality ranging tracing"),
+    **_into("tracing", "teaching.tracing", "plane steps"),
+}
+
+# Old modules whose names are now those of functions in their folder. Importing one the usual way would bind the
+# module in the function's place, so these are entered as already imported.
+SHADOWED = ("algebra.dot", "algebra.formulation")
+
+# A module that is still there, and the modules that some of its names have gone to.
+SPLIT: dict[str, tuple[str, ...]] = {
+    "algebra.compiler": ("algebra.compiler.passes",),
+    "estimators": ("estimators.regressors",),
+}
+
+# For a module, old or present: each name that has changed, with its module and name now.
+RENAMED: dict[str, dict[str, str]] = {
+    "core.certificate": {
+        **{name: f"core.kinds:{name}" for name in ("BASIS_PURSUIT", "BPDN", "DANTZIG", "LASSO", "Kind")},
+        **{
+            f"certify_{name}": f"core.kinds.{name}:certify_{name}"
+            for name in ("basis_pursuit", "bpdn", "dantzig", "lasso")
+        },
+    },
+    "data.readers.table": {"find_table": "data.readers.layout:find_table"},
+    "runners.config": {
+        name: f"runners.config.file:{name}" for name in ("ConfigFile", "load_config", "shipped_configs")
+    },
+    "algebra.dot": {"Members": "algebra.operands:Operands"},
+    "solvers.generation": {"Members": "solvers.generation:Membership"},
+    "solvers.gram": {"scatter": "core.separable:scatter"},
+    "solvers.simplex.columns": {"Universe": "solvers.simplex.columns:Candidates"},
+    "solvers.simplex.crossover": {"like_dual": "core.kinds.dantzig:dual_guess"},
+    "solvers.simplex.side": {"Block": "solvers.simplex.side:Stop"},
+}

@@ -1,0 +1,1 @@
+"""What stands between any back end and a verdict: scaling, polishing, refining and the search for proofs."""

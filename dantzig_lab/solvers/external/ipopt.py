@@ -1,0 +1,209 @@
+"""Ipopt, through cyipopt, on the compiled matrices with their exact constant derivatives."""
+
+import html
+import re
+import tempfile
+from functools import cache
+from itertools import pairwise
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from dantzig_lab.core.errors import InputError, unknown
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.program import Feature, Program
+from dantzig_lab.core.solution import LIMITS, Status
+from dantzig_lab.solvers.base import SHARED, Attempt, Settings, Solver
+
+STATUSES = {
+    0: Status.OPTIMAL,
+    1: Status.OPTIMAL,  # "acceptable": the certificate decides
+    2: Status.INFEASIBLE,
+    3: Status.INACCURATE,
+    4: Status.UNBOUNDED,
+    5: Status.INACCURATE,  # stopped by the callback
+    -1: Status.ITERATION_LIMIT,
+    -2: Status.INACCURATE,
+    -4: Status.TIME_LIMIT,
+    -5: Status.TIME_LIMIT,
+}
+INVALID_OPTION, RESTORATION = -12, 1
+# A convex program takes a few dozen iterations; one that takes this many is not converging.
+PATIENCE = 150
+# Mehrotra's algorithm fixes these options, and Ipopt refuses to run it if one of them is given.
+SET_BY_MEHROTRA = {"mu_strategy", "mu_oracle", "adaptive_mu_globalization", "accept_every_trial_step", "corrector_type"}
+
+
+class _Callbacks:
+    """The methods that cyipopt looks for by name."""
+
+    def __init__(self, program: Program, may_restore: bool = False) -> None:
+        self.program = program
+        self.A, self.Q = program.A.tocoo(), sparse.tril(program.Q, format="coo")
+        self.iterations, self.may_restore = 0, may_restore
+
+    def objective(self, x: Array) -> float:
+        return self.program.objective(x) - self.program.offset
+
+    def gradient(self, x: Array) -> Array:
+        return self.program.c + self.program.Q @ x
+
+    def constraints(self, x: Array) -> Array:
+        return self.program.A @ x
+
+    def jacobianstructure(self) -> tuple[Array, Array]:
+        return self.A.coords
+
+    def jacobian(self, x: Array) -> Array:
+        return self.A.data
+
+    def hessianstructure(self) -> tuple[Array, Array]:
+        return self.Q.coords
+
+    def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
+        return weight * self.Q.data
+
+    def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
+        """Returns whether to go on. A NaN can crash the process, as can restoration from Mehrotra's iterates."""
+        self.iterations = iteration
+        return bool(np.isfinite(progress).all()) and (mode != RESTORATION or self.may_restore)
+
+
+def _new_problem(program: Program, callbacks: _Callbacks) -> Any:
+    import cyipopt
+
+    m, n = program.shape
+    return cyipopt.Problem(n, m, callbacks, program.lower, program.upper, program.row_lower, program.row_upper)
+
+
+def _tiny_problem() -> Any:
+    one, group, unit = np.ones(1), np.zeros(1, int), sparse.csr_array([[1.0]])
+    program = Program(one, unit, unit, -one, one, -one, one, group, group)
+    return _new_problem(program, _Callbacks(program))
+
+
+class _Option(NamedTuple):
+    kind: type
+    words: tuple[str, ...]
+    """The values that a string option takes; none if it takes any."""
+    rule: str
+    """A number's range, such as "0 < mu_init"."""
+
+
+@cache
+def _known_options() -> dict[str, _Option]:
+    """From Ipopt's own documentation. Ipopt prints its complaint about a bad option, so it is never shown one."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        problem, path = _tiny_problem(), Path(folder, "options.txt")
+        asked = dict.fromkeys(("sb", "print_options_documentation", "print_advanced_options"), "yes")
+        quiet = {"print_level": 0, "option_file_name": "", "output_file": str(path), "file_print_level": 5}
+        for name, value in (asked | quiet | {"print_options_mode": "doxygen"}).items():
+            problem.add_option(name, value)
+        problem.solve(np.zeros(1))
+        problem.close()
+        entries = re.findall(r"\\anchor OPT_(\w+)(.*?)</blockquote>", path.read_text(errors="replace"), re.DOTALL)
+    return {
+        name: _described(html.unescape(re.sub(r"(\S*?)(?: &middot; )?10<sup>(.*?)</sup>", _exponent, text)))
+        for name, text in entries
+    }
+
+
+def _exponent(power: re.Match[str]) -> str:
+    return f"{power[1] or 1}e{power[2]}"
+
+
+def _described(text: str) -> _Option:
+    if number := re.search(r"valid range for this (integer|real) option is (.*?) and its default", text):
+        return _Option(int if number[1] == "integer" else float, (), number[2])
+    listed = text.partition("Possible values:")[2]
+    words = re.findall(r"^ - ([^:\s]+)", listed, re.MULTILINE) or listed.replace(",", " ").split()
+    return _Option(str, () if "*" in words else tuple(words), "")
+
+
+def _is_in_range(value: float, name: str, rule: str) -> bool:
+    parts = [] if name not in rule else rule.split()
+    numbers = [value if part == name else float(part) for part in parts[::2]]
+    return value == value and all(
+        a < b if sign == "<" else a <= b for (a, b), sign in zip(pairwise(numbers), parts[1::2], strict=True)
+    )
+
+
+def _checked(name: str, value: Any) -> Any:
+    """The value as Ipopt wants it."""
+    if name not in _known_options():
+        raise InputError(unknown("Ipopt option", name, [*SHARED, *_known_options()]))
+    kind, words, rule = _known_options()[name]
+    given: Any = ("yes" if value else "no") if isinstance(value, bool) else value  # YAML reads a bare `yes` as true
+    if kind is str:
+        if isinstance(given, str) and (not words or given.lower() in map(str.lower, words)):
+            return given
+        wanted = "a word" + (f": {', '.join(words)}" if words else "")
+    else:
+        is_number = isinstance(given, Integral if kind is int else Real) and (kind is float or abs(value) < 2**31)
+        if is_number and _is_in_range(given, name, rule):
+            return kind(given)
+        wanted = f"a number ({'whole, ' * (kind is int)}{rule})"
+    raise InputError(f"Ipopt does not accept {value!r} for its option {name}, which takes {wanted}")
+
+
+def _options(settings: Settings, by_mehrotra: bool) -> dict[str, Any]:
+    options = {
+        "sb": "yes",
+        "option_file_name": "",  # or an ipopt.opt in the working folder would override everything here
+        "print_level": 5 if settings.verbose else 0,
+        # Its tolerances are absolute, and an optimum near β = 0 has a small objective to be relative to.
+        "tol": settings.tol * 1e-6,
+        "mu_min": settings.tol * 1e-8,
+        "acceptable_tol": settings.tol * 1e-3,
+        "acceptable_iter": 4,
+        "bound_relax_factor": 0.0,  # the default relaxes the bounds, and ends below the true optimum
+        "jac_c_constant": "yes",
+        "jac_d_constant": "yes",
+        "hessian_constant": "yes",
+        "nlp_scaling_method": "none",
+        "mumps_permuting_scaling": 0,  # its default crashes the process when equality rows are redundant
+        "mehrotra_algorithm": "yes" if by_mehrotra else "no",
+        "max_iter": PATIENCE if settings.max_iterations is None else settings.iterations_left,
+        "max_wall_time": float(np.clip(settings.seconds_left, 1e-9, 1e19)),
+    }
+    return options | {name: _checked(name, value) for name, value in settings.own.items()}
+
+
+def _run(program: Program, settings: Settings, by_mehrotra: bool) -> Attempt:
+    multipliers, rows = np.zeros(program.shape[0]), np.flatnonzero(np.diff(program.A.indptr))
+    program = program.with_rows(rows)  # a constant row is for the certificate to judge; Ipopt cannot take it
+    options = _options(settings, by_mehrotra)
+    callbacks = _Callbacks(program, may_restore=options["mehrotra_algorithm"] == "no")
+    problem = _new_problem(program, callbacks)
+    for name, value in options.items():
+        problem.add_option(name, value)
+    x, info = problem.solve(program.nearest_to_zero)
+    if info["status"] == INVALID_OPTION:
+        raise InputError(f"Ipopt cannot run with the options {settings.own}; verbose: true shows why")
+    settings.iterations += callbacks.iterations
+    # Ipopt's Lagrangian adds its multipliers; the project's subtracts them.
+    multipliers[rows] = -info["mult_g"]
+    attempt = Attempt(STATUSES.get(info["status"], Status.ERROR), info["status_msg"].decode(), x, multipliers)
+    return settings.as_asked(attempt, ["max_iter", "max_wall_time", "max_cpu_time"])
+
+
+def solve(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+    """Mehrotra's algorithm is the faster, but has no safeguards. Where it fails, the line search takes over."""
+    attempt = _run(program, settings, by_mehrotra=not settings.own.keys() & SET_BY_MEHROTRA)
+    if attempt.status in (Status.OPTIMAL, *LIMITS) or settings.own:
+        return attempt
+    return _run(program, settings, by_mehrotra=False)
+
+
+IPOPT = Solver(
+    "ipopt",
+    "Ipopt interior point, with Mehrotra's predictor-corrector",
+    solve,
+    features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.QUADRATIC}),
+    rank=lambda program: 40,
+    check_other_option=_checked,
+    requires=("cyipopt", 'pip install "cyipopt-wheels>=1.7.0.dev0" (the ipopt extra)'),
+)

@@ -1,0 +1,272 @@
+"""`pyomo:NAME`: any solver that Pyomo can drive. It gets the scaled program as plain Pyomo, and our certificate."""
+
+import math
+import re
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from dantzig_lab.core.errors import InputError, UnavailableError, UnsupportedError, unknown
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.program import Feature, Program
+from dantzig_lab.core.solution import Status
+from dantzig_lab.solvers.base import DEFAULT_TOL, Attempt, Settings, Solver
+
+from .pyomo_drivers import first_driver, mute_errors
+
+PREFIX = "pyomo:"
+# Pyomo runs any other name as a program on the PATH, so only these AMPL solvers are let through that way.
+AMPL_SOLVERS = ("bonmin", "conopt", "couenne", "knitro", "knitroampl", "loqo", "minos", "snopt")
+NOT_SOLVERS = re.compile(r"_.*|asl|py|.*_persistent")  # these need a command, or more than a call to solve
+OPTION_NAME, OPTION_TEXT = re.compile(r"[A-Za-z][\w.-]*", re.ASCII), re.compile(r"(\w[\w./\\: +-]*)?", re.ASCII)
+NOT_OPTIONS = ("executable", "solver", "command")
+LICENCE = re.compile(r"licen[cs]e|size limits|community edition|promotional", re.IGNORECASE)
+
+STATUSES = {
+    **dict.fromkeys(("optimal", "globallyOptimal", "locallyOptimal", "feasible", "other", "unknown"), Status.OPTIMAL),
+    **dict.fromkeys(("infeasible", "infeasibleOrUnbounded"), Status.INFEASIBLE),
+    "unbounded": Status.UNBOUNDED,
+    "maxTimeLimit": Status.TIME_LIMIT,
+    "maxIterations": Status.ITERATION_LIMIT,
+    "maxEvaluations": Status.ITERATION_LIMIT,
+}
+PATIENCE, PATIENCE_PER_ENTRY = 2.0, 0.01  # seconds; far more than a solve that is not cycling takes
+LINEAR_ONLY = frozenset({Feature.LINEAR, Feature.INTEGERS})
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A solver's own words for the shared options. None means that it has no such option."""
+
+    tol: Callable[[float], dict[str, Any]] | None = None
+    time_limit: Callable[[float], dict[str, Any]] | None = None
+    max_iterations: Callable[[int], dict[str, Any]] | None = None
+    features: frozenset[Feature] = frozenset(Feature)
+    can_cycle: bool = False
+    """Whether an LP needs a limit of time even where the user gave none."""
+    interfaces: tuple[str, ...] = ()
+    """Pyomo's names for it, of which the first that is installed is used."""
+
+
+def _feasibility(tol: float) -> float:
+    return float(np.clip(tol * 1e-2, 1e-9, 1e-2))
+
+
+DIALECTS = {
+    "gurobi": Dialect(
+        lambda tol: (
+            dict.fromkeys(("FeasibilityTol", "OptimalityTol", "IntFeasTol"), _feasibility(tol))
+            | dict.fromkeys(("BarConvTol", "BarQCPConvTol"), min(tol * 1e-4, 1))
+            | {"MIPGap": tol / 10, "MIPGapAbs": 0}
+        ),
+        lambda seconds: {"TimeLimit": seconds},
+        lambda count: dict.fromkeys(("IterationLimit", "BarIterLimit", "NodeLimit"), count),
+        interfaces=("gurobi_direct", "gurobi"),
+    ),
+    "cplex": Dialect(
+        lambda tol: (
+            dict.fromkeys(("simplex_tolerances_feasibility", "simplex_tolerances_optimality"), _feasibility(tol))
+            | dict.fromkeys(("barrier_convergetol", "barrier_qcpconvergetol"), max(tol * 1e-4, 1e-12))
+            | {
+                "mip_tolerances_mipgap": min(tol / 10, 1),
+                "mip_tolerances_absmipgap": 0,
+                "mip_tolerances_integrality": 0,
+            }
+        ),
+        lambda seconds: {"timelimit": seconds},
+        lambda count: dict.fromkeys(
+            ("simplex_limits_iterations", "barrier_limits_iteration", "mip_limits_nodes"), count
+        ),
+        interfaces=("cplex_direct", "cplex"),
+    ),
+    "cbc": Dialect(
+        lambda tol: (
+            dict.fromkeys(("primalTolerance", "dualTolerance", "integerTolerance"), _feasibility(tol))
+            | {"ratioGap": tol / 10, "increment": 0}
+        ),
+        lambda seconds: {"seconds": seconds, "timeMode": "elapsed"},
+        lambda count: dict.fromkeys(("maxIterations", "maxNodes"), count),
+        LINEAR_ONLY,
+    ),
+    # glpsol sets no tolerance but the integer gap, and counts time in whole seconds.
+    "glpk": Dialect(
+        lambda tol: {"mipgap": tol / 10},
+        lambda seconds: {"tmlim": max(math.ceil(seconds), 1)},
+        None,
+        LINEAR_ONLY,
+        can_cycle=True,
+    ),
+}
+
+
+def _driver(name: str) -> AbstractContextManager[Any]:
+    return first_driver(DIALECTS.get(name, Dialect()).interfaces or (name,))
+
+
+def _not_found(name: str) -> str:
+    return f"Pyomo finds no {name} here: its program, its Python package or its licence is missing"
+
+
+def _missing(name: str) -> str:
+    with _driver(name) as driver:
+        return _not_found(name) if driver is None else ""
+
+
+def _one_sided(program: Program) -> tuple[Program, Any]:
+    """Each range as two rows, since Pyomo's interfaces differ in the dual that they give a range."""
+    ranged = np.flatnonzero(
+        np.isfinite(program.row_upper - program.row_lower) & (program.row_lower < program.row_upper)
+    )
+    source = np.r_[np.arange(program.shape[0]), ranged]
+    doubled = program.with_rows(source)
+    doubled.row_upper[ranged], doubled.row_lower[program.shape[0] :] = np.inf, -np.inf
+    return replace(doubled, offset=0.0), source
+
+
+def _options(dialect: Dialect, program: Program, settings: Settings) -> dict[str, Any]:
+    options = dialect.tol(settings.tol) if dialect.tol else {}
+    if dialect.time_limit and math.isfinite(settings.seconds_left):
+        options |= dialect.time_limit(settings.seconds_left)
+    elif dialect.time_limit and dialect.can_cycle and not program.integers.size:
+        options |= dialect.time_limit(PATIENCE + PATIENCE_PER_ENTRY * program.A.nnz)
+    if dialect.max_iterations and settings.max_iterations is not None:
+        options |= dialect.max_iterations(settings.iterations_left)
+    taken = {name.casefold() for name in settings.own}
+    return {name: value for name, value in options.items() if name.casefold() not in taken} | dict(settings.own)
+
+
+def _iterations(driver: Any, results: Any) -> int:
+    """Each interface keeps the count somewhere else, and some keep none."""
+    model = getattr(driver, "_solver_model", None)
+    counters = (
+        lambda: model.IterCount + model.BarIterCount,  # type: ignore[union-attr]
+        lambda: model.solution.progress.get_num_iterations(),  # type: ignore[union-attr]
+        lambda: results.solver.statistics.black_box.number_of_iterations,
+    )
+    for count in counters:
+        try:
+            return int(count())
+        except Exception:
+            continue
+    return 0
+
+
+def _labels(program: Program) -> tuple[list[Any], list[Any]]:
+    return [("x", j) for j in range(program.shape[1])], [("row", i) for i in range(program.shape[0])]
+
+
+def _run(name: str, program: Program, settings: Settings) -> Attempt:
+    with _driver(name) as driver:
+        if driver is None:  # a shared licence can be taken between two solves
+            raise UnavailableError(_not_found(name))
+        return _run_on(driver, name, program, settings)
+
+
+def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> Attempt:
+    import pyomo.environ as pyo
+
+    from dantzig_lab.algebra.transforms.plain import as_pyomo
+
+    split, source = _one_sided(program)
+    m, variables, constraints = as_pyomo(split, *_labels(split), "program")
+    if has_duals := not (program.integers.size or program.cones):
+        m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    if not settings.verbose:
+        mute_errors(driver)
+    if not settings.seconds_left:
+        return Attempt(Status.TIME_LIMIT, "no time was left")
+    try:
+        options = _options(DIALECTS.get(name, Dialect()), split, settings)
+        results = driver.solve(m, options=options, tee=settings.verbose, load_solutions=False)
+        if has_point := len(results.solution) > 0:
+            results.solver.status = pyo.SolverStatus.ok  # or Pyomo would not load the last point
+            m.solutions.load_from(results)
+    except Exception as error:  # the solver's own exceptions, and Pyomo's for a program that fails
+        words = " ".join(str(error).split()) or type(error).__name__
+        if LICENCE.search(words):
+            raise UnavailableError(f"{PREFIX}{name}: {words}") from None
+        if settings.own:
+            raise InputError(f"{PREFIX}{name} cannot run with the options {settings.own}: {words}") from None
+        return Attempt(Status.ERROR, words)
+    if complaint := re.search(r"No match for (\S+)|Unknown parameter.*", getattr(driver, "_log", None) or ""):
+        raise InputError(f"{PREFIX}{name} did not take the options {settings.own}: {complaint[0]}")
+    settings.iterations += _iterations(driver, results)
+    condition = str(results.solver.termination_condition)
+    status = STATUSES.get(condition, Status.ERROR)
+    if condition != "optimal" and status in (Status.OPTIMAL, Status.ERROR):
+        status = settings.limit() or (status if has_point else Status.ERROR)
+    attempt = settings.as_asked(Attempt(status, condition), settings.own)  # any of its own options may be a limit
+    if has_point and status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+        # A variable that no row or cost uses never reaches the solver.
+        values = np.array([np.nan if variable.value is None else variable.value for variable in variables])
+        attempt.primal = np.where(np.isnan(values), program.nearest_to_zero, values)
+        if program.integers.size:
+            stated = results.problem.lower_bound
+            bound = program.objective(attempt.primal) if condition == "optimal" else -np.inf
+            attempt.bound = (
+                bound if condition == "optimal" or not isinstance(stated, int | float) else stated + program.offset
+            )
+        if has_duals:
+            duals = [0.0 if each is None else m.dual.get(each, 0.0) for each in constraints]
+            attempt.dual = np.bincount(source, duals, program.shape[0])
+    return attempt
+
+
+def _multipliers_of_cone_program(name: str, program: Program, settings: Settings) -> Array | None:
+    """From a solve of the dual. The solvers derive theirs from gradients, and a cone has none at its tip."""
+    from dantzig_lab.algebra.transforms.dual import dual_program
+
+    dual, labels = dual_program(program, *_labels(program), 1)
+    if (prices := _run(name, dual, settings).primal) is None:
+        return None
+    of_rows = [k for k, (component, _) in enumerate(labels) if component.startswith("row")]
+    return np.bincount(np.array([labels[k][1] for k in of_rows], int), prices[of_rows], program.shape[0])
+
+
+def solve(name: str, program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+    attempt = _run(name, program, settings)
+    if program.cones and not program.integers.size and attempt.status == Status.OPTIMAL:
+        attempt.dual = _multipliers_of_cone_program(name, program, settings)
+    return attempt
+
+
+def _check_option(name: str, value: Any) -> None:
+    """Pyomo puts an option on a command line or in a script, where other text could be a command."""
+    if not OPTION_NAME.fullmatch(name) or name.casefold() in NOT_OPTIONS:
+        raise InputError(f"{name!r} is not an option's name")
+    if not isinstance(value, int | float | str) or (isinstance(value, str) and not OPTION_TEXT.fullmatch(value)):
+        raise InputError(f"option {name} must be a number or a plain word, not {value!r}")
+
+
+def _check_settings(name: str, settings: Settings) -> None:
+    dialect = DIALECTS.get(name, Dialect())
+    given = {"tol": settings.tol != DEFAULT_TOL, "time_limit": settings.time_limit is not None}
+    for option, is_given in (given | {"max_iterations": settings.max_iterations is not None}).items():
+        if is_given and getattr(dialect, option) is None:
+            raise UnsupportedError(
+                f"{PREFIX}{name} has no translation of the option {option}; use one of its own options"
+            )
+
+
+@cache
+def outside_solver(full_name: str) -> Solver:
+    import pyomo.environ as pyo
+
+    name = full_name.removeprefix(PREFIX)
+    known = [each for each in (*pyo.SolverFactory, *AMPL_SOLVERS) if not NOT_SOLVERS.fullmatch(each)]
+    if name not in known:
+        raise InputError(unknown("Pyomo solver", name, known) + " (it must be a name, not a path or a command)")
+    return Solver(
+        full_name,
+        f"{name}, through Pyomo",
+        partial(solve, name),
+        features=DIALECTS.get(name, Dialect()).features,
+        rounds_answers=True,
+        check_other_option=_check_option,
+        check_settings=partial(_check_settings, name),
+        missing=partial(_missing, name),
+    )

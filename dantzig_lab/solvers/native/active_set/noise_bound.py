@@ -1,0 +1,98 @@
+"""min ‖β‖₁ subject to ‖r‖₂ ≤ σ: the point of the BPDN path at which ‖r‖₂ = σ.
+
+On one segment of the path ‖r‖² = a + bλ². So each BPDN solve gives the exact λ for its own segment, and the
+search ends as soon as that λ lies in the segment.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from dantzig_lab.core.linalg.blas import Array, largest, scalar
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.separable import scatter
+from dantzig_lab.core.solution import Status
+from dantzig_lab.solvers.base import Attempt, Settings, stopped
+from dantzig_lab.solvers.native.gram import WorkingGram
+
+from . import matrix_free
+from .block import FIRST_BATCH, minimise
+
+MOST_SOLVES, MOST_BLOCK_STEPS = 80, 30
+STEEPEST = 30  # λ falls by at most this factor at once, so that each solve starts near its answer
+LOWEST = 1e-11  # of λmax
+BLOCK_FALL = 4  # in a block step λ stays within this factor of ‖Xᵀr‖∞, since too small a support would aim too low
+
+SolveBpdn = Callable[[WorkingGram, Settings, Attempt], Attempt]
+
+
+def _segment_root(work: WorkingGram, beta: Array, lam: float, excess: float) -> float:
+    """The λ at which ‖r‖² is `excess` lower, if the support and its signs stay as they are; NaN if there is none."""
+    support = np.flatnonzero(beta)
+    sign = np.sign(beta[support])
+    try:
+        factor = cho_factor(work.block(support, support).T, lower=True, overwrite_a=True, check_finite=False)
+    except np.linalg.LinAlgError:
+        return np.nan
+    wanted = lam**2 - excess / (sign @ cho_solve(factor, sign, check_finite=False)) if support.size else -1.0
+    return float(np.sqrt(wanted)) if wanted > 0 else np.nan
+
+
+class _Aim:
+    """On a support with fixed signs, β is the least-squares fit less λ times a slope. This picks λ for ‖r‖ = σ."""
+
+    def __init__(self, problem: Problem, pulls: Array, lowest: float) -> None:
+        self._pulls, self._spare = pulls, problem.lam**2 - scalar(problem.y, problem.y)
+        self.lam = self._lowest = lowest
+
+    def __call__(self, kept: Array, solved: Array) -> Array:
+        explained, growth = np.einsum("ij,ij->j", self._pulls[kept], solved)
+        squared = (self._spare + explained) / growth if growth > 0 else 0.0
+        self.lam = float(np.sqrt(max(squared, self._lowest**2)))
+        return solved[:, 0] - self.lam * solved[:, 1]
+
+
+def _approach(work: WorkingGram, problem: Problem, settings: Settings) -> tuple[float, Array]:
+    """Block steps that also move λ, from the same factorisation. They usually end at the answer."""
+    support, value, correlation, lam = np.zeros(0, int), np.zeros(0), problem.Xty, 0.0
+    is_aimed = False
+    for _ in range(MOST_BLOCK_STEPS):
+        level = np.abs(correlation)
+        lowest, level[support] = level.max() / BLOCK_FALL, 0
+        room = min(max(FIRST_BATCH, len(support)), (problem.n - len(support) + 1) // 2)
+        entering = largest(level, min(np.count_nonzero(level > lam * (1 + 1e-9)), max(room, 0)))
+        if settings.limit() or (is_aimed and not entering.size) or lowest < LOWEST * problem.lam_max:
+            break
+        settings.iterations += 1
+        trial, sign = np.r_[support, entering], np.sign(np.r_[value, correlation[entering]])
+        aim = _Aim(problem, pulls := np.c_[problem.Xty[trial], sign], lowest)
+        kept, value = minimise(work.block(trial, trial), pulls, sign, aim)
+        support, lam, is_aimed = trial[kept], aim.lam, aim.lam > lowest
+        correlation = problem.design.correlate(problem.y - work.image(support, value))
+        settings.log(f"greedy: {len(entering)} enter, {len(support)} in S, λ {lam:.9g}")
+    return lam, scatter(problem.p, support, value)
+
+
+def solve_noise_bound(solve_bpdn: SolveBpdn, problem: Problem, settings: Settings, start: Attempt | None) -> Attempt:
+    sigma, length, work = problem.lam, float(np.linalg.norm(problem.y)), WorkingGram(problem)
+    low, high, lam = 0.0, problem.lam_max, problem.lam_max * max(sigma / length, 1 / STEEPEST)
+    attempt, r = stopped(Status.INACCURATE, np.zeros(problem.p)), problem.y
+    if problem.lam_max and settings.own.get("block", settings.working_set) and not matrix_free.suits(problem.design):
+        near, attempt.primal = _approach(work, problem, settings)
+        lam = near if 0 < near < high else lam
+    allowed = 1e-4 * settings.required * max(sigma, 1e-4 * length)
+    for _ in range(MOST_SOLVES if problem.lam_max else 0):
+        work.problem = problem.at(lam)
+        attempt = solve_bpdn(work, settings, attempt)
+        assert attempt.primal is not None
+        r = problem.residual(attempt.primal)
+        size = float(np.linalg.norm(r))
+        if attempt.status != Status.OPTIMAL or abs(size - sigma) <= allowed:
+            break
+        if lam < LOWEST * problem.lam_max and size > sigma:
+            return Attempt(Status.INFEASIBLE, "the least-squares residual is above σ")
+        low, high = (lam, high) if size < sigma else (low, lam)
+        guesses = _segment_root(work, attempt.primal, lam, size**2 - sigma**2), lam * sigma / size, (low + high) / 2
+        lam = max(next((guess for guess in guesses if low < guess < high), lam), lam / STEEPEST)
+    return stopped(attempt.status, attempt.primal, r / lam if lam else r)  # type: ignore[arg-type]

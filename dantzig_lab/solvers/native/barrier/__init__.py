@@ -1,0 +1,82 @@
+"""`dense-barrier`: Mehrotra's method on dense BLAS and LAPACK, in the role of ℓ1-magic and PDCO in Table 1."""
+
+import numpy as np
+from scipy import sparse
+
+from dantzig_lab.core.errors import InputError, require_memory
+from dantzig_lab.core.kinds import BASIS_PURSUIT, DANTZIG
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.program import Feature, Program
+from dantzig_lab.solvers.base import Attempt, Settings, Solver
+from dantzig_lab.solvers.native.simplex import for_basis_pursuit
+
+from .dantzig import DantzigSystem, ExplicitGram, FactoredGram, Gram
+from .dantzig_working_set import solve_dantzig
+from .general import GeneralSystem
+from .mehrotra import converge
+from .presolved import solve_folded
+
+FEWEST_ENTRIES = 10_000  # a smaller program is quicker in a compiled solver
+DENSE = 0.05
+CENTRAL = 100.0  # prices this high make the path begin near the middle of the feasible set
+
+
+def _require_room(order: int) -> None:
+    what = f"dense-barrier's {order:,} × {order:,} Newton system"
+    require_memory(32.0 * order**2, what, "use working_set: true, or solver auto")
+
+
+def solve_program(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+    if program.cones or settings.working_set:
+        return solve_folded(program, settings, start)
+    _require_room(program.shape[0])
+    return converge(GeneralSystem(program, CENTRAL if settings.own else 1.0), settings)
+
+
+def solve_stock_dantzig(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
+    if not settings.scale:
+        raise InputError("dense-barrier always scales an unchanged Dantzig selector, so scale: false cannot apply")
+    if settings.working_set:
+        return solve_dantzig(problem, settings, start)
+    _require_room(problem.p)
+    norm, unit, p = problem.design.typical_norm, problem.lam_unit, problem.p
+    G: Gram
+    if sparse.issparse(X := problem.design.matrix):
+        G = ExplicitGram((X.T @ X).toarray() / norm**2)
+    else:
+        G = FactoredGram(X / norm) if problem.n < p else ExplicitGram(problem.XtX / norm**2)
+    # In these units λmax is `reach`, and β is about that large.
+    reach, ones = problem.lam_max / unit, np.ones((2, p))
+    columns, rows = np.array([reach * ones, ones]), np.array([reach * ones, ones])
+    attempt = converge(DantzigSystem(G, problem.Xty / unit, problem.lam / unit, columns, rows), settings)
+    assert attempt.primal is not None
+    assert attempt.dual is not None
+    attempt.primal, attempt.dual = attempt.primal * unit / norm**2, attempt.dual / norm**2
+    return attempt
+
+
+def _rank(program: Program) -> float | None:
+    """First where a large X is in the program, and otherwise not at all: on a large sparse LP it is slow."""
+    matrix, (m, n) = program.matrix, program.shape
+    is_dense = bool(matrix.blocks) or matrix.nnz > DENSE * m * n
+    is_operator = any(not block.design.has_entries for block in matrix.blocks)
+    return 0 if is_operator or (is_dense and matrix.nnz > FEWEST_ENTRIES) else None
+
+
+def _check_settings(settings: Settings) -> None:
+    if settings.own and settings.working_set:
+        raise InputError("option centring is for the whole program, so it cannot be used with working_set")
+
+
+DENSE_BARRIER = Solver(
+    "dense-barrier",
+    "Mehrotra's barrier method on dense BLAS, with working sets for any model",
+    solve_program,
+    features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.CONES}),
+    structured=solve_folded,
+    rank=_rank,
+    options={"centring": ("a number between 0 and 1", lambda value: isinstance(value, float) and 0 < value < 1)},
+    check_settings=_check_settings,
+    native={DANTZIG: solve_stock_dantzig, BASIS_PURSUIT: for_basis_pursuit(solve_stock_dantzig)},
+    native_when=lambda model, settings: model == "ds" or bool(settings.working_set),
+)

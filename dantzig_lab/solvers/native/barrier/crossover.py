@@ -1,0 +1,150 @@
+"""From the barrier method's last iterate to a point that is exactly on its kinks, bounds and cones."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.matrix import selection
+
+from .cones import Cones
+from .newton import Newton
+from .terms import ABOVE, BELOW, LOWER, UPPER, TermSystem
+
+MOST_REFINEMENTS = 8
+SOFTNESS = 1e-10  # a degenerate point has more tight rows than free columns
+EXACT, ALLOWED = 1e-14, 1e-12  # errors, as shares of the terms that they come from
+DAMPING = 1e-7  # in natural units; where the optimum is not unique, the step is the shortest
+
+
+def _tight_pairs(system: TermSystem) -> Array:
+    """A pair is tight if its slack is falling faster than its price, which is a test with no units in it."""
+    count, (x, y) = len(system.owner), system.before
+    tight = np.zeros((4, len(system.unit)), bool)
+    tight[system.slot, system.owner] = (system.x / x < system.y / y)[:count]
+    return tight
+
+
+def _tight_cones(system: TermSystem, cones: Cones) -> tuple[Array, Array]:
+    """Which cones are at their tip, and which on their surface. The same test, on head ± ‖tail‖."""
+
+    def falls(now: Array, before: Array, sign: int) -> Array:
+        now, before = (each[len(system.owner) :] for each in (now, before))
+        return (now[cones.heads] + sign * cones.tail_norm(now)) / (before[cones.heads] + sign * cones.tail_norm(before))
+
+    outer, inner = (
+        falls(system.x, system.before[0], sign) < falls(system.y, system.before[1], -sign) for sign in (1, -1)
+    )
+    return outer, inner & ~outer
+
+
+def face_of(system: TermSystem) -> Array:
+    """Flags that say which face the iterate is heading for."""
+    cones = _tight_cones(system, system.cones.cones) if system.cones else ()
+    return np.concatenate([_tight_pairs(system).ravel(), *cones])
+
+
+class _Face:
+    """What is held where, and Newton's method for the optimum with just those held."""
+
+    def __init__(self, system: TermSystem) -> None:
+        self.system, self.part, self.coned = system, system.part, system.coned
+        f, tight, width = system.part.functions, _tight_pairs(system), system.part.width
+        corners = [tight[LOWER] | (f.lower == f.upper), tight[UPPER], tight[ABOVE] & tight[BELOW]]
+        self.corner = np.select(corners, [f.lower, f.upper, f.kink], np.nan)
+        self.cones = cones = Cones(self.part.cone_of[self.coned])
+        self.at_tip, self.on_surface = _tight_cones(system, cones)
+        self.corner[self.coned[self.at_tip[cones.owner]]] = 0
+        self.is_held, self.is_below = ~np.isnan(self.corner), tight[ABOVE] & ~tight[BELOW]
+        self.free, self.natural = np.flatnonzero(~self.is_held[:width]), system.state.mu / system.unit**2
+        self.x = np.where(self.is_held[:width], self.corner[:width], system.values)
+        self.slope, self.cone_price = system.slope.copy(), -system.slope[self.coned[cones.heads]] * self.on_surface
+        self._measure()
+
+    def _measure(self) -> None:
+        """On a cone's surface the slope is its price times the outward normal."""
+        f, cones = self.part.functions, self.cones
+        self.t = self.part.times(self.x) + self.part.offset
+        slope = np.where(self.is_below, f.left, f.right) + f.curvature * self.t
+        self.radius = np.maximum(cones.tail_norm(self.t[self.coned]), 1e-300)
+        self.normal = np.where(cones.J > 0, 1.0, -self.t[self.coned] / self.radius[cones.owner])
+        slope[self.coned] = -self.cone_price[cones.owner] * self.normal
+        self.slope = np.where(self.is_held, self.slope, slope)
+        self.gradient = self.part.transposed_times(self.slope)
+
+    def _by_cone(self, weights: Array) -> Any:
+        """A row of these weights on the terms, for each cone that is on its surface."""
+        shape = len(self.on_surface), len(self.t)
+        return sparse.csr_array((weights, (self.cones.owner, self.coned)), shape=shape)[np.flatnonzero(self.on_surface)]
+
+    def factor(self) -> None:
+        part, cones, free, width = self.part, self.cones, self.free, self.part.width
+        rows = width + np.flatnonzero(self.is_held[width:])
+        E = self.system.rows_of(rows)
+        reaches = E[:, free].any(axis=1)
+        self.rows, E = rows[reaches], E[reaches]
+        D = np.where(self.is_held, 0.0, part.functions.curvature)
+        D[:width] += DAMPING * self.natural[:width]
+        D[self.rows] += self.natural[self.rows]
+        bend = np.where(cones.J < 0, (self.cone_price / self.radius)[cones.owner], 0.0)
+        D[self.coned] += bend
+        self.held, across, along = selection(self.rows, len(D)), None, None
+        self.firmness = np.r_[self.natural[self.rows], (1 / cones.total(1 / self.natural[self.coned]))[self.on_surface]]
+        if self.on_surface.any():  # a norm curves across its direction, and not along it
+            normals, along = self._by_cone(self.normal), self._by_cone(np.sqrt(bend) * self.normal)
+            across = sparse.diags_array(np.sqrt(self.firmness[len(self.rows) :]), format="csr") @ normals
+            E, self.held = np.vstack([E, part.combined(normals)]), sparse.vstack([self.held, normals], format="csr")
+        H = self.system.matrix.weighted(D, across, along)
+        self.newton = Newton(H if len(free) == width else H.T[free].T[free], E[:, free], SOFTNESS)
+
+    def step(self) -> None:
+        depth = (self.t[self.coned[self.cones.heads]] - self.radius)[self.on_surface]
+        missing = np.r_[(self.corner - self.t)[self.rows], -depth]
+        pull = self.part.transposed_times(self.held.T @ (self.firmness * missing))
+        step, change = self.newton.solve((pull - self.gradient)[self.free], missing)
+        self.x[self.free] += step
+        self.slope[self.rows] += change[: len(self.rows)]
+        self.cone_price[self.on_surface] -= change[len(self.rows) :]
+        self._measure()
+
+    def slopes(self) -> Array:
+        """A held column's slope is whatever balances the rows."""
+        slope, width = self.slope.copy(), self.part.width
+        slope[:width] -= self.gradient * self.is_held[:width]
+        return slope
+
+    def errors(self, sizes: Array, pulls: Array) -> tuple[float, float]:
+        """In the face's own equations, and in the inequalities that make it the optimal face."""
+        f, t, slope, cones, heads = self.part.functions, self.t, self.slopes(), self.cones, self.coned[self.cones.heads]
+        depth = (t[heads] - self.radius) / cones.total(sizes[self.coned])
+        off_corner = np.where(self.is_held, t - self.corner, 0.0) / sizes
+        equations = np.r_[off_corner, depth[self.on_surface], (self.gradient / pulls[: self.part.width])[self.free]]
+        piece = np.where(f.has_kink & ~self.is_below, f.kink, f.lower), np.where(self.is_below, f.kink, f.upper)
+        off_piece = np.where(self.is_held, 0.0, t - np.clip(t, *piece)) / sizes
+        is_cornered = self.is_held & (self.part.cone_of < 0)
+        mispriced = np.where(is_cornered, slope - np.clip(slope, *f.slopes(self.corner)), 0.0) / pulls
+        cone_excess = (cones.tail_norm(slope[self.coned]) + slope[heads]) / pulls[heads]
+        inequalities = np.r_[np.abs(off_piece), np.abs(mispriced), -depth, cone_excess]
+        return float(np.abs(equations).max(initial=0)), float(inequalities.max(initial=0))
+
+
+def finish(system: TermSystem) -> tuple[Array, Array] | None:
+    """The working columns and every term's slope; None if the iterate does not yet show the optimal face."""
+    face, part = _Face(system), system.part
+    sizes = system.unit + np.abs(part.offset) + part.row_sizes(np.abs(face.x))
+    pulls = face.natural * system.unit + np.abs(face.slope)
+    pulls[: part.width] += part.column_sizes(np.abs(face.slope))
+    error, excess = face.errors(sizes, pulls)
+    for turn in range(MOST_REFINEMENTS if face.free.size else 0):
+        if turn == 0 or (turn == 2 and face.on_surface.any()):
+            face.factor()
+        face.step()
+        before, (error, excess) = error, face.errors(sizes, pulls)
+        if turn and (error < EXACT / 10 or error > before / 2 or excess > 1e3 * before + ALLOWED):
+            break
+    if max(error, excess) > ALLOWED or not np.isfinite(error + excess):
+        return None
+    # Where rows hold a column at zero, as in a group that is left out, they leave rounding error in it.
+    is_noise = ~face.is_held[: part.width] & (np.abs(face.x) < EXACT * sizes[: part.width])
+    return np.where(is_noise, 0.0, face.x), face.slopes()

@@ -1,0 +1,135 @@
+"""The Newton matrix TᵀDT of a restricted program, which is the paper's (2.1) with more rows; and solving with it."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dsyrk, ssyrk
+from scipy.linalg.lapack import dpstrf
+
+from dantzig_lab.core.linalg.blas import Array, lower_gram, product
+from dantzig_lab.core.linalg.matrix import Composed, row_numbers
+
+from .mehrotra import Cholesky
+from .restricted import Restricted
+
+STRIP = 512  # rows weighted at once, so that no temporary is as large as the dense block
+WORTH_FACTORS = 0.7  # of the operations that the rows themselves would take
+
+
+def _add_gram(H: Array, rows: Array, weight: float = 1.0) -> Array:
+    syrk = ssyrk if H.dtype == np.float32 else dsyrk
+    return syrk(weight, rows.T, 1.0, H, lower=1, overwrite_c=1) if rows.size else H
+
+
+def _add_weighted_gram(H: Array, G: Array, rows: Array, weights: Array) -> Array:
+    rows = rows[weights[rows] > 0]
+    for at in range(0, len(rows), STRIP):
+        chosen = rows[at : at + STRIP]
+        is_run = chosen[-1] - chosen[0] == len(chosen) - 1  # which needs no copy
+        strip = G[chosen[0] : chosen[-1] + 1] if is_run else G[chosen]
+        H = _add_gram(H, np.multiply(strip, np.sqrt(weights[chosen])[:, None], dtype=H.dtype))
+    return H
+
+
+def _add_sparse(H: Array, entries: Any) -> None:
+    H[row_numbers(entries), entries.indices] += entries.data
+
+
+class Thin(NamedTuple):
+    """These of the dense rows are V·U. Rows of XᵀX are, and U then has only n rows however many there are."""
+
+    rows: Array
+    V: Array
+    U: Array
+
+
+class NewtonMatrix:
+    def __init__(self, part: Restricted) -> None:
+        self.part, self._dense = part, slice(part.width, part.sparse_from)
+        self._is_steady = (part.functions.is_free & (part.cone_of < 0))[self._dense]
+        self._thin, is_plain = self._thin_rows(), ~self._is_steady
+        if self._thin:
+            is_plain[self._thin.rows] = False
+        self._plain = np.flatnonzero(is_plain)
+
+    def _thin_rows(self) -> Thin | None:
+        part, A = self.part, self.part.program.A
+        if len(A.blocks) != 1 or not isinstance(design := A.blocks[0].design, Composed):
+            return None
+        rows = np.flatnonzero((np.diff(A.plain.indptr)[part.dense_rows] == 0) & ~self._is_steady)
+        count, n, width = len(rows), design.second.shape[0], part.width
+        if n * (count * n + 2 * n * width + width**2) >= WORTH_FACTORS * count * width**2:
+            return None
+        return Thin(rows, *A.blocks[0].factors(part.dense_rows[rows], part.columns))
+
+    @cached_property
+    def _steady_part(self) -> Array:
+        """Rows that are plain squares have the same weight in every iteration."""
+        H, curvature = np.zeros((self.part.width,) * 2, order="F"), self.part.functions.curvature[self._dense]
+        return _add_weighted_gram(H, self.part.G, np.flatnonzero(self._is_steady), curvature)
+
+    @cached_property
+    def _sparse_terms(self) -> Any:
+        """T, with its dense rows left empty."""
+        part = self.part
+        return sparse.vstack([sparse.eye_array(part.width), sparse.csr_array(part.G.shape), part.S], format="csr")
+
+    def _add_outer(self, H: Array, inner: Array, weights: Any, sign: float) -> tuple[Array, Array]:
+        """Each row of `weights` combines terms into one vector, whose outer product is added by the cheapest way."""
+        on_sparse, on_dense = weights @ self._sparse_terms, weights[:, self._dense]
+        sparse_count, dense_count = np.diff(on_sparse.indptr), np.diff(on_dense.indptr)
+        is_done = (dense_count == 0) & (sparse_count**2 < self.part.width)
+        short = on_sparse[np.flatnonzero(is_done)]
+        _add_sparse(H, sparse.csr_array(sign * short.T @ short))
+        if self._thin:
+            on_thin = on_dense[:, self._thin.rows]
+            is_thin = (sparse_count == 0) & (np.diff(on_thin.indptr) == dense_count) & ~is_done
+            inner, is_done = _add_gram(inner, on_thin[np.flatnonzero(is_thin)] @ self._thin.V, sign), is_done | is_thin
+        if not is_done.all():
+            H = _add_gram(H, self.part.combined(weights[np.flatnonzero(~is_done)]), sign)
+        return H, inner
+
+    def weighted(self, D: Array, plus: Any = None, minus: Any = None, dtype: type = float) -> Array:
+        """The lower triangle of Tᵀ(D + plusᵀ·plus − minusᵀ·minus)T, for a diagonal D and sparse `plus` and `minus`."""
+        part, thin, width = self.part, self._thin, self.part.width
+        H: Array
+        H = self._steady_part.astype(dtype) if self._is_steady.any() else np.zeros((width, width), dtype, "F")
+        H = _add_weighted_gram(H, part.G, self._plain, D[self._dense])
+        inner = np.zeros((len(thin.U) if thin else 0,) * 2, order="F")
+        if thin:
+            inner = _add_weighted_gram(inner, thin.V, np.arange(len(thin.rows)), D[self._dense][thin.rows])
+        if part.S.nnz:
+            values = part.S.data * D[part.sparse_from :][row_numbers(part.S)]
+            _add_sparse(H, part.St @ sparse.csr_array((values, part.S.indices, part.S.indptr), part.S.shape))
+        np.fill_diagonal(H, H.diagonal() + D[:width])
+        for weights, sign in ((plus, 1.0), (minus, -1.0)) if plus is not None else ():
+            H, inner = self._add_outer(H, inner, weights, sign)
+        return _add_gram(H, product(_root(inner), thin.U)) if thin else H
+
+
+def _root(matrix: Array) -> Array:
+    """R with RᵀR equal to this positive semidefinite matrix, of which the lower triangle is read."""
+    factor, order, rank, _ = dpstrf(matrix, tol=0.0, lower=1)
+    return np.tril(factor)[np.argsort(order), :rank].T
+
+
+class Newton:
+    """Solves H·dx + Eᵀ·dν = b with E·dx = e, through the Schur complement of H."""
+
+    def __init__(self, H: Array, E: Array, softness: float) -> None:
+        """`softness` lets E have dependent rows."""
+        self._factor, self._E = Cholesky(H), E
+        if len(E):
+            self._half = self._factor.half_solve(E.T)
+            schur = lower_gram(self._half)
+            np.fill_diagonal(schur, schur.diagonal() * (1 + softness))
+            self._schur = Cholesky(schur)
+
+    def solve(self, b: Array, e: Array) -> tuple[Array, Array]:
+        half, change = self._factor.half_solve(b), e
+        if len(e):
+            change = self._schur.solve(product(self._half.T, half) - e)
+            half = half - product(self._half, change)
+        return self._factor.half_solve(half, transposed=True).astype(float, copy=False), change

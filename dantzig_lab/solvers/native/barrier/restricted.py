@@ -1,0 +1,88 @@
+"""A folded program on some of its rows and columns.
+
+Its terms are the working columns, then the dense rows, then the sparse ones. T maps x to all of them.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dantzig_lab.core.errors import require_memory
+from dantzig_lab.core.linalg.blas import Array, product
+from dantzig_lab.core.separable import Functions, Separable
+
+STRIP = 64  # rows copied at once, so that no temporary is as large as the block
+
+
+def _gathered(program: Separable, rows: Array, columns: Array, last: Restricted | None) -> Array:
+    """A[rows, columns], of which the leading rows and columns are among the last set's."""
+    require_memory(8.0 * len(columns) * (2 * len(rows) + 3 * len(columns)), "the working set", "try a larger λ")
+    if last is None:
+        return np.ascontiguousarray(program.A.submatrix(rows, columns))
+    old_rows, old_columns = (
+        np.flatnonzero(np.isin(last.dense_rows, rows)),
+        np.flatnonzero(np.isin(last.columns, columns)),
+    )
+    height, width, G = len(old_rows), len(old_columns), np.empty((len(rows), len(columns)))
+    for at in range(0, height, STRIP):
+        G[at : min(at + STRIP, height), :width] = last.G[old_rows[at : at + STRIP]].take(old_columns, axis=1)
+    if height and width < len(columns):
+        G[:height, width:] = program.A.submatrix(rows[:height], columns[width:])
+    if height < len(rows):
+        G[height:] = program.A.submatrix(rows[height:], columns)
+    return G
+
+
+def _known_first(wanted: Array, known: Array) -> Array:
+    fresh = wanted.copy()
+    fresh[known] = False
+    return np.r_[known[wanted[known]], np.flatnonzero(fresh)]
+
+
+class Restricted:
+    columns: Array
+    dense_rows: Array
+
+    def __init__(self, program: Separable, inside: Array, is_dense: Array, x: Array, last: Restricted | None) -> None:
+        """`inside` flags columns and then rows. The other columns stay at their values in x."""
+        self.program = program
+        n, none = program.shape[1], np.zeros(0, int)
+        self.columns = _known_first(inside[:n], last.columns if last else none)
+        self.dense_rows = _known_first(inside[n:] & is_dense, last.dense_rows if last else none)
+        sparse_rows = np.flatnonzero(inside[n:] & ~is_dense)
+        self.rows = np.r_[self.dense_rows, sparse_rows]
+        self.terms = np.r_[self.columns, n + self.rows]
+        self.G = _gathered(program, self.dense_rows, self.columns, last)
+        self.S = program.A.plain[sparse_rows][:, self.columns]
+        self.St = self.S.T.tocsr()
+        self.width, self.sparse_from = len(self.columns), len(self.columns) + len(self.dense_rows)
+        self.offset = np.r_[np.zeros(self.width), program.values(np.where(inside[:n], 0.0, x))[self.rows]]
+        self.functions = Functions.joined(program.columns.at(self.columns), program.rows.at(self.rows))
+        self.cone_of = np.r_[np.full(self.width, -1), program.cone_of[self.rows]]
+
+    def times(self, x: Array) -> Array:
+        return np.concatenate((x, product(self.G, x), self.S @ x))
+
+    def transposed_times(self, g: Array) -> Array:
+        width, first = self.width, self.sparse_from
+        return g[:width] + product(self.G.T, g[width:first]) + self.St @ g[first:]
+
+    def combined(self, weights: Any) -> Array:
+        """weights @ T as a dense array, for sparse weights on the terms."""
+        width, first = self.width, self.sparse_from
+        result = weights[:, width:first] @ self.G
+        if weights.nnz and not width <= weights.indices.min() <= weights.indices.max() < first:
+            result += (weights[:, :width] + weights[:, first:] @ self.S).toarray()
+        return result
+
+    def row_sizes(self, x_sizes: Array) -> Array:
+        """How much each term moves when the columns move by these amounts, at random."""
+        dense = np.einsum("ij,ij,j->i", self.G, self.G, x_sizes**2)
+        return np.r_[x_sizes, np.sqrt(dense), np.sqrt(self.S.power(2) @ x_sizes**2)]
+
+    def column_sizes(self, slopes: Array) -> Array:
+        """How large each column's pull is from rows with slopes of these sizes, and random signs."""
+        dense = np.einsum("ij,ij,i->j", self.G, self.G, slopes[self.width : self.sparse_from] ** 2)
+        return np.sqrt(dense + self.St.power(2) @ slopes[self.sparse_from :] ** 2)

@@ -1,0 +1,308 @@
+"""The barrier method on a working set that moves between its iterations, for any folded program.
+
+Terms near their bounds join the set, already centred, and those far from them leave. The set starts from a
+given point, or from nothing, and then grows by a fraction at a time.
+"""
+
+import numpy as np
+
+from dantzig_lab.core.linalg.blas import Array, largest
+from dantzig_lab.core.program import Point
+from dantzig_lab.core.separable import Separable, scatter
+from dantzig_lab.core.solution import Status
+from dantzig_lab.solvers.base import Attempt, Settings, stopped
+
+from .cones import Cones
+from .crossover import face_of, finish
+from .pricing import Prices, Pricing
+from .restricted import Restricted
+from .terms import ABOVE, LOWER, Iterate, TermSystem, pairs_of
+
+FEWEST = 48  # terms that may join at once, however small the set
+GROWTH = 0.35  # and beyond that, this share of the set
+JOIN, LEAVE, NEAR_START = 0.08, 0.28, 0.15  # margins
+KEEP = 6  # a term stays while its share of the objective is above this many μ
+UNSETTLED_SHARE = 0.1  # while the violated outsiders are this share of the set, its margins mislead and none leaves
+MOST_LEAVES = 2  # so that the set must settle
+# Violated outsiders mean that the set's optimum is off. Every pair is then pushed back from its bound, by this
+# many times their share of the set and at most this far; without the push the steps shrink to nothing.
+PUSH, MOST_PUSH = 0.45, 0.25
+WARM_PUSH = 0.1
+# The set moves once its residual and its progress are below these, or else after this many iterations.
+SETTLED_RESIDUAL, SETTLED_PROGRESS, MOST_WAIT = 0.01, 0.1, 4
+STALLED = 14  # iterations without settling; the set is then taken to be infeasible, and starts again larger
+# Values of progress. Finishing costs several iterations, so at first it waits until two in a row show the same face.
+WATCH_FROM, FINISH_FROM, FINISH_ANYWAY, HOPELESS = 1e-4, 1e-7, 1e-10, 1e-17
+MOST_ITERATIONS, MOST_RESTARTS = 200, 5
+VIOLATED = -1e-11
+
+
+def _typical(values: Array, default: float = 1.0) -> float:
+    usable = values[np.isfinite(values) & (values > 0)]
+    return float(np.median(usable)) if usable.size else default
+
+
+class MovingSet:
+    def __init__(self, program: Separable, start: Point | None, whole: bool) -> None:
+        self.program, self.pricing = program, Pricing(program)
+        self.n, size = program.shape[1], sum(program.shape)
+        self.leaves = np.zeros(size, int)
+        self.part: Restricted = None  # type: ignore[assignment]
+        if start is None:
+            prices = self.pricing.at(self.pricing.rest.copy(), np.zeros(0, int), np.zeros(0))
+            inside = np.zeros(size, bool)
+        else:
+            x = np.clip(start.x, program.columns.lower, program.columns.upper)
+            priced = np.flatnonzero(start.multipliers)
+            prices = self.pricing.at(x, self.n + priced, -start.multipliers[priced])
+            inside = np.r_[x != self.pricing.rest, start.multipliers != 0]
+            near = (prices.margin < NEAR_START) & ~inside
+            for side in (slice(self.n), slice(self.n, None)):
+                inside[side][
+                    largest(np.where(near, -prices.margin, -np.inf)[side], min(near[side].sum(), inside[side].sum()))
+                ] = True
+        self.is_whole = whole or self.pricing.saves_little
+        if self.is_whole:
+            self.restart(prices, with_everything=True)
+        else:
+            self.begin(self._enlarged(inside, prices), prices, start is not None)
+
+    def _violation(self, value: Array) -> Array:
+        """How far each row is above its bounds, or below them if negative."""
+        g, t = self.program.rows, value[self.n :]
+        return t - np.clip(t, g.lower, g.upper)
+
+    def _enlarged(self, inside: Array, prices: Prices, is_infeasible: bool = True) -> Array:
+        """With the outsiders that are most violated or nearest to it, and columns that can mend violated rows."""
+        n, pricing, chosen = self.n, self.pricing, inside.copy()
+        for side in (slice(n), slice(n, None)):
+            margin = np.where(inside[side], np.inf, prices.margin[side])
+            room = max(FEWEST, int(GROWTH * np.count_nonzero((inside & pricing.is_priced)[side])))
+            chosen[side][largest(-margin, min(np.count_nonzero(margin < JOIN), room))] = True
+        violation = self._violation(prices.value)
+        is_far_out = chosen[n:] & ~inside[n:] & (prices.margin[n:] < -0.5)
+        is_stranded = (violation != 0) & ~pricing.is_dense & ~inside[n:]
+        chosen[:n] |= pricing.partners(1.0 * (is_far_out | is_stranded | (pricing.is_pinned[n:] & ~inside[n:])))
+        if is_infeasible:
+            unmet = violation * (chosen | pricing.is_pinned)[n:] * ~is_far_out
+            relief = np.where(chosen[:n], 0.0, pricing.relieving(unmet)) if unmet.any() else np.zeros(n)
+            count = min(
+                np.count_nonzero(relief), max(FEWEST, np.count_nonzero(unmet), np.count_nonzero(chosen[:n]) // 2)
+            )
+            chosen[largest(relief, count)] = True
+        chosen[0] |= not chosen[:n].any()
+        return pricing.completed(chosen)
+
+    def begin(self, inside: Array, prices: Prices, is_warm: bool) -> None:
+        """Start afresh on this set: find its natural units, and centre every pair."""
+        self.inside, size = inside, len(inside)
+        x = np.where(inside[: self.n], prices.value[: self.n], self.pricing.rest)
+        self.part = part = Restricted(self.program, inside, self.pricing.is_dense, x, self.part)
+        f, width, t = part.functions, part.width, prices.value[part.terms]
+        # x must move about as far as one column must to mend the rows, or to reach their kinks and minima.
+        aim = np.where(
+            f.curvature > 0, -f.right / np.where(f.curvature > 0, f.curvature, 1), np.where(f.has_kink, f.kink, t)
+        )
+        needed = np.where(part.cone_of >= 0, t, np.clip(aim, f.lower, f.upper) - t)
+        needed[:width] = 0
+        norms = self._column_norms()
+        steps = np.abs(part.transposed_times(needed)) / norms
+        moved = np.abs(x - self.pricing.rest)[part.columns] * norms
+        reach = np.quantile(moved[moved > 0], 0.9) if moved.any() else 0.5 * steps.max()
+        self._reach = reach or _typical(np.abs(np.r_[f.lower, f.upper] - np.tile(t, 2)))
+        self.state = Iterate(x, np.zeros((4, size)), np.zeros((4, size)), np.zeros(size), np.ones(size), 1.0)
+        self._set_units(prices)
+        steepness = np.maximum(np.abs(f.left), np.abs(f.right)) * self.state.unit[part.terms]
+        curved = (np.abs(prices.slope[part.terms]) + f.curvature * self.state.unit[part.terms]) * self.state.unit[
+            part.terms
+        ]
+        self.state.mu = _typical(steepness[:width], 0) or _typical(steepness, 0) or 1e-2 * _typical(curved, 100)
+        push = WARM_PUSH if is_warm else 1.0
+        self._centre(part.terms, prices, push, push)
+        self.system, self.waited = TermSystem(part, self.state), 0
+
+    def _column_norms(self) -> Array:
+        """In the dense rows; a column that has none is taken to be like the others."""
+        norms = np.sqrt(np.einsum("ij,ij->j", self.part.G, self.part.G))
+        return np.where(norms > 0, norms, _typical(norms))
+
+    def _set_units(self, prices: Prices) -> None:
+        """A range's unit is its half width, or the size of its like's violations while those are larger."""
+        part, f = self.part, self.part.functions
+        sizes = part.row_sizes(self._reach / self._column_norms())
+        sizes = np.where(sizes > 0, sizes, _typical(sizes))
+        is_priced_row = self.pricing.is_priced[part.terms] & (part.terms >= self.n)
+        t = prices.value[part.terms]
+        distance = np.minimum(t - f.lower, f.upper - t)[is_priced_row]
+        violated = -distance[distance < 0]
+        spread = np.quantile(np.abs(distance), 0.5) if distance.size else 0.0
+        half = ((f.upper - f.lower) / 2)[is_priced_row]
+        floor = _typical(violated, 0) if len(violated) > 0.1 * len(distance) else 0.0
+        sizes[is_priced_row] = np.minimum(
+            np.maximum(np.where(np.isfinite(half), half, spread or np.inf), floor), sizes[is_priced_row]
+        )
+        self.state.unit[part.terms] = sizes
+
+    def _centre(self, terms: Array, prices: Prices, room: float, mu: float) -> None:
+        """Give these terms pairs at least `room` from their bounds, whose products are about `mu`; in natural units."""
+        state, f, t = self.state, self.pricing.functions.at(terms), prices.value[terms]
+        unit, slope, mu = state.unit[terms], prices.slope[terms] - f.curvature * t, mu * state.mu
+        half = (f.right - f.left) / 2
+        inner = np.minimum(room, 1.0) * half
+        kinked = np.clip(slope, f.left + inner, f.right - inner)
+        price = np.array([kinked - slope, slope - kinked, f.right - kinked, kinked - f.left])
+        slack = np.array([t - f.lower, f.upper - t, t - f.kink, f.kink - t])
+        has = pairs_of(f)
+        # A column rests on its bound with a price; a row is off its bound with none.
+        is_resting = has[:ABOVE] & (slack[:ABOVE] <= 0) & (terms < self.n)
+        floor = room * np.where(is_resting, np.maximum(np.abs(f.right), state.mu / unit), 0)
+        bound_price = np.where(is_resting, np.maximum(np.abs(price[:ABOVE]), floor), np.maximum(price[:ABOVE], 0))
+        slack[:ABOVE] = np.where(is_resting, mu / bound_price, np.maximum(np.abs(slack[:ABOVE]), room * unit))
+        price[:ABOVE] = np.maximum(bound_price, mu / slack[:ABOVE])
+        slack[ABOVE:] = np.maximum(slack[ABOVE:], 0) + mu / price[ABOVE:]
+        state.slack[:, terms], state.price[:, terms] = np.where(has, slack, 0), np.where(has, price, 0)
+        state.equality_slope[terms] = (slope - f.right) * (f.lower == f.upper)
+        self._centre_cones(np.sort(terms[terms >= self.n]), prices, room, mu)
+
+    def _centre_cones(self, terms: Array, prices: Prices, room: float, mu: float) -> None:
+        terms = terms[self.program.cone_of[terms - self.n] >= 0]
+        if not terms.size:
+            return
+        state, cones = self.state, Cones(self.program.cone_of[terms - self.n])
+        size, z = np.sqrt(cones.total(state.unit[terms] ** 2)), -prices.slope[terms]
+        s = cones.inside(prices.value[terms], room * size)
+        is_resting = (
+            np.isin(terms - self.n, self.pricing.group_rows)
+            & (cones.total(np.abs(prices.value[terms])) == 0)[cones.owner]
+        )
+        heads = z[cones.heads]
+        shrink = np.minimum(1, (1 - min(room, 0.9)) * heads / np.maximum(cones.tail_norm(z), 1e-300))
+        shrunk = np.where(cones.J > 0, z, z * shrink[cones.owner])
+        state.slack[LOWER, terms] = np.where(is_resting, mu * cones.inverse(shrunk), s)
+        state.price[LOWER, terms] = np.where(
+            is_resting, shrunk, cones.inside(z, np.zeros(len(size))) + mu * cones.inverse(s)
+        )
+
+    def _push(self, push: float) -> None:
+        state, terms = self.state, self.part.terms
+        f, unit = self.part.functions, state.unit[terms]
+        has, half = pairs_of(f), (f.right - f.left) / 2
+        has[LOWER] |= self.pricing.is_cone_head[terms]
+        state.slack[:, terms] += has * push * np.array([unit, unit, *[state.mu / np.where(half > 0, half, 1)] * 2])
+        price = state.price[:, terms] + has * push * np.array([state.mu / unit, state.mu / unit, half, half])
+        price[ABOVE:] /= 1 + push  # a kink's two prices must still add up to its width
+        state.price[:, terms] = price
+
+    def prices(self, x: Array, slope: Array) -> Prices:
+        whole = self.pricing.rest.copy()
+        whole[self.part.columns] = x
+        return self.pricing.at(whole, self.part.terms, slope)
+
+    def violated(self, prices: Prices) -> int:
+        is_stranded = (self._violation(prices.value) != 0) & ~self.pricing.is_dense & (self.program.row_counts != 0)
+        return int(
+            np.count_nonzero(~self.inside & ((prices.margin < VIOLATED) | np.r_[np.zeros(self.n, bool), is_stranded]))
+        )
+
+    def _idle(self, prices: Prices) -> Array:
+        """The members that are far from mattering."""
+        state, n, pricing = self.state, self.n, self.pricing
+        share = np.r_[
+            np.abs(prices.value[:n] - pricing.rest) / state.unit[:n],
+            np.abs(prices.slope[n:]) * state.unit[n:] / state.mu,
+        ]
+        groups = pricing.groups
+        share[pricing.group_columns] = np.sqrt(groups.total(share[pricing.group_columns] ** 2))[groups.owner]
+        return (
+            self.inside
+            & pricing.is_priced
+            & (prices.margin > LEAVE)
+            & (share * np.minimum(prices.margin, 1) < KEEP * self.system.progress)
+        )
+
+    def move(self, prices: Prices) -> None:
+        violated, progress = self.violated(prices), self.system.progress
+        members = max(int(np.count_nonzero(self.inside & self.pricing.is_priced)), 1)
+        share = violated / members
+        idle = self._idle(prices) & (self.leaves < MOST_LEAVES) & (share < UNSETTLED_SHARE)
+        self.waited = 0
+        if not violated and idle.sum() <= 0.1 * members:
+            return
+        self.system.save()
+        del self.system  # its factorisation is as large as the block that is about to be made
+        before, self.leaves = self.inside, self.leaves + idle
+        enlarged = self._enlarged(before, prices, is_infeasible=False) if violated else before
+        self.inside = self.pricing.completed(
+            (enlarged & ~idle) | scatter(len(idle), self.part.columns[:1], 1).astype(bool)
+        )
+        self.state.x = np.where(self.inside[: self.n], prices.value[: self.n], self.pricing.rest)
+        self.part = Restricted(self.program, self.inside, self.pricing.is_dense, self.state.x, self.part)
+        push = min(PUSH * share, MOST_PUSH)
+        self._set_units(prices)
+        self._push(push)
+        self._centre(np.flatnonzero(self.inside & ~before), prices, min(0.3, np.sqrt(progress)) + push, progress + push)
+        self.system = TermSystem(self.part, self.state)
+
+    def restart(self, prices: Prices, with_everything: bool) -> None:
+        inside = np.ones(len(self.leaves), bool) if with_everything else self._enlarged(self.inside, prices)
+        self.begin(inside, self.pricing.at(self.pricing.rest.copy(), np.zeros(0, int), np.zeros(0)), is_warm=False)
+
+
+def _as_attempt(status: Status, prices: Prices, n: int) -> Attempt:
+    return stopped(status, prices.value[:n], 0.0 - prices.slope[n:])
+
+
+@np.errstate(all="ignore")  # a failed step shows as NaN, and is then not taken
+def solve_separable(program: Separable, settings: Settings, start: Point | None) -> Attempt:
+    n, restarts = program.shape[1], 0
+    if not n:
+        return stopped(Status.OPTIMAL, np.zeros(0), -np.clip(0.0, *program.rows.slopes(program.offset)))
+    working = MovingSet(program, start, whole=settings.working_set is False)
+    last = working.prices(*working.system.point())
+    best, face = (np.inf, last), np.zeros(0, bool)
+    for _ in range(MOST_ITERATIONS):
+        if limit := settings.limit():
+            return _as_attempt(limit, working.prices(*working.system.point()), n)
+        settings.iterations += 1
+        working.waited += 1
+        system = working.system
+        try:
+            system.iterate()
+            progress, residual = system.progress, system.residual
+        except np.linalg.LinAlgError:
+            progress = residual = np.nan
+        part, last_face = working.part, face
+        face = face_of(system) if progress < WATCH_FROM else face[:0]
+        settings.log(
+            f"dense-barrier: {len(part.rows)} rows, {part.width} columns, μ {progress:.1e}, residual {residual:.1e}"
+        )
+        is_settled = progress < SETTLED_PROGRESS and residual < SETTLED_RESIDUAL
+        has_failed = not HOPELESS < progress + residual < 1e30
+        if not (is_settled or has_failed or working.waited % MOST_WAIT == 0):
+            continue
+        last = last if has_failed else working.prices(*system.point())
+        if has_failed or working.waited >= (3 * STALLED if working.inside.all() else STALLED):
+            if working.inside.all() or restarts == MOST_RESTARTS or best[0] < np.inf:
+                break
+            restarts += 1
+            working.restart(last, with_everything=restarts == MOST_RESTARTS)
+            working.state.allows_single = False
+        elif progress < FINISH_FROM and not working.violated(last):
+            if system.error() < best[0]:
+                best = system.error(), last
+            is_steady = np.array_equal(face, last_face) or progress < FINISH_ANYWAY
+            if is_steady and (exact := _finished(working)):
+                if not working.violated(exact):
+                    return _as_attempt(Status.OPTIMAL, exact, n)
+                working.move(exact)
+        elif not working.is_whole and (is_settled or working.violated(last)):
+            working.move(last)
+    return _as_attempt(Status.INACCURATE, best[1] if best[0] < np.inf else last, n)
+
+
+def _finished(working: MovingSet) -> Prices | None:
+    try:
+        point = finish(working.system)
+    except np.linalg.LinAlgError:
+        return None
+    return point and working.prices(*point)

@@ -1,0 +1,195 @@
+"""The barrier method's system for a folded program.
+
+Each term t has up to four complementary pairs, a slack against a price:
+
+    LOWER   t − lower   against its multiplier        ABOVE   (t − kink)₊   against right − slope
+    UPPER   upper − t   against its multiplier        BELOW   (kink − t)₊   against slope − left
+
+Eliminating them leaves Δslope = D·Δt + e for each term, and so one system in the working columns.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dantzig_lab.core.linalg.blas import Array, scalar
+from dantzig_lab.core.linalg.matrix import selection
+from dantzig_lab.core.separable import Functions
+
+from .cones import Cones, WithCones
+from .mehrotra import Direction, Orthant, step
+from .newton import Newton, NewtonMatrix
+from .restricted import Restricted
+
+LOWER, UPPER, ABOVE, BELOW = range(4)
+PROXIMAL = 1e-12  # in natural units; it keeps a column with no pair and no curvature from a singular matrix
+# Single precision is for this many columns or more, above this progress, and until a step has this much error.
+WORTH_SINGLE, SINGLE_ABOVE, SINGLE_ERROR = 150, 1e-4, 1e-3
+
+
+def pairs_of(f: Functions) -> Array:
+    """Which of the four pairs each term has. An equality has none."""
+    has_room = f.lower < f.upper
+    return np.array([np.isfinite(f.lower), np.isfinite(f.upper), f.has_kink, f.has_kink]) & has_room
+
+
+@dataclass
+class Iterate:
+    """The method's state for every column and then every row, whether in the working set or not.
+
+    A cone's row keeps its slack and its price in the place of a LOWER pair.
+    """
+
+    x: Array
+    slack: Array
+    price: Array
+    equality_slope: Array
+    unit: Array
+    """A typical change in each term."""
+    mu: float
+    """A typical term's share of the objective. Slopes are of the order mu / unit."""
+    allows_single: bool = True
+
+
+class TermSystem:
+    def __init__(self, part: Restricted, state: Iterate) -> None:
+        self.part, self.state, f = part, state, part.functions
+        self.matrix, self._is_rough = NewtonMatrix(part), False
+        self.slot, self.owner = np.nonzero(pairs_of(f))
+        self.coned = np.flatnonzero(part.cone_of >= 0)
+        self.coned = self.coned[np.argsort(part.terms[self.coned])]
+        self._places = np.r_[self.slot, np.full(len(self.coned), LOWER)], part.terms[np.r_[self.owner, self.coned]]
+        self.x, self.y = state.slack[self._places], state.price[self._places]
+        self.values, self.unit = state.x[part.columns], state.unit[part.terms]
+
+        bounds, kinks = np.count_nonzero(self.slot <= UPPER), np.count_nonzero(self.slot == ABOVE)
+        ends = np.cumsum([0, bounds, kinks, kinks, len(self.coned)])
+        self._bounds, self._above, self._below, self._cones = map(slice, ends, ends[1:])
+        self._bounded, self._kinked = self.owner[self._bounds], self.owner[self._above]
+        self._side = np.where(self.slot[self._bounds] == LOWER, 1.0, -1.0)
+        self._bound = np.where(self._side > 0, f.lower[self._bounded], f.upper[self._bounded])
+        self.equal = np.flatnonzero(f.lower == f.upper)
+        self._E, self._equality_slope = self.rows_of(self.equal), state.equality_slope[part.terms[self.equal]]
+        self.cones = WithCones(len(self.owner), Cones(part.cone_of[self.coned])) if self.coned.size else None
+        self.is_linear = not (self.cones or f.curvature.any())
+        self.before = self.x, self.y
+        self._measure()
+
+    def rows_of(self, terms: Array) -> Array:
+        if not terms.size:
+            return np.zeros((0, self.part.width))
+        return self.part.combined(selection(terms, len(self.unit)))
+
+    def save(self) -> None:
+        state = self.state
+        state.slack[self._places], state.price[self._places] = self.x, self.y
+        state.x[self.part.columns], state.equality_slope[self.part.terms[self.equal]] = (
+            self.values,
+            self._equality_slope,
+        )
+
+    def _by_term(self, values: Array) -> Array:
+        return np.bincount(self._bounded, values, len(self.unit)).astype(float)
+
+    def _measure(self) -> None:
+        f, x, y = self.part.functions, self.x, self.y
+        self.t = t = self.part.times(self.values) + self.part.offset
+        self.slope = f.right + f.curvature * t - self._by_term(self._side * y[self._bounds])
+        self.slope[self._kinked] -= y[self._above]
+        self.slope[self.equal] += self._equality_slope
+        self.slope[self.coned] -= y[self._cones]
+        self._dual_residual = self.part.transposed_times(self.slope)
+        self._bound_residual = self._side * (t[self._bounded] - self._bound) - x[self._bounds]
+        self._kink_residual = (t - f.kink)[self._kinked] - x[self._above] + x[self._below]
+        self._cone_residual, self._equality_residual = t[self.coned] - x[self._cones], (f.lower - t)[self.equal]
+
+    @property
+    def progress(self) -> float:
+        """μ over a typical term's share of the objective."""
+        return scalar(self.x, self.y) / max((self.cones or Orthant()).degree(self.x), 1) / self.state.mu
+
+    @property
+    def residual(self) -> float:
+        """The largest, in natural units."""
+        primal = np.concatenate(
+            (self._bound_residual, self._kink_residual, self._cone_residual, self._equality_residual)
+        )
+        owners = np.concatenate((self._bounded, self._kinked, self.coned, self.equal))
+        return float(np.abs(primal / self.unit[owners]).max(initial=self._dual_error))
+
+    @property
+    def _dual_error(self) -> float:
+        return float(np.abs(self._dual_residual * self.unit[: self.part.width]).max(initial=0) / self.state.mu)
+
+    def _factorised(self, D: Array) -> Newton:
+        """For terms of these weights. The equalities get weight too, which keeps the matrix definite."""
+        natural, width = self.state.mu / self.unit**2, self.part.width
+        D[self.equal] += natural[self.equal]
+        D[:width] += PROXIMAL * natural[:width]
+        bent = heads = None
+        if cones := self.cones:
+            D[self.coned] += cones.eta**-2
+            each, shape = cones.cones, (len(cones.cones.heads), len(D))
+            bent = sparse.csr_array((np.sqrt(2) * each.J * cones.w / cones.eta, (each.owner, self.coned)), shape=shape)
+            heads = selection(self.coned[each.heads], len(D), np.sqrt(2) / cones.eta[each.heads])
+        return Newton(self.matrix.weighted(D, bent, heads, np.float32 if self._is_rough else float), self._E, 1e-13)
+
+    def factor(self) -> None:
+        x, y = self.x, self.y
+        self._kink_weight = 1 / (x[self._above] / y[self._above] + x[self._below] / y[self._below])
+        D = self.part.functions.curvature + self._by_term(y[self._bounds] / x[self._bounds])
+        D[self._kinked] += self._kink_weight
+        if self.cones:
+            self.cones.rescale(x, y)
+        self._newton = self._factorised(D)
+
+    def direction(self, target: Array) -> Direction:
+        x, y, cones = self.x, self.y, self.cones
+        bounds, above, below = self._bounds, self._above, self._below
+        kink_shift = self._kink_residual - target[above] / y[above] + target[below] / y[below]
+        e = self._by_term(self._side * (y[bounds] * self._bound_residual - target[bounds]) / x[bounds])
+        e[self._kinked] += self._kink_weight * kink_shift
+        held = self.state.mu / self.unit[self.equal] ** 2
+        e[self.equal] -= held * self._equality_residual
+        if cones:
+            pull = cones.cones.divided(target[self._cones], cones.middle)
+            e[self.coned] -= cones.scaled(pull - cones.scaled(self._cone_residual, -1), -1)
+        d_values, d_equality = self._newton.solve(
+            -self._dual_residual - self.part.transposed_times(e), self._equality_residual
+        )
+
+        dt = self.part.times(d_values)
+        d_slack, d_slope = (
+            self._side * dt[self._bounded] + self._bound_residual,
+            self._kink_weight * (dt[self._kinked] + kink_shift),
+        )
+        dx = [d_slack, (target[above] + x[above] * d_slope) / y[above], (target[below] - x[below] * d_slope) / y[below]]
+        dy = [(target[bounds] - y[bounds] * d_slack) / x[bounds], -d_slope, d_slope]
+        if cones:
+            dx.append(dt[self.coned] + self._cone_residual)
+            dy.append(cones.scaled(pull - cones.scaled(dx[-1], -1), -1))
+        return Direction(np.concatenate(dx), np.concatenate(dy), (d_values, d_equality))
+
+    def move(self, direction: Direction, primal: float, dual: float) -> None:
+        if not self.is_linear:  # the dual residual then involves x, so the two steps must be equal
+            primal = dual = min(primal, dual)
+        self.before = self.x, self.y
+        self.values, self.x = self.values + primal * direction.rest[0], self.x + primal * direction.dx
+        self._equality_slope, self.y = self._equality_slope + dual * direction.rest[1], self.y + dual * direction.dy
+        self._measure()
+
+    def error(self) -> float:
+        return max(self.progress, self.residual)
+
+    def point(self) -> tuple[Array, Array]:
+        return self.values, self.slope
+
+    def iterate(self) -> None:
+        """Far from the optimum, a factorisation in single precision serves, at half the cost."""
+        state, before = self.state, self._dual_error
+        is_plain = not (self.cones or self.equal.size) and self.part.width >= WORTH_SINGLE
+        self._is_rough = is_plain and state.allows_single and self.progress > SINGLE_ABOVE
+        step(self, 0 if self.cones else 2, self.cones or Orthant())
+        if self._is_rough and not self._dual_error <= before + SINGLE_ERROR:  # an exact step cannot raise it
+            state.allows_single = False

@@ -1,0 +1,109 @@
+"""The primal simplex method as a course teaches it, on dense matrices, telling a watcher of every step.
+
+Each row is a variable too: Ax − s = 0, with the row's bounds on s. Phase 1 lowers the sum of the violations, and
+phase 2 the objective. The entering variable is the one whose price is largest; after a step of no length it is the
+first that pays, which is Bland's rule against cycling.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.program import Program
+from dantzig_lab.core.solution import Status
+from dantzig_lab.solvers.base import Attempt, Settings
+
+ZERO = 1e-9  # as a share of the terms that a number comes from
+MOST_STEPS = 2000
+
+
+class Pivot(NamedTuple):
+    """A basis, and the step that leaves it. Indices count the columns and then the rows."""
+
+    phase: int
+    values: Array
+    basic: Array
+    prices: Array
+    entering: int | None = None
+    rates: Array | None = None
+    """How each variable changes for each unit that the entering one moves."""
+    ratios: Array | None = None
+    """How far the entering one can move before each variable meets a bound."""
+    leaving: int | None = None
+
+
+class Textbook:
+    def __init__(self, program: Program) -> None:
+        m, self.n = program.shape
+        self.W, self.c = np.hstack([program.A.toarray(), -np.eye(m)]), np.r_[program.c, np.zeros(m)]
+        self.lower, self.upper = np.r_[program.lower, program.row_lower], np.r_[program.upper, program.row_upper]
+        nearer = np.where(np.abs(self.lower) <= np.abs(self.upper), self.lower, self.upper)
+        self.values, self.basic = np.where(np.isfinite(nearer), nearer, 0.0), self.n + np.arange(m)
+
+    def _find_values(self) -> Array:
+        """Returns −1 for a variable below its bounds, 1 above, and 0 within."""
+        self.inverse = np.linalg.inv(self.W[:, self.basic])
+        self.values[self.basic] = 0
+        noise = ZERO * np.abs(self.inverse) @ np.abs(self.W) @ np.abs(self.values)
+        values = -self.inverse @ self.W @ self.values
+        for mark in (0.0, self.lower[self.basic], self.upper[self.basic]):
+            values = np.where(np.abs(values - mark) <= noise, mark, values)
+        self.values[self.basic] = values
+        return 1.0 * (self.values > self.upper) - (self.values < self.lower)
+
+    def _find_prices(self, costs: Array) -> Array:
+        self.multipliers = costs[self.basic] @ self.inverse
+        prices = costs - self.multipliers @ self.W
+        terms = np.abs(costs) + np.abs(costs[self.basic]) @ np.abs(self.inverse) @ np.abs(self.W)
+        prices[self.basic] = 0
+        return np.where(np.abs(prices) <= ZERO * terms + 1e-14 * terms.max(), 0.0, prices)
+
+    def _choose_entering(self, prices: Array, is_stalled: bool) -> int | None:
+        pays = ((prices < 0) & (self.values < self.upper)) | ((prices > 0) & (self.values > self.lower))
+        return int((pays if is_stalled else pays * np.abs(prices)).argmax()) if pays.any() else None
+
+    def _ratio_test(self, entering: int, direction: float, outside: Array) -> tuple[Array, Array, Array]:
+        """The rates, the ratios, and the bound that each variable is heading for."""
+        rates, column = np.zeros(len(self.values)), self.W[:, entering]
+        solved = self.inverse @ column
+        is_noise = np.abs(solved) <= ZERO * np.abs(self.inverse) @ np.abs(column) + 1e-14 * np.abs(solved).max(
+            initial=0
+        )
+        rates[self.basic], rates[entering] = np.where(is_noise, 0.0, -direction * solved), direction
+        rising = np.select([outside < 0, outside > 0], [self.lower, np.inf], self.upper)
+        falling = np.select([outside > 0, outside < 0], [self.upper, -np.inf], self.lower)
+        heading = np.where(rates > 0, rising, falling)
+        return (
+            rates,
+            np.where(rates != 0, (heading - self.values) / np.where(rates != 0, rates, 1), np.inf) + 0.0,
+            heading,
+        )
+
+    def step(self, is_stalled: bool) -> Pivot:
+        outside = self._find_values()
+        prices = self._find_prices(outside if outside.any() else self.c)
+        pivot = Pivot(1 if outside.any() else 2, self.values.copy(), self.basic.copy(), prices)
+        if (entering := self._choose_entering(prices, is_stalled)) is None:
+            return pivot
+        rates, ratios, heading = self._ratio_test(entering, -np.sign(prices[entering]), outside)
+        leaving = int(ratios.argmin()) if np.isfinite(ratios.min()) else None
+        if leaving is not None:
+            self.values[leaving], self.basic[self.basic == leaving] = heading[leaving], entering
+        return pivot._replace(entering=entering, rates=rates, ratios=ratios, leaving=leaving)
+
+
+def solve(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+    method, is_stalled = Textbook(program), False
+    for _ in range(MOST_STEPS):
+        pivot = method.step(is_stalled)
+        if settings.watcher:
+            settings.watcher(pivot=pivot)
+        if pivot.ratios is None:
+            status = Status.OPTIMAL if pivot.phase == 2 else Status.INFEASIBLE
+            return Attempt(status, "no variable pays to move", pivot.values[: method.n], method.multipliers)
+        if pivot.leaving is None:
+            return Attempt(Status.UNBOUNDED, "nothing stops the entering variable")
+        settings.iterations += 1
+        is_stalled = not pivot.ratios.min()
+    return Attempt(Status.ITERATION_LIMIT, "too many steps", method.values[: method.n], method.multipliers)

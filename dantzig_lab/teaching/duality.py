@@ -1,0 +1,26 @@
+"""`dual_model`: the dual of an LP or a convex QP, as a Pyomo model."""
+
+from dantzig_lab.algebra.compiler import compile_model
+from dantzig_lab.algebra.formulations.formulation import Model
+from dantzig_lab.algebra.transforms.dual import dual_program
+from dantzig_lab.algebra.transforms.plain import as_pyomo, label_of, labels_of
+from dantzig_lab.core.errors import UnsupportedError
+
+
+def dual_model(m: Model) -> Model:
+    """The dual of an LP or a convex QP, which has the same optimum.
+
+    Its variables are named after m's constraints, and at an optimum they are the shadow prices in `m.dual`. Its
+    constraints are named after m's variables. A QP's dual also keeps the variables that are squared.
+    """
+    compiled = compile_model(m)
+    program = compiled.program
+    if program.cones or program.integers.size:
+        what = "a cone" if program.cones else "integer variables"
+        raise UnsupportedError(f"dual_model takes an LP or a convex QP, and this model has {what}")
+    columns, rows = labels_of(compiled)
+    dual, labels = dual_program(program, columns, rows, compiled.sense)
+    taken = {name for name, _ in labels}
+    constraints = [(f"{name}_cost" if name in taken or name == "beta" else name, index) for name, index in columns]
+    objective = f"dual_{label_of(compiled.objective)[0]}"
+    return as_pyomo(dual, labels, constraints, f"dual of {m.local_name}", objective, -compiled.sense)[0]

@@ -1,0 +1,166 @@
+"""`sensitivity`: prices, and how far the data may move before they change."""
+
+import html
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dantzig_lab.algebra.compiler import Compiled
+from dantzig_lab.algebra.formulations.formulation import Model
+from dantzig_lab.api.solving import job_for
+from dantzig_lab.core.certificates.kkt import Residuals
+from dantzig_lab.core.errors import InputError, UnsupportedError
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.program import Point
+from dantzig_lab.core.solution import Status
+from dantzig_lab.pipeline.routing import AUTO, route
+from dantzig_lab.solvers.driver.basis import TIGHT, Basis, optimal_basis
+
+MANY_PRICES = (
+    "The optimum is degenerate: more constraints and bounds are tight than are needed to fix it. So these prices and "
+    "ranges are one of several sets, and a price may hold in one direction only."
+)
+MANY_OPTIMA = (
+    "A tight constraint or bound has a price of zero. So these values may be one of several optima, and the cost "
+    "ranges are those of this one."
+)
+NO_RANGES = "The objective is quadratic, so the prices change as soon as the data do, and have no ranges."
+
+
+@dataclass(repr=False)
+class Sensitivity:
+    constraints: pd.DataFrame
+    """`value`, `slack`, `dual`, and the range of the bound over which `dual` holds."""
+    variables: pd.DataFrame
+    """`value`, `reduced_cost`, and the range of the cost over which the values stay optimal."""
+    objective: float
+    degenerate: bool
+    """Whether the prices may be one of several sets."""
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        frames = {"Constraints": self.constraints, "Variables": self.variables}
+        tables = (
+            f"{title}\n{frame.to_string(float_format='{:.6g}'.format, na_rep='', max_rows=200)}"
+            for title, frame in frames.items()
+            if len(frame)
+        )
+        return "\n\n".join([*tables, *self.notes])
+
+    def _repr_html_(self) -> str:
+        tables = (frame.to_html(na_rep="", max_rows=200) for frame in (self.constraints, self.variables))
+        return "".join([*tables, *(f"<p>{html.escape(note)}</p>" for note in self.notes)])
+
+
+def _nearer(value: Array, lower: Array, upper: Array) -> Array:
+    return np.where(value - lower <= upper - value, lower, upper)
+
+
+def _constraints(compiled: Compiled, at: Residuals, basis: Basis | None) -> pd.DataFrame:
+    """The model's own bound is the program's, plus the constants that the compiler moved across."""
+    program, count = compiled.program, len(compiled.constraints)
+    is_simple = ~np.isin(np.arange(count), [*compiled.spread, *compiled.mirrored]) & _without_atoms(compiled)
+    activity, lower, upper = at.activity[:count], program.row_lower[:count], program.row_upper[:count]
+    own = (
+        np.array(
+            [
+                (-np.inf if each.lb is None else each.lb, np.inf if each.ub is None else each.ub)
+                for each in compiled.constraints
+            ]
+        )
+        .reshape(-1, 2)
+        .T
+    )
+    with np.errstate(invalid="ignore"):
+        shift = np.nan_to_num(np.where(np.isfinite(lower), own[0] - lower, own[1] - upper))
+    value = activity + shift
+    for row in np.flatnonzero(~is_simple).tolist():
+        value[row] = compiled.constraints[row].body()
+    slack = np.minimum(value - own[0], own[1] - value)
+    slack[slack <= TIGHT * np.maximum(at.row_terms[:count], np.abs(value))] = 0
+    ranges = np.full((2, count), np.nan)
+    if basis is not None:
+        ranges[:, is_simple] = basis.bound_ranges(np.flatnonzero(is_simple)) + shift[is_simple]
+        for row in np.flatnonzero(~is_simple).tolist():
+            ranges[:, row] = _range_of_norm(compiled, basis, row, shift[row], own[:, row])
+    columns = {
+        "value": np.where(slack == 0, _nearer(value, *own), value),
+        "slack": slack,
+        "dual": compiled.sense * compiled.duals(at.x, at.multipliers),
+        "range_from": ranges[0],
+        "range_to": ranges[1],
+    }
+    return pd.DataFrame(columns, index=pd.Index([each.name for each in compiled.constraints], dtype=object)) + 0.0
+
+
+def _without_atoms(compiled: Compiled) -> Array:
+    owners = {id(each.owner) for each in compiled.added}
+    return np.array([owners.isdisjoint({id(each), id(each.parent_component())}) for each in compiled.constraints], bool)
+
+
+def _range_of_norm(compiled: Compiled, basis: Basis, row: int, shift: float, own: Array) -> Array:
+    """A bound on a largest entry is a bound on many rows, which move together."""
+    if row in compiled.spread:
+        place, factor = compiled.spread[row]
+        return own[1] + factor * basis.widening_range(np.arange(*compiled.added_starts[place : place + 2]))
+    if row in compiled.mirrored:
+        return own[1] + basis.widening_range(np.array([row]))
+    return basis.bound_ranges(np.array([row]))[:, 0] + shift
+
+
+def _variables(compiled: Compiled, at: Residuals, basis: Basis | None) -> pd.DataFrame:
+    places, sense = compiled.places, compiled.sense
+    reduced = np.where(np.abs(at.reduced) <= TIGHT * at.column_terms, 0.0, at.reduced)
+    ranges = np.full((2, len(places)), np.nan) if basis is None else (sense * basis.cost_ranges(places))[::sense]
+    columns = {
+        "value": at.x[places],
+        "reduced_cost": sense * reduced[places],
+        "range_from": ranges[0],
+        "range_to": ranges[1],
+    }
+    return pd.DataFrame(columns, index=pd.Index([each.name for each in compiled.variables], dtype=object)) + 0.0
+
+
+def _has_many_prices(at: Residuals) -> bool:
+    """Whether the tight rows are dependent on the columns that are off their bounds."""
+    program = at.program
+    is_tight = program.row_excess(at.x) >= -TIGHT * at.row_terms
+    block: Any = program.A[np.flatnonzero(is_tight & (at.row_terms + np.diff(program.A.indptr) > 0))]
+    block = block[:, np.flatnonzero((program.lower < at.x) & (at.x < program.upper))]
+    return bool(
+        block.shape[0] > block.shape[1]
+        or (block.shape[0] and block.shape[1] < 3000 and np.linalg.matrix_rank(block.toarray()) < block.shape[0])
+    )
+
+
+def sensitivity(m: Model) -> Sensitivity:
+    """Solve an LP or a QP, load the answer, and give its prices in the model's own units and names.
+
+    `dual` is the change in the optimum for each unit that a constraint's bound rises, and `reduced_cost` the same for
+    a variable's bound. Each range is for one number changed alone. A two-sided constraint's is for its nearer bound.
+    """
+    job = job_for(m)
+    compiled, job.stock = job.compiled, None
+    program = compiled.program
+    if program.cones or program.integers.size:
+        what = "a cone" if program.cones else "integer variables, which have no prices"
+        raise UnsupportedError(f"sensitivity takes an LP or a QP, and this model has {what}")
+    solution = route(job, AUTO, AUTO.settings(None))
+    job.load(solution)
+    if solution.status != Status.OPTIMAL:
+        raise InputError(
+            f"sensitivity needs an optimum, and this model is {solution.status}: {solution.proof or solution.message}"
+        )
+    point = Point(*job.points[solution])  # type: ignore[arg-type]
+    basis = None if program.Q.nnz else optimal_basis(job.task.scaling, program, point)
+    if basis is not None:
+        job.points[solution] = point = basis.point
+        job.load(solution)
+    at = Residuals(program, *point)
+    degenerate = _has_many_prices(at) if basis is None else basis.is_degenerate
+    notes = [MANY_PRICES] * degenerate + ([NO_RANGES] if basis is None else [MANY_OPTIMA] * basis.has_ties)
+    return Sensitivity(
+        _constraints(compiled, at, basis), _variables(compiled, at, basis), solution.objective, degenerate, tuple(notes)
+    )
