@@ -10,7 +10,31 @@ from . import released
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .algebra import diff, dot, formulation, norm1, norm2, norm_inf, pos, sum_squares, vec
+    from .algebra import (
+        cumsum,
+        diag,
+        diff,
+        dot,
+        formulation,
+        hstack,
+        huber,
+        mat,
+        maximum,
+        mean,
+        minimum,
+        norm1,
+        norm2,
+        norm_inf,
+        pos,
+        quad_form,
+        sorted_norm1,
+        sum_largest,
+        sum_squares,
+        vec,
+        vstack,
+    )
+    from .algebra import max as max
+    from .algebra import min as min
     from .algebra.transforms.plain import reformulate
     from .api.paths import path
     from .api.solving import build, solve, solve_model
@@ -30,13 +54,18 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BasisPursuitDenoising", "DantzigSelector", "DantzigSelectorCV", "Solution", "SparseRegressor",
-    "SparseRegressorCV", "Status", "build", "diff", "dot", "dual_model", "extend", "formulation", "load_results",
-    "norm1", "norm2", "norm_inf", "path", "pos", "reformulate", "sensitivity", "solve", "solve_model",
-    "sum_squares", "trace", "vec",
+    "SparseRegressorCV", "Status", "build", "cumsum", "diag", "diff", "dot", "dual_model", "extend", "formulation",
+    "hstack", "huber", "load_results", "mat", "maximum", "mean", "minimum", "norm1", "norm2", "norm_inf", "path", "pos",
+    "quad_form", "reformulate", "sensitivity", "solve", "solve_model", "sorted_norm1", "sum_largest", "sum_squares",
+    "trace", "vec", "vstack",
 ]  # fmt: skip
 
 _HOMES = {
-    "algebra": ("diff", "dot", "formulation", "norm1", "norm2", "norm_inf", "pos", "sum_squares", "vec"),
+    "algebra": (
+        "cumsum", "diag", "diff", "dot", "formulation", "hstack", "huber", "mat", "max", "maximum", "mean", "min",
+        "minimum", "norm1", "norm2", "norm_inf", "pos", "quad_form", "sorted_norm1", "sum_largest", "sum_squares",
+        "vec", "vstack",
+    ),
     "algebra.transforms.plain": ("reformulate",),
     "core.solution": ("Solution", "Status"),
     "teaching.duality": ("dual_model",),
@@ -53,7 +82,7 @@ _HOMES = {
     "api.solving": ("build", "solve", "solve_model"),
     "api.specs": ("extend",),
     "teaching.tracing": ("trace",),
-}
+}  # fmt: skip
 
 released.install()
 
@@ -66,4 +95,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [name for names in _HOMES.values() for name in names]

@@ -1,11 +1,34 @@
 """Writing models: `dot`, vectors, atoms and formulations, and the compiler that turns them into matrices."""
 
-from .atoms import diff, norm1, norm2, norm_inf, pos, sum_squares
+from dantzig_lab.core.pyomo_types import Expression, Model, Relation
+
+from .atoms import (
+    cumsum,
+    diag,
+    diff,
+    hstack,
+    huber,
+    maximum,
+    mean,
+    minimum,
+    norm1,
+    norm2,
+    norm_inf,
+    pos,
+    quad_form,
+    sorted_norm1,
+    sum_largest,
+    sum_squares,
+    vstack,
+)
+from .atoms import max as max  # not in __all__, where these two would hide Python's own
+from .atoms import min as min
 from .expressions.dot import dot
-from .expressions.vectors import vec
-from .formulations.formulation import Expression, Model, Relation, formulation
+from .expressions.variables import mat, vec
+from .formulations.formulation import formulation
 
 __all__ = [
-    "Expression", "Model", "Relation", "diff", "dot", "formulation", "norm1", "norm2", "norm_inf", "pos",
-    "sum_squares", "vec",
+    "Expression", "Model", "Relation", "cumsum", "diag", "diff", "dot", "formulation", "hstack", "huber", "mat",
+    "maximum", "mean", "minimum", "norm1", "norm2", "norm_inf", "pos", "quad_form", "sorted_norm1", "sum_largest",
+    "sum_squares", "vec", "vstack",
 ]  # fmt: skip

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from dantzig_lab.algebra.compiler import Compiled, compile_model
-from dantzig_lab.algebra.formulations.formulation import Formulation, Model
+from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.algebra.transforms.parametric import Parametric
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.design import as_real, require_finite
 from dantzig_lab.core.problem import Problem, as_parameter
+from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.solution import Solution, Status
 from dantzig_lab.pipeline.job import Job, Stock
 from dantzig_lab.pipeline.model_point import LastAnswer

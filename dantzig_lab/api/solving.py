@@ -11,10 +11,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from dantzig_lab.algebra.compiler import compile_model
-from dantzig_lab.algebra.formulations.formulation import Formulation, Model, Origin
+from dantzig_lab.algebra.formulations.formulation import Formulation, Origin
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem, as_parameter
+from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.solution import Solution
 from dantzig_lab.pipeline.changes import first_change
 from dantzig_lab.pipeline.job import Job, Stock

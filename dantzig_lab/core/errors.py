@@ -1,7 +1,10 @@
 """The errors a user can cause. Each is a ValueError whose message names the cause."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+from types import FrameType
 
 import psutil
 
@@ -12,6 +15,10 @@ class InputError(ValueError):
 
 class UnsupportedError(InputError):
     """The solver cannot take this model or this kind of X."""
+
+
+class NotInLanguageError(InputError, TypeError):
+    """A function or an operator that a vector of variables does not have. NumPy would raise a TypeError."""
 
 
 class UnavailableError(InputError):
@@ -50,3 +57,13 @@ def require_memory(size: float, what: str, advice: str) -> None:
     free = psutil.virtual_memory().available
     if size > free:
         raise TooLargeError(f"{what} needs about {size / 1e9:,.1f} GB and {free / 1e9:.1f} GB is free; {advice}")
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the first caller that is outside this package, which is the line that a user can change."""
+    level = 2
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("dantzig_lab."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -43,6 +43,21 @@ def require_share(value: Any, name: str) -> None:
         raise InputError(f"{name} must be between 0 and 1, not {value}")
 
 
+def in_row_order(values: Any, X: Any, name: str) -> Any:
+    """Values for each row of X. If both are pandas objects, the rows are matched by label, or it is an error."""
+    if not (hasattr(values, "iloc") and hasattr(X, "iloc")) or len(values) != len(X) or values.index.equals(X.index):
+        return values
+    ours, theirs = X.index, values.index
+    if ours.is_unique and theirs.is_unique and ours.isin(theirs).all():
+        return values.loc[ours]
+    positions = list(range(len(X)))
+    if positions in (list(ours), list(theirs)):  # one of the two has no labels of its own
+        return values
+    strays = theirs[~theirs.isin(ours)]
+    cause = f"X has no row {strays[0]!r}" if len(strays) else "some labels are repeated"
+    raise InputError(f"the rows of {name} cannot be matched to X's: {cause}; to go by position, pass .to_numpy()")
+
+
 class Problem:
     """Checked, read-only data. X is n × p, and λ is not divided by n.
 
@@ -50,6 +65,10 @@ class Problem:
     """
 
     names: tuple[str, ...] | None = None
+    k = 1
+    """The number of responses."""
+    row_labels: Sequence[Hashable] | None = None
+    """The pandas index of X's rows, or else of y's."""
     params: Mapping[str, Any] = {}
 
     def __init__(
@@ -60,7 +79,8 @@ class Problem:
         self.names, self.params = None if names is None else tuple(map(str, names)), dict(params or {})
         self.design = as_design(X)
         self.n, self.p = self.design.shape
-        response = as_real(y, "y")
+        self.row_labels = next((each.index for each in (X, y) if hasattr(each, "iloc")), None)
+        response = as_real(in_row_order(y, X, "y"), "y")
         if response.ndim == 2 and response.shape[1] == 1:
             response = response[:, 0]
         if response.ndim != 1:

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dantzig_lab.algebra.compiler import Compiled, compile_model
-from dantzig_lab.algebra.formulations.formulation import Formulation, Model
+from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.core.certificates.certificate import Certificate
 from dantzig_lab.core.certificates.kkt import Residuals, certify_program
 from dantzig_lab.core.kinds import BPDN, Kind
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.program import CATEGORIES, Feature, Point
+from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.solution import LIMITS, Solution, Status
 from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Attempt, Settings, Solver

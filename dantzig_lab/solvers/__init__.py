@@ -1,7 +1,7 @@
 """The back ends, one to a file or sub-package.
 
-A new file in external/ or native/ is found by itself, and so is a `Solver` that another package names under the entry point
-group `dantzig_lab.solvers`.
+A new file in external/ or native/ is found by itself, and so is a `Solver` that another package names under the
+entry point group `dantzig_lab.solvers`.
 """
 
 import warnings

@@ -1,10 +1,10 @@
 """`dual_model`: the dual of an LP or a convex QP, as a Pyomo model."""
 
 from dantzig_lab.algebra.compiler import compile_model
-from dantzig_lab.algebra.formulations.formulation import Model
 from dantzig_lab.algebra.transforms.dual import dual_program
 from dantzig_lab.algebra.transforms.plain import as_pyomo, label_of, labels_of
 from dantzig_lab.core.errors import UnsupportedError
+from dantzig_lab.core.pyomo_types import Model
 
 
 def dual_model(m: Model) -> Model:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from dantzig_lab.algebra.compiler import Compiled
-from dantzig_lab.algebra.formulations.formulation import Model
 from dantzig_lab.api.solving import job_for
 from dantzig_lab.core.certificates.kkt import Residuals
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Point
+from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.solution import Status
 from dantzig_lab.pipeline.routing import AUTO, route
 from dantzig_lab.solvers.driver.basis import TIGHT, Basis, optimal_basis

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from dantzig_lab.algebra.compiler import compile_model
-from dantzig_lab.algebra.formulations.formulation import Model
 from dantzig_lab.algebra.transforms.plain import reformulate
 from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.pyomo_types import Model
 
 from ..files import refuse_overwrite, write_whole
 from .problems import problem_to_solve

@@ -13,13 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from dantzig_lab.algebra.compiler import Compiled, compile_model
-from dantzig_lab.algebra.formulations.formulation import Formulation, Model
+from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.algebra.formulations.written import Written
 from dantzig_lab.api.specs import as_extension, from_mapping
 from dantzig_lab.api.user_code import UserCodeError, UserFile
 from dantzig_lab.core.errors import UnsupportedError
 from dantzig_lab.core.kinds import Kind
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.models import find_formulation, formulations
 
 __all__ = ["ModelSpec", "UserCodeError"]

@@ -8,8 +8,8 @@ from pyomo.core.expr.relational_expr import EqualityExpression
 
 from dantzig_lab.algebra.atoms.largest import Largest
 from dantzig_lab.algebra.expressions.dot import Dot
-from dantzig_lab.algebra.expressions.scalar_node import Reduction, naming
-from dantzig_lab.algebra.expressions.vectors import Combined
+from dantzig_lab.algebra.expressions.nodes import Combined
+from dantzig_lab.algebra.expressions.scalar_node import ScalarNode, naming
 from dantzig_lab.core.linalg.design import Row
 from dantzig_lab.core.problem import Problem
 
@@ -36,7 +36,7 @@ def _text(e: Any) -> tuple[str, int]:
         return f"{e:.6g}", TIGHT
     if not e.is_expression_type():
         return e.name, TIGHT
-    if isinstance(e, Reduction):
+    if isinstance(e, ScalarNode):
         return str(e), TIGHT
     if isinstance(e, Dot) and e.row is not None:
         return _dot(e)
@@ -78,9 +78,9 @@ def _relation(e: Any) -> str:
     """Pyomo keeps a >= b as b <= a, and a comparison of vectors is kept as max(a - b) <= 0."""
     if not hasattr(e, "args"):
         return str(e)
-    atom = e.args[0].vector if isinstance(e.args[0], Reduction) else None
+    atom = e.args[0].vector if isinstance(e.args[0], ScalarNode) else None
     if isinstance(atom, Largest) and isinstance(difference := atom.children[0], Combined):
-        sides, is_flipped = [str(Reduction(each)) for each in difference.children], not difference.children[0].leaves
+        sides, is_flipped = [str(ScalarNode(each)) for each in difference.children], not difference.children[0].leaves
     else:
         sides = [_text(each)[0] for each in e.args if each is not None]
         is_flipped = len(sides) == 2 and not getattr(e.args[0], "is_potentially_variable", bool)()

@@ -2,14 +2,31 @@
 
 from dantzig_lab.core.discovery import namesakes_in
 
+from .cumsum import cumsum
+from .diag import diag
 from .diff import diff
+from .hstack import hstack
+from .huber import huber
+from .max import max
+from .maximum import maximum
+from .mean import mean
+from .min import min
+from .minimum import minimum
 from .norm1 import norm1
 from .norm2 import norm2
 from .norm_inf import norm_inf
 from .pos import pos
+from .quad_form import quad_form
+from .sorted_norm1 import sorted_norm1
+from .square import square
+from .sum_largest import sum_largest
 from .sum_squares import sum_squares
+from .vstack import vstack
 
 FUNCTIONS = namesakes_in(__name__)
-"""By the names that a config's expressions know them by."""
+"""By the names that a config's expressions know them by. Finding them imports every file here."""
 
-__all__ = ["FUNCTIONS", "diff", "norm1", "norm2", "norm_inf", "pos", "sum_squares"]
+__all__ = [
+    "FUNCTIONS", "cumsum", "diag", "diff", "hstack", "huber", "max", "maximum", "mean", "min", "minimum", "norm1",
+    "norm2", "norm_inf", "pos", "quad_form", "sorted_norm1", "square", "sum_largest", "sum_squares", "vstack",
+]  # fmt: skip

@@ -1,21 +1,17 @@
 """‖v‖₁, the sum of the absolute values."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dantzig_lab.algebra.canonical.affine import Affine
-from dantzig_lab.algebra.expressions.vectors import vec
+from dantzig_lab.algebra.expressions.lowering import Lowering
+from dantzig_lab.algebra.expressions.variables import vec
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import selection
 
 from .absolute import split
 from .atom import Norm
-
-if TYPE_CHECKING:
-    from dantzig_lab.algebra.compiler.terms import Reader
 
 
 class Norm1(Norm):
@@ -24,11 +20,30 @@ class Norm1(Norm):
     def of_group(self, values: Array) -> float:
         return np.abs(values).sum()
 
-    def bound_above(self, reader: Reader, argument: Affine) -> Affine:
+    def bound_above(self, reader: Lowering, argument: Affine) -> Affine:
         entries, owner = self.members(split(reader, argument))
         return entries.mapped(selection(owner, self.size).T)
 
 
-def norm1(v: Any, groups: Any = None) -> Any:
-    """Σ|vⱼ|. With `groups`, the vector of each group's."""
-    return Norm1(vec(v), groups).result()
+def norm1(v: Any, groups: Any = None, *, axis: int | None = None) -> Any:
+    """The sum of the absolute values, Σ|vⱼ|. It is convex, and keeps a model linear.
+
+    Parameters
+    ----------
+    v : lazy vector of shape (n,) or matrix of shape (m, n), an indexed component, or numbers
+    groups : int, sequence or mapping, optional
+        For a vector: a group size, a label for each entry, or each group's positions or names.
+    axis : {0, 1}, optional
+        For a matrix: 0 takes each column, and 1 each row.
+
+    Returns
+    -------
+    Pyomo expression
+        Or a lazy vector, with an entry for each group, column or row. Of numbers, it is numbers.
+
+    Examples
+    --------
+    >>> dl.norm1([3, -4])
+    7.0
+    """
+    return Norm1(vec(v), groups, axis).result()

@@ -1,41 +1,47 @@
 """‖v‖₂². It is a quadratic term in an objective, and a cone anywhere else."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from dantzig_lab.algebra.canonical.affine import Affine
-from dantzig_lab.algebra.expressions.vectors import vec
+from dantzig_lab.algebra.expressions.lowering import Lowering
+from dantzig_lab.algebra.expressions.variables import vec
 from dantzig_lab.core.linalg.blas import Array
 
 from .atom import Norm
+from .quadratic import Quadratic, Squares, bound_squares
 
-if TYPE_CHECKING:
-    from dantzig_lab.algebra.compiler.terms import Reader
-
-
-def bound_squares(reader: Reader, argument: Affine) -> Affine:
-    """t ≥ ‖v‖² is the cone (t/k + k)/2 ≥ ‖(v, (t/k − k)/2)‖, for any k > 0. It is best scaled at k = ‖v‖."""
-    k = np.sqrt(reader.expected_size)
-    square = reader.add_bounding(1, "square")
-    head = reader.add_defined(square * (0.5 / k) + k / 2, "head", exactly=True)
-    tail = [reader.add_defined(argument, "inside"), reader.add_defined(square * (0.5 / k) + -k / 2, "side", True)]
-    reader.add_cones(head, Affine.stack(tail), np.zeros(len(argument) + 1, int))
-    return square
+__all__ = ["SumSquares", "bound_squares", "sum_squares"]
 
 
-class SumSquares(Norm):
+class SumSquares(Quadratic, Norm):
     name = "sum_squares"
 
     def of_group(self, values: Array) -> float:
         return float(values @ values)
 
-    def bound_above(self, reader: Reader, argument: Affine) -> Affine:
-        return bound_squares(reader, argument)
+    def squares(self, reader: Lowering, argument: Affine) -> Squares:
+        return Squares(*self.members(argument))
 
 
-def sum_squares(v: Any) -> Any:
-    """Σvⱼ²."""
-    return SumSquares(vec(v)).result()
+def sum_squares(v: Any, groups: Any = None, *, axis: int | None = None) -> Any:
+    """The sum of the squares, Σvⱼ². It is convex: a quadratic term in an objective, and a cone in a constraint.
+
+    Parameters
+    ----------
+    v : lazy vector of shape (n,) or matrix of shape (m, n), an indexed component, or numbers
+    groups : int, sequence or mapping, optional
+        For a vector: a group size, a label for each entry, or each group's positions or names.
+    axis : {0, 1}, optional
+        For a matrix: 0 takes each column, and 1 each row.
+
+    Returns
+    -------
+    Pyomo expression
+        Or a lazy vector, with an entry for each group, column or row. Of numbers, it is numbers.
+
+    Examples
+    --------
+    >>> dl.sum_squares([3, -4])
+    25.0
+    """
+    return SumSquares(vec(v), groups, axis).result()

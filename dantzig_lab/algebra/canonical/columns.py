@@ -6,9 +6,9 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from dantzig_lab.algebra.expressions.factors import FEWEST_IN_BLOCK
-from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.blas import Array, Sparse
 from dantzig_lab.core.linalg.design import Design
 from dantzig_lab.core.linalg.matrix import Matrix
 
@@ -17,7 +17,8 @@ from .affine import Affine, Refusal
 # What a column is to the convexity check. A bounding column stands at or above a convex function, so it may
 # only be pushed down: an objective must charge for it, and a row must not hold it up.
 ORDINARY, BOUNDING, BOUNDING_NONNEGATIVE = range(3)
-LONGEST_REPEATED = 16
+LONGEST_REPEATED = 16  # entries of a scalar that is copied into each row that uses it
+FEWEST_IN_BLOCK = 2000  # entries; a smaller matrix is cheaper to copy than to refer to
 
 
 class Added(NamedTuple):
@@ -121,14 +122,32 @@ class Columns:
         self.add_rows("shared_above", value - bound, -np.inf, 0.0)
         return bound
 
-    def multiply(self, factor: Any, value: Affine) -> Affine:
+    def stretched(self, value: Affine, size: int) -> Affine:
+        """A scalar as a vector of this size. A vector is returned as it is."""
+        return value if len(value) == size else self.compact(value)[np.zeros(size, int)]
+
+    def multiply(self, factor: Sparse | Design, value: Affine) -> Affine:
         """factor @ value. Xᵀ(y − Xβ) gets columns for y − Xβ, so that XᵀX is never formed."""
+        if not self.is_linear(value):
+            return self._multiply_convex(factor, value)
         if isinstance(factor, Design):
             is_small = factor.entries < FEWEST_IN_BLOCK and factor.has_entries
-            if not self.is_linear(value):  # the convexity check reads the sign of each entry
-                factor = Matrix.of(factor).tocsr()
-            else:
-                if value.matrix.blocks or (is_small and value.matrix.plain.nnz > 4 * len(value)):
-                    value = self.add_defined(value, "inner")
-                factor = factor.matrix if is_small else factor
+            if value.matrix.blocks or (is_small and value.matrix.plain.nnz > 4 * len(value)):
+                value = self.add_defined(value, "inner")
+            factor = factor.matrix if is_small else factor
         return value.mapped(factor)
+
+    def _multiply_convex(self, factor: Sparse | Design, value: Affine) -> Affine:
+        """The convexity check reads the sign of each bounding column's entries, so those never go into a block."""
+        plain = value.matrix.plain
+        is_bounding = np.frombuffer(bytes(self.roles), np.uint8)[plain.indices] != ORDINARY
+
+        def only(entries: Array) -> Sparse:
+            part = sparse.csr_array((plain.data * entries, plain.indices, plain.indptr), plain.shape, copy=True)
+            part.eliminate_zeros()
+            return part
+
+        explicit = Matrix.of(factor).tocsr() if isinstance(factor, Design) else factor
+        convex = Affine(Matrix(explicit @ only(is_bounding)), np.zeros(factor.shape[0]))
+        linear = Affine(Matrix(only(~is_bounding), value.matrix.blocks), value.offset)
+        return convex + linear.mapped(explicit)

@@ -1,26 +1,24 @@
 """Whether a sparse symmetric matrix is positive semidefinite, and its square root if it is."""
 
-from typing import Any
-
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from dantzig_lab.core.errors import require_memory
-from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.blas import Array, Sparse
 
 # Both are for a matrix whose diagonal is scaled to one.
 NEGATIVE_CURVATURE = -1e-10  # an eigenvalue this far below zero is not rounding error
 SMALLEST_PIVOT = 1e-8  # a factor with a smaller one has too few digits to serve as a root
 
 
-def _with_unit_diagonal(Q: Any, columns: Array) -> Any:
+def _with_unit_diagonal(Q: Sparse, columns: Array) -> Sparse:
     scale = sparse.diags_array(Q.diagonal()[columns] ** -0.5)
     return scale @ Q[columns][:, columns] @ scale
 
 
-def _cholesky(M: Any, smallest_pivot: float) -> Any:
+def _cholesky(M: Sparse, smallest_pivot: float) -> Sparse:
     """A sparse F with FᵀF = M, or None if a pivot is too small. Elimination keeps to the diagonal."""
     try:
         lu = splu(sparse.csc_array(M), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
@@ -32,7 +30,7 @@ def _cholesky(M: Any, smallest_pivot: float) -> Any:
     return sparse.csr_array(sparse.diags_array(pivots**-0.5) @ lu.U[:, lu.perm_c])
 
 
-def _root_of_singular(M: Any) -> Any:
+def _root_of_singular(M: Sparse) -> Sparse:
     size = M.shape[0]
     require_memory(32.0 * size**2, "factoring this quadratic", "write it as a sum of squares")
     values, vectors = linalg.eigh(M.toarray())
@@ -40,12 +38,12 @@ def _root_of_singular(M: Any) -> Any:
     return sparse.csr_array((vectors[:, kept] * np.sqrt(values[kept])).T)
 
 
-def _is_coupled(Q: Any) -> Array:
+def _is_coupled(Q: Sparse) -> Array:
     """Whether each row has an entry off the diagonal."""
     return np.diff(Q.indptr) > (Q.diagonal() != 0)
 
 
-def is_semidefinite(Q: Any) -> bool:
+def is_semidefinite(Q: Sparse) -> bool:
     diagonal, coupled = Q.diagonal(), np.flatnonzero(_is_coupled(Q))
     if (diagonal < 0).any() or (diagonal[coupled] == 0).any():
         return False
@@ -55,7 +53,7 @@ def is_semidefinite(Q: Any) -> bool:
     return _cholesky(shifted, 0.0) is not None
 
 
-def square_root(Q: Any) -> Any:
+def square_root(Q: Sparse) -> Sparse:
     """A sparse F with FᵀF = Q, or None if Q is not positive semidefinite."""
     if not is_semidefinite(Q):
         return None
@@ -69,3 +67,14 @@ def square_root(Q: Any) -> Any:
         factor = _cholesky(M, SMALLEST_PIVOT)
         parts.append((_root_of_singular(M) if factor is None else factor) @ scale[block])
     return sparse.vstack(parts, format="csr")
+
+
+def dense_square_root(Q: Array) -> Array | Sparse | None:
+    """The same for an array, by LAPACK where it is dense and clearly positive definite."""
+    diagonal = Q.diagonal()
+    if (diagonal > 0).all() and 4 * np.count_nonzero(Q) > Q.size:
+        scale = np.sqrt(diagonal)
+        factor, failure = linalg.lapack.dpotrf(Q / np.outer(scale, scale), clean=True)
+        if not failure and (factor.diagonal() ** 2 > SMALLEST_PIVOT).all():
+            return factor * scale
+    return square_root(sparse.csr_array(Q))

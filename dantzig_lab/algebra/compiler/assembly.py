@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from collections import defaultdict
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from dantzig_lab.algebra.canonical.affine import Affine
-from dantzig_lab.algebra.expressions.factors import FEWEST_IN_BLOCK, known_as
+from dantzig_lab.algebra.canonical.columns import FEWEST_IN_BLOCK
+from dantzig_lab.algebra.expressions.factors import known_as
+from dantzig_lab.algebra.expressions.lowering import Lowering
 from dantzig_lab.algebra.expressions.operands import Operands
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.design import DenseDesign, Design, Row, SparseDesign, owner_of
 from dantzig_lab.core.linalg.matrix import Matrix, row_numbers
-
-if TYPE_CHECKING:
-    from .terms import Reader
 
 FEWEST_ROWS = 4  # fewer rows than this are no block
 
@@ -34,7 +33,7 @@ class Terms:
         self.dots: list[tuple[Operands, Any, Array | None, float]] = []
         self.vectors: list[tuple[float, Affine]] = []  # each of one entry
         self.products: list[tuple[float, Terms, Terms]] = []
-        self.squares: list[tuple[float, Affine]] = []  # plain columns, from `sum_squares`
+        self.squares: list[tuple[Array, Affine]] = []  # weights, and the plain columns whose squares they multiply
 
     @property
     def is_constant(self) -> bool:
@@ -78,7 +77,7 @@ class _Sources:
         return None
 
 
-def _stacked(reader: Reader, rows: list[tuple[Any, Array | None]], width: int) -> Any:
+def _stacked(reader: Lowering, rows: list[tuple[Any, Array | None]], width: int) -> Any:
     """Rows that are no view of a design: as a design if they are many, and else as a CSR matrix."""
     matrix: Any
     if all(where is None for _, where in rows):
@@ -99,7 +98,7 @@ def _stacked(reader: Reader, rows: list[tuple[Any, Array | None]], width: int) -
     return design
 
 
-def _dot_products(reader: Reader, rows: list[Terms]) -> list[tuple[Array, Array, Array, Affine]]:
+def _dot_products(reader: Lowering, rows: list[Terms]) -> list[tuple[Array, Array, Array, Affine]]:
     """For each group of dots with one matrix and one vector: weights[k] · value[picks[k]] is in row places[k]."""
     sources = _Sources()
     groups: dict[tuple[Operands, Design | int], list[tuple[int, float, Any]]] = defaultdict(list)
@@ -122,7 +121,7 @@ def _dot_products(reader: Reader, rows: list[Terms]) -> list[tuple[Array, Array,
     return found
 
 
-def assemble(reader: Reader, rows: list[Terms]) -> Affine:
+def assemble(reader: Lowering, rows: list[Terms]) -> Affine:
     """The linear parts, a row each."""
     parts = _dot_products(reader, rows)
     for place, terms in enumerate(rows):
@@ -138,7 +137,7 @@ def assemble(reader: Reader, rows: list[Terms]) -> Affine:
     places, weights = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
     picks = np.concatenate([start + part[2] for start, part in zip(starts, parts, strict=False)])
     placing = sparse.csr_array((weights, (places, picks)), shape=(len(rows), starts[-1]))
-    return result + Affine.stack([value for *_, value in parts]).mapped(placing)
+    return result + reader.multiply(placing, Affine.stack([value for *_, value in parts]))
 
 
 def first_row_with(matrix: Any, flagged: Array) -> int | None:

@@ -15,9 +15,9 @@ from dantzig_lab.algebra.canonical.affine import Affine, Refusal
 from dantzig_lab.algebra.canonical.columns import Added
 from dantzig_lab.algebra.canonical.curvature import is_semidefinite
 from dantzig_lab.algebra.expressions.dot import Dot
+from dantzig_lab.algebra.expressions.nodes import Combined
 from dantzig_lab.algebra.expressions.operands import operands_of
-from dantzig_lab.algebra.expressions.scalar_node import Reduction
-from dantzig_lab.algebra.expressions.vectors import Combined
+from dantzig_lab.algebra.expressions.scalar_node import ScalarNode
 from dantzig_lab.core.errors import UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import row_numbers
@@ -34,6 +34,7 @@ __all__ = ["Compiled", "compile_model"]
 # With more entries than this, a model's squares get columns of their own. XᵀX is then never formed, and the
 # Hessian is diagonal, which the working-set method needs.
 LIFT_ABOVE = 10_000
+RULE = "A convex function may only be minimised, and a concave one only maximised"
 
 
 def compile_model(model: Any) -> Compiled:
@@ -117,8 +118,10 @@ class _Compiler:
             products.lift(self.reader)
         are_squares = products.are_squares
         for weight, columns in cost.squares:
-            if self.sense * weight < 0:
-                raise Refusal(f"is not {self._shape}: it rewards a larger sum_squares")
+            if (self.sense * weight < 0).any():
+                raise Refusal(
+                    f"is not {self._shape}: it rewards a larger sum of squares; a square or huber may only be minimised"
+                )
             products.add_squares(self.sense * weight, columns)
         if are_squares:
             products.right = products.left
@@ -126,7 +129,7 @@ class _Compiler:
 
     def _factored(self, linear: Affine, products: Products) -> Factored:
         if not self.reader.is_convex(linear):
-            raise Refusal(f"is not {self._shape}: it rewards a larger norm, abs or pos")
+            raise Refusal(f"is not {self._shape}: it rewards a larger norm, abs, pos or max, or a smaller min. {RULE}")
         c = linear.matrix.widened(self.reader.width).transposed_times(np.ones(1))
         return products.factored(c, float(linear.offset[0]))
 
@@ -182,7 +185,7 @@ class _Compiler:
     def _spread(self, row: int, body: Any, upper: float) -> bool:
         """Write ‖v‖∞ ≤ λ as the rows −λ ≤ v ≤ λ, as a person would, and max(v) ≤ λ as v ≤ λ."""
         factor = 1.0
-        while type(body) is not Reduction:
+        while type(body) is not ScalarNode:
             if type(body) is node.ProductExpression and isinstance(body.args[0], int | float) and body.args[0] > 0:
                 factor, body = factor * body.args[0], body.args[1]
             else:
@@ -208,8 +211,8 @@ class _Compiler:
         held_up = np.where(entries.data > 0, lower[row] > -np.inf, (entries.data < 0) & (upper[row] < np.inf))
         if (first := first_row_with(entries, bounding & held_up)) is not None:
             raise UnsupportedError(
-                f"constraint {self.constraints[first].name} is not convex: a norm, abs, pos or sum of squares may "
-                "only be bounded from above"
+                f"constraint {self.constraints[first].name} is not convex: a norm, abs, pos, max or sum of squares may "
+                "only be bounded from above, and a min only from below"
             )
 
     def _read_beta(self) -> Affine:

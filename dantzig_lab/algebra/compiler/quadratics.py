@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dantzig_lab.algebra.atoms.sum_squares import bound_squares
+from dantzig_lab.algebra.atoms.quadratic import bound_squares
 from dantzig_lab.algebra.canonical.affine import Affine, Refusal
 from dantzig_lab.algebra.canonical.curvature import square_root
 from dantzig_lab.core.linalg.blas import Array
@@ -47,8 +47,8 @@ class Products:
             self.left = self.right = Affine.stack([self.left[kept], reader.add_defined(self.left[lifted], "squared")])
             self.weights = self.weights[np.r_[kept, lifted]]
 
-    def add_squares(self, weight: float, columns: Affine) -> None:
-        self.weights = np.r_[self.weights, np.full(len(columns), weight)]
+    def add_squares(self, weights: Array, columns: Affine) -> None:
+        self.weights = np.r_[self.weights, weights]
         self.left, self.right = Affine.stack([self.left, columns]), Affine.stack([self.right, columns])
 
     def factored(self, c: Array, constant: float) -> Factored:

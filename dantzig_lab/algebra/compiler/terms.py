@@ -11,17 +11,18 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as node
 
-from dantzig_lab.algebra.atoms.sum_squares import SumSquares
 from dantzig_lab.algebra.canonical.affine import Affine, Refusal
-from dantzig_lab.algebra.canonical.columns import BOUNDING_NONNEGATIVE, Columns
+from dantzig_lab.algebra.canonical.columns import BOUNDING_NONNEGATIVE
 from dantzig_lab.algebra.expressions.dot import Dot
+from dantzig_lab.algebra.expressions.lam import note_bent
+from dantzig_lab.algebra.expressions.lowering import Lowering
 from dantzig_lab.algebra.expressions.operands import Entries, Operands
-from dantzig_lab.algebra.expressions.scalar_node import Reduction
+from dantzig_lab.algebra.expressions.scalar_node import ScalarNode
 from dantzig_lab.algebra.expressions.vectors import Vector
-from dantzig_lab.algebra.formulations.built import note_bent
 from dantzig_lab.core.errors import InputError
 
 from .assembly import Terms, assemble
+from .objective import ObjectiveReader, has_squares
 
 Pending = list[tuple[Any, float]]
 """Expressions that remain to be read, each with its factor."""
@@ -58,17 +59,15 @@ def _is_fixed(expression: Any) -> bool:
     return type(expression) in native_numeric_types or expression.is_fixed()
 
 
-class Reader(Columns):
+class Reader(Lowering):
     """Reads a model's expressions against one numbering of its variables."""
 
     def __init__(self, model: Any, variables: list[Any]) -> None:
         super().__init__(model, variables)
-        self.designs: list[Any] = []
-        """The blocks met so far, so that a second copy of one is recognised."""
         self.splits: list[tuple[Terms, int]] = []
         """For each scalar `abs`, its argument and the first of its two columns."""
         self.has_reductions = False
-        self._lowered: dict[Any, Affine] = {}
+        self._objective = ObjectiveReader(self)
         self._uses = Counter[Entries]()
         self._same_items: dict[tuple[int, ...], Operands] = {}
 
@@ -89,8 +88,8 @@ class Reader(Columns):
                 terms.dots.append((self._canonical(e.operands), e.row, e.where, factor))
             elif kind in native_numeric_types:
                 terms.add_constant(factor * float(e))
-            elif kind is Reduction:
-                self._add_reduction(terms, e.vector, factor, is_objective)
+            elif kind is ScalarNode:
+                self._add_scalar(terms, e.vector, factor, is_objective)
             else:
                 pending += self._unfold(terms, e, factor)
         return terms
@@ -163,10 +162,10 @@ class Reader(Columns):
             self.add_columns(1, self.name_for(role, distinct=False), BOUNDING_NONNEGATIVE, 0.0)
         return []
 
-    def _add_reduction(self, terms: Terms, vector: Vector, factor: float, is_objective: bool) -> None:
+    def _add_scalar(self, terms: Terms, vector: Vector, factor: float, is_objective: bool) -> None:
         self.has_reductions = True
-        if is_objective and isinstance(vector, SumSquares) and not (argument := vector.argument(self)).is_constant:
-            terms.squares.append((factor, self.add_defined(argument, "inside")))
+        if is_objective and has_squares(vector):
+            self._objective.add(terms, vector, np.array([factor]))
         elif (value := self.lower(vector)).is_constant:
             terms.add_constant(factor * value.offset[0])
         else:
@@ -181,11 +180,6 @@ class Reader(Columns):
             operands = self._same_items.setdefault(tuple(map(id, operands.items)), operands)
         self.resolve(operands)
         return operands
-
-    def lower(self, vector: Vector) -> Affine:
-        if vector.entries not in self._lowered:
-            self._lowered[vector.entries] = vector.rewrite(self)
-        return self._lowered[vector.entries]
 
     def resolve(self, operands: Operands) -> Affine:
         if isinstance(operands, Entries):

@@ -15,7 +15,8 @@ from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.design import Row, as_real, owner_of
 
-from .operands import Entries, Operands, aligned, operands_of
+from .labels import aligned, is_labelled
+from .operands import Entries, Operands, operands_of
 
 _ARG = ExpressionData._arg  # the slot where a named expression keeps its body
 
@@ -101,7 +102,7 @@ def dot(row: Any, variables: Any) -> Any:
     elif sparse.issparse(row):
         shape, where, values = _stored_entries(row)
     else:
-        values = as_real(aligned(row, operands), "dot's row")
+        values = as_real(aligned(row, operands.labels) if is_labelled(row) else row, "dot's row")
         if owner_of(values) is None:  # even a read-only view may be of data that its owner changes
             values = values.copy()
         shape = values.shape

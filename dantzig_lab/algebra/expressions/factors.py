@@ -1,7 +1,7 @@
 """Taking a matrix that multiplies a vector: dense, sparse, labelled or an operator."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any
 
@@ -9,13 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from dantzig_lab.core.errors import InputError
-from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.linalg.design import DenseDesign, Design, OperatorDesign, SparseDesign, as_real, owner_of
-
-from .operands import Operands, aligned
-
-FEWEST_IN_BLOCK = 2000  # entries; a smaller matrix is cheaper to copy than to refer to
+from dantzig_lab.core.linalg.blas import Array, Sparse
+from dantzig_lab.core.linalg.design import DenseDesign, Design, OperatorDesign, SparseDesign, owner_of
 
 
 def _equal(a: Any, b: Any) -> bool:
@@ -54,42 +49,38 @@ def _operator(matrix: Any, known: Iterable[Any]) -> Design:
     return design
 
 
-def as_factor(matrix: Any, labels: Operands, known: Iterable[Any], shape: tuple[int]) -> tuple[Any, bool]:
-    """A Design or CSR matrix that the caller can no longer change, and whether it was given as one row."""
-    if hasattr(matrix, "columns") and hasattr(matrix, "iloc"):
-        matrix = matrix.iloc[:, aligned(type(matrix.dtypes)(range(matrix.shape[1]), matrix.columns), labels)]
-    if not (isinstance(matrix, Design | LinearOperator) or sparse.issparse(matrix)):
-        matrix = as_real(aligned(matrix, labels), "a matrix")
-    if len(matrix.shape) not in (1, 2) or matrix.shape[-1:] != shape:
-        raise InputError(f"shapes {matrix.shape} and {shape} do not match in @")
+def as_factor(matrix: Any, known: Iterable[Any]) -> Sparse | Design:
+    """A Design or a CSR matrix that the caller can no longer change. A vector becomes one row."""
     if len(matrix.shape) == 1 or 0 in matrix.shape:
         rows = matrix.reshape(1, -1) if len(matrix.shape) == 1 else matrix
-        return sparse.csr_array(rows, dtype=float, copy=True), len(matrix.shape) == 1
+        return sparse.csr_array(rows, dtype=float, copy=True)
     if isinstance(matrix, Design):
-        return matrix, False
+        return matrix
     if isinstance(matrix, LinearOperator):
-        return _operator(matrix, known), False
+        return _operator(matrix, known)
     if sparse.issparse(matrix):
-        return known_as(matrix, known) or SparseDesign(matrix), False
-    return _dense(matrix, known), False
+        return known_as(matrix, known) or SparseDesign(matrix)
+    return _dense(matrix, known)
 
 
 def let_others_defer(vector_class: type) -> None:
     """Make `operator @ vector` and `frame @ vector` work.
 
     NumPy and SciPy's sparse matrices hand an operand that they do not know back to Python, which then asks the
-    operand. LinearOperator and pandas raise instead, and offer no hook, so their `@` is wrapped to do the same.
+    operand. LinearOperator and pandas offer no hook. Their `@` calls their `dot`, so that one method is wrapped.
     """
     pandas = sys.modules.get("pandas")
     for owner in (LinearOperator, *((pandas.DataFrame, pandas.Series) if pandas else ())):
-        if not hasattr(owner.__matmul__, "defers_to"):
-            owner.__matmul__ = _deferring(owner.__matmul__, vector_class)
+        if not hasattr(owner.dot, "defers_to"):
+            owner.dot = _deferring(owner.dot, vector_class)
 
 
-def _deferring(multiply: Any, vector_class: type) -> Any:
+def _deferring(multiply: Callable[..., Any], vector_class: type) -> Callable[..., Any]:
     @wraps(multiply)
-    def wrapped(self: Any, other: Any) -> Any:
-        return NotImplemented if isinstance(other, vector_class) else multiply(self, other)
+    def wrapped(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        if arguments and isinstance(arguments[0], vector_class):
+            return arguments[0].__rmatmul__(self)  # type: ignore[attr-defined]
+        return multiply(self, *arguments, **keywords)
 
     wrapped.defers_to = vector_class  # type: ignore[attr-defined]
     return wrapped

@@ -1,112 +1,108 @@
-"""The variables that a row or a matrix multiplies, and pairing labelled data with them."""
+"""The Pyomo variables, expressions or parameters that a row or a matrix multiplies."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence, Set
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Hashable, Iterable, Sequence, Set
 from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import IndexedComponent
 
-from dantzig_lab.core.errors import InputError, unknown
+from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.pyomo_types import Component, Expression
 
-_NAMES_IN_BUILD = ContextVar[Sequence[str] | None]("names_in_build", default=None)
-
-
-@contextmanager
-def building_with(names: Sequence[str] | None) -> Iterator[None]:
-    """Within this, a vector of any `beta` knows the predictors' names, before its model has been given them."""
-    token = _NAMES_IN_BUILD.set(names)
-    try:
-        yield
-    finally:
-        _NAMES_IN_BUILD.reset(token)
+from .labels import Labels, is_labelled, problem_in_build
 
 
 class Operands:
     """Variables or expressions in order. The compiler resolves each list once, however many rows multiply it."""
 
-    def __init__(self, items: list[Any], keys: list[Any] | None = None, component: Any = None) -> None:
-        self.items, self.keys, self.component = items, keys, component
+    def __init__(
+        self, items: list[Expression], keys: list[Hashable] | None = None, component: Component | None = None
+    ) -> None:
+        self.items = items
+        self.keys = keys
+        self.component = component
 
     def __len__(self) -> int:
         return len(self.items)
 
     @property
+    def problem(self) -> Problem | None:
+        """The problem that the component's model is built from."""
+        model = None if self.component is None else self.component.model()
+        return problem_in_build() or getattr(getattr(model, "origin", None), "problem", None)
+
+    @property
     def names(self) -> Sequence[str] | None:
         """The predictors' names, if these are a model's coefficients."""
-        names = _NAMES_IN_BUILD.get()
-        if names and getattr(self.component, "local_name", "") == "beta" and self.keys == list(range(len(names))):
-            return names
+        problem = problem_in_build()
+        is_beta = getattr(self.component, "local_name", "") == "beta"
+        if problem and problem.names and is_beta and self.keys == list(range(problem.p)):
+            return problem.names
         return getattr(self.component, "predictor_names", None)
 
-    def position(self, label: str) -> int:
-        return position_of(label, self.names or self.keys or [])
+    @property
+    def labels(self) -> Labels | None:
+        if self.keys is None:
+            return None
+        labels: Labels | None = vars(self).get("_labels")
+        if labels is None or (labels.source.names is None and self.names):
+            labels = vars(self)["_labels"] = Labels.of_index_set(self.keys, self.names)
+        labels.source.problem = self.problem
+        return labels
 
 
 class Entries(Operands):
     """A vector's entries. They are written out only if Pyomo itself asks; the compiler takes the vector whole."""
 
     def __init__(self, vector: Any) -> None:
-        self.vector, self.keys, self.component = vector, None, None
+        self.vector = vector
+        self.keys = None
+        self.component = None
 
     def __len__(self) -> int:
-        return len(self.vector)
+        return self.vector.size
+
+    @property
+    def labels(self) -> Labels | None:
+        return self.vector.axes[0] if self.vector.ndim == 1 else None
 
     @cached_property
-    def items(self) -> list[Any]:  # type: ignore[override]
-        return list(self.vector)
+    def items(self) -> list[Expression]:  # type: ignore[override]
+        return [self.vector.entry(j) for j in range(self.vector.size)]
 
 
-def position_of(label: str, labels: Sequence[Any]) -> int:
-    found = [k for k, each in enumerate(labels) if each == label]
-    if len(found) > 1:
-        raise InputError(f"{len(found)} predictors are called {label!r}; use a position")
-    if not found:
-        named = [each for each in labels if isinstance(each, str)]
-        raise InputError(unknown("name", label, named) + ("" if named else ": these entries have only positions"))
-    return found[0]
+def _keys_of(component: Component) -> list[Hashable]:
+    index = component.index_set()
+    return list(index if index.isfinite() else component.keys())
 
 
-def is_labelled(values: Any) -> bool:
-    """Whether this is a mapping or a pandas Series."""
-    return isinstance(values, Mapping) or (hasattr(values, "iloc") and values.ndim == 1)
+def _is_current(known: Operands, component: Component) -> bool:
+    """Whether the component still has the entries that it had when they were listed."""
+    index = component.index_set()
+    if len(known) != len(component) or (component.ctype is pyo.Param and not component.mutable):
+        return False
+    if index.ctype is pyo.RangeSet or not index.isfinite():
+        return not index.isfinite() or len(index) == len(known)
+    members = getattr(index, "_values", None)  # iterating over a Set is a hundred times slower than over its dict
+    return known.keys == list(index if members is None else members) or known.keys == _keys_of(component)
 
 
-def operands_of(variables: Any) -> Operands:
+def operands_of(variables: Component | Iterable[Expression]) -> Operands:
     if isinstance(variables, IndexedComponent):
         if variables.ctype not in (pyo.Var, pyo.Expression, pyo.Param):
             raise InputError(f"{variables.name} is a {variables.ctype.__name__}; a Var or an Expression is needed")
         known = getattr(variables, "_operands", None)
-        if known is None or len(known) != len(variables) or (variables.ctype is pyo.Param and not variables.mutable):
-            index = variables.index_set()
-            keys = list(index if index.isfinite() else variables.keys())
+        if known is None or not _is_current(known, variables):
+            keys = _keys_of(variables)
             known = variables._operands = Operands([variables[key] for key in keys], keys, variables)
         return known
     if is_labelled(variables):
-        pairs = list(variables.items())
+        pairs = list(variables.items())  # type: ignore[union-attr]
         return Operands([item for _, item in pairs], [key for key, _ in pairs])
     if isinstance(variables, Set | str) or hasattr(variables, "iloc") or not hasattr(variables, "__iter__"):
         raise InputError(f"a {type(variables).__name__} is no ordered list of variables")
     return Operands(list(variables))
-
-
-def aligned(values: Any, operands: Operands) -> Any:
-    """Labelled values in the operands' order. They go by position only where no label could mean otherwise."""
-    if not is_labelled(values):
-        return values
-    pairs, keys = list(values.items()), operands.keys
-    by_label, labels = dict(pairs), [label for label, _ in pairs]
-    for wanted, known in ((keys, by_label), (operands.names, {str(label): value for label, value in pairs})):
-        if wanted is not None and len(pairs) == len(known) and set(wanted) == set(known):
-            return [known[key] for key in wanted]
-    are_positions = labels == list(range(len(labels)))
-    unrelated = keys is None or (keys == list(range(len(keys))) and not operands.names and not by_label.keys() & keys)
-    if are_positions or unrelated or labels == list(operands.names or ()):
-        return [value for _, value in pairs]
-    known_labels = {*(keys or ()), *(operands.names or ())}
-    stray = next((f"{label!r} is not one of them" for label in labels if label not in known_labels), "some are missing")
-    raise InputError(f"the data's labels must be the variables' own, and {stray}; to go by position, pass .to_numpy()")

@@ -25,7 +25,7 @@ def naming(namer: Any) -> Iterator[None]:
         _namer.reset(token)
 
 
-class Reduction(NumericExpression):
+class ScalarNode(NumericExpression):
     """Its arguments are the variables under the vector, so Pyomo can evaluate, copy and substitute in it."""
 
     __slots__ = ("vector",)
@@ -49,8 +49,8 @@ class Reduction(NumericExpression):
         numbers = self._by_leaf(values)
         return float(self.vector.value(lambda leaf: np.array(numbers[leaf], dtype=float))[0])
 
-    def create_node_with_local_data(self, values: Any, classtype: Any = None) -> Reduction:
-        return Reduction(self.vector.substituted({old: Operands(new) for old, new in self._by_leaf(values).items()}))
+    def create_node_with_local_data(self, values: Any, classtype: Any = None) -> ScalarNode:
+        return ScalarNode(self.vector.substituted({old: Operands(new) for old, new in self._by_leaf(values).items()}))
 
     def getname(self, *args: Any, **kwargs: Any) -> str:
         return repr(self.vector)

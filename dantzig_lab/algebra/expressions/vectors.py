@@ -1,68 +1,79 @@
-"""Lazy vectors of Pyomo expressions. A vector is a small tree, and nothing is multiplied out to make one."""
+"""Lazy vectors and matrices of Pyomo expressions. Each is a small tree, and nothing is multiplied out to make one.
+
+A matrix is a vector of its entries, row after row, with a shape. This file has what every node of the tree shares.
+The kinds of node are in nodes.py and atoms/, and each operator is where its NumPy function is implemented.
+"""
 
 from __future__ import annotations
 
 import copy
+import math
 import operator
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import cached_property, reduce
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from pyomo.core.expr.numvalue import NumericValue
-from scipy import sparse
 
-from dantzig_lab.algebra.canonical.affine import Affine, Refusal
-from dantzig_lab.core.errors import InputError
+from dantzig_lab.algebra.canonical.affine import Affine
+from dantzig_lab.core.errors import NotInLanguageError
 from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.linalg.design import Design, Row, as_real, require_finite
-from dantzig_lab.core.linalg.matrix import selection
+from dantzig_lab.core.pyomo_types import Expression, Relation
 
-from .dot import Dot
-from .factors import as_factor, let_others_defer
-from .operands import Entries, Operands, aligned, operands_of
-from .scalar_node import Reduction
+from .labels import Axes
+from .lowering import Lowering
+from .operands import Entries, Operands
+from .protocol import call, name_of
 
-if TYPE_CHECKING:
-    from dantzig_lab.algebra.compiler.terms import Reader
-
+Shape = tuple[int, ...]
 Values = Callable[[Operands], Array]
 """Gives the numbers that a leaf's items stand for."""
-Namer = Callable[[Any], str]
+Namer = Callable[[object], str]
 """Gives a name to an array or a matrix in a printed expression, or "" for none."""
 SUM, PRODUCT, TIGHT = range(3)  # how tightly a printed expression binds
 
 
-class Vector(ABC):
-    """It takes +, −, *, /, @, abs, comparisons, slices, index lists and `sum()`, as a NumPy vector does."""
+def _operator(numpy_function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda self, *others: call(numpy_function, self, *others)
 
-    size: int
-    children: tuple[Vector, ...] = ()
-    is_scalar = False
-    """A scalar has one entry, and stretches to any length."""
+
+def _reflected(numpy_function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda self, other: call(numpy_function, other, self)
+
+
+def _method(numpy_function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda self, *arguments, **keywords: call(numpy_function, self, *arguments, **keywords)
+
+
+class Vector(ABC):
+    """It takes arithmetic, `@`, comparisons, indices and NumPy's linear and convex functions, as an array does."""
+
     binding = TIGHT
-    __array_ufunc__ = None  # NumPy and pandas then leave `X @ v` and `y - v` to this class
-    __pandas_priority__ = 5000
+    __pandas_priority__ = 5000  # pandas then leaves `y - v` to this class
     __hash__ = object.__hash__
 
-    @abstractmethod
-    def value(self, values: Values) -> Array: ...
+    def __init__(self, shape: Shape, axes: Axes | None = None, children: tuple[Vector, ...] = ()) -> None:
+        self.shape = shape
+        self.size = math.prod(shape)
+        self.axes: Axes = (None,) * len(shape) if axes is None else axes
+        self.children = children
 
     @abstractmethod
-    def rewrite(self, reader: Reader) -> Affine:
+    def value(self, values: Values) -> Array:
+        """Its entries as numbers, row after row."""
+
+    @abstractmethod
+    def rewrite(self, reader: Lowering) -> Affine:
         """The vector over the program's columns. Only `reader.lower` calls this."""
 
     @abstractmethod
     def text(self, name: Namer) -> str: ...
 
-    def entry(self, j: int) -> Any:
-        """One entry, as a Pyomo expression."""
-        return Reduction(self if self.size == 1 else self.take(np.array([j]), str(j)))
-
-    def take(self, index: Array, shown: str) -> Vector:
-        return Mapped(selection(index, self.size), self, f"{{}}[{shown}]")
+    @abstractmethod
+    def entry(self, j: int) -> Expression:
+        """One entry, counting row after row, as a Pyomo expression."""
 
     def nested(self, name: Namer, binding: int) -> str:
         return self.text(name) if self.binding >= binding else f"({self.text(name)})"
@@ -74,11 +85,13 @@ class Vector(ABC):
 
     @cached_property
     def leaves(self) -> list[Operands]:
-        return list(dict.fromkeys(node.operands for node in self.nodes() if isinstance(node, Leaf)))
+        return list(dict.fromkeys(leaf for child in self.children for leaf in child.leaves))
 
     @cached_property
-    def items(self) -> tuple[Any, ...]:
+    def items(self) -> tuple[Expression, ...]:
         """Every Pyomo object that the vector depends on."""
+        if len(self.children) == 1:
+            return self.children[0].items
         return tuple(item for leaf in self.leaves for item in leaf.items)
 
     @cached_property
@@ -89,296 +102,105 @@ class Vector(ABC):
     def has_atoms(self) -> bool:
         return any(child.has_atoms for child in self.children)
 
+    @cached_property
+    def has_variables(self) -> bool:
+        """False for numbers and Params."""
+        return any(child.has_variables for child in self.children)
+
     def substituted(self, leaves: dict[Operands, Operands]) -> Vector:
         twin = copy.copy(self)
-        for cached in ("leaves", "items", "entries"):
+        for cached in ("leaves", "items", "entries", "has_variables"):
             vars(twin).pop(cached, None)
         twin.children = tuple(child.substituted(leaves) for child in self.children)
-        if isinstance(twin, Leaf):
-            twin.operands = leaves[twin.operands]
         return twin
 
-    def _labels(self) -> Operands:
-        """The leaf whose labels the entries still have, if there is one."""
-        same_order = (child for child in self.children if child.size == self.size and not isinstance(self, Mapped))
-        return next(filter(lambda found: found.keys, (child._labels() for child in same_order)), Operands([]))
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
 
     @property
-    def shape(self) -> tuple[int]:
-        return (self.size,)
+    def is_scalar(self) -> bool:
+        """A scalar has one entry, and stretches to any shape."""
+        return not self.shape
 
     @property
     def T(self) -> Vector:
-        return self
+        return call(np.transpose, self)
 
     def __len__(self) -> int:
-        return self.size
+        return self.shape[0] if self.shape else 1
 
     def __iter__(self) -> Iterator[Any]:
+        if self.ndim == 2:
+            return (self[i] for i in range(len(self)))
         return map(self.entry, range(self.size))
 
     def __repr__(self) -> str:
         return self.text(lambda data: "")
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        boxed = np.empty((), object)  # which tells SciPy's sparse matrices to leave `X @ v` to this class
-        boxed[()] = self
-        return boxed
-
     def is_numeric_type(self) -> bool:
-        return False  # which tells Pyomo the same
+        return False  # which tells Pyomo to leave `m.t * v` to this class
 
-    def _position(self, index: Any) -> int:
-        if isinstance(index, str):
-            return self._labels().position(index)
-        if not isinstance(index, Integral) or isinstance(index, bool):
-            raise InputError(f"an index must be a whole number or a name, not {index!r}")
-        if not -self.size <= int(index) < self.size:
-            raise InputError(f"index {index} is outside a vector of shape {self.shape}")
-        return int(index) % self.size
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        """The entries, as an array of Pyomo expressions with no labels."""
+        caller = sys._getframe(1)
+        module = caller.f_globals.get("__name__", "")
+        if module.startswith("scipy.sparse"):
+            # SciPy's sparse matrices have no hook. They leave `X @ v` to v only if it is no array to NumPy.
+            boxed = np.empty((), object)
+            boxed[()] = self
+            return boxed
+        if module.startswith("pandas") and caller.f_code.co_name == "dot":
+            raise NotInLanguageError("import pandas before calling vec, or `@` cannot match a DataFrame's labels")
+        if dtype is not None and np.dtype(dtype) != object:
+            raise NotInLanguageError(f"{self!r} holds variables, and numbers are needed here")
+        return np.fromiter(self.entries.items, object, self.size).reshape(self.shape)
 
-    def positions(self, index: Any) -> Array:
-        """Of a slice, a mask, or a list of positions or names."""
-        if isinstance(index, slice):
-            return np.arange(self.size)[index]
-        listed = np.asarray(index)
-        if listed.ndim != 1 or (listed.dtype == bool and listed.shape != self.shape):
-            raise InputError(f"an index of shape {listed.shape} cannot choose from a vector of shape {self.shape}")
-        return np.flatnonzero(listed) if listed.dtype == bool else np.array([*map(self._position, index)], int)
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
+        if method != "__call__":
+            raise NotInLanguageError(f"{name_of(ufunc)}.{method} cannot take a vector of variables")
+        if "out" in keywords:
+            raise NotInLanguageError(f"{name_of(ufunc)} cannot write variables into an array; use a = a + v, not +=")
+        return call(ufunc, *inputs, **keywords)
 
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, tuple):
-            raise InputError(f"a vector of shape {self.shape} takes one index, not {len(index)}; list them in [ ]")
-        if np.isscalar(index):
-            return self.entry(self._position(index))
-        places = self.positions(index)
-        if isinstance(index, slice):
-            ends = ("" if end is None else str(end) for end in (index.start, index.stop, index.step))
-            return self.take(places, ":".join(ends).removesuffix(":"))
-        return self.take(places, str(places.tolist()) if len(places) <= 4 else f"{len(places)} entries")
+    def __array_function__(
+        self, function: Callable[..., Any], types: object, arguments: tuple[Any, ...], keywords: dict[str, Any]
+    ) -> Any:
+        return call(function, *arguments, **keywords)
 
-    def sum(self) -> Any:
-        return Mapped(sparse.csr_array(np.ones((1, self.size))), self, "{}.sum()").entry(0)
-
-    def _pair(self, other: Any, sign: str) -> Vector:
-        other = as_vector(aligned(other, self._labels()))
-        if other.size != self.size and not (other.is_scalar or self.is_scalar):
-            raise InputError(f"shapes {self.shape} and {other.shape} do not match in {sign}")
-        return other
-
-    def __add__(self, other: Any) -> Vector:
-        return Combined(self, "+", self._pair(other, "+"))
-
-    def __radd__(self, other: Any) -> Vector:
-        return Combined(self._pair(other, "+"), "+", self)
-
-    def __sub__(self, other: Any) -> Vector:
-        return Combined(self, "-", self._pair(other, "-"))
-
-    def __rsub__(self, other: Any) -> Vector:
-        return Combined(self._pair(other, "-"), "-", self)
-
-    def __mul__(self, other: Any) -> Vector:
-        return Combined(self._pair(other, "*"), "*", self)
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, other: Any) -> Vector:
-        return Combined(self, "/", self._pair(other, "/"))
-
-    def __neg__(self) -> Vector:
-        return self * -1
-
-    def __pos__(self) -> Vector:
-        return self
-
-    def __pow__(self, power: Any) -> Vector:
-        raise InputError("a vector has no powers; for the sum of its squares, use sum_squares")
-
-    def __rmatmul__(self, matrix: Any) -> Any:
-        if isinstance(matrix, Vector) or (np.ndim(matrix) == 1 and np.asarray(matrix).dtype == object):
-            return (self * matrix).sum()
-        known = (node.matrix for node in self.nodes() if isinstance(node, Mapped))
-        factor, is_row = as_factor(matrix, self._labels(), known, self.shape)
-        result = Mapped(factor, self)
-        return result.entry(0) if is_row else result
-
-    def __matmul__(self, matrix: Any) -> Any:
-        matrix = np.asarray(matrix) if isinstance(matrix, list | tuple) else matrix
-        shape: tuple[int, ...] = getattr(matrix, "shape", ())
-        if len(shape) == 2 and shape[0] != self.size:
-            raise InputError(f"shapes {self.shape} and {shape} do not match in @")
-        return self.__rmatmul__(getattr(matrix, "T", matrix))
-
-    def __abs__(self) -> Vector:
-        from dantzig_lab.algebra.atoms.absolute import Absolute
-
-        return Absolute(self)
+    __getitem__ = _operator(operator.getitem)
+    __add__, __radd__ = _operator(np.add), _reflected(np.add)
+    __sub__, __rsub__ = _operator(np.subtract), _reflected(np.subtract)
+    __mul__, __rmul__ = _operator(np.multiply), _reflected(np.multiply)
+    __truediv__, __rtruediv__ = _operator(np.divide), _reflected(np.divide)
+    __matmul__, __rmatmul__ = _operator(np.matmul), _reflected(np.matmul)
+    __pow__ = _operator(np.power)
+    __neg__ = _operator(np.negative)
+    __pos__ = _operator(np.positive)
+    __abs__ = _operator(np.absolute)
 
     # A comparison is one Pyomo relation, which the compiler turns into a row for each entry.
+    __le__ = _operator(np.less_equal)
+    __ge__ = _operator(np.greater_equal)
+    __lt__ = _operator(np.less)
+    __gt__ = _operator(np.greater)
 
-    def __le__(self, other: Any) -> Any:
-        from dantzig_lab.algebra.atoms.largest import Largest
+    def __eq__(self, other: object) -> Relation:
+        return call(np.equal, self, other)
 
-        return Largest(self - other).entry(0) <= 0
+    def __ne__(self, other: object) -> Relation:
+        return call(np.not_equal, self, other)
 
-    def __ge__(self, other: Any) -> Any:
-        return self._pair(other, ">=") - self <= 0
+    sum = _method(np.sum)
+    mean = _method(np.mean)
+    max = _method(np.max)
+    min = _method(np.min)
+    cumsum = _method(np.cumsum)
+    dot = _method(np.dot)
+    diagonal = _method(np.diagonal)
+    trace = _method(np.trace)
+    transpose = _method(np.transpose)
+    flatten = ravel = _method(np.ravel)
 
-    def __eq__(self, other: Any) -> Any:
-        from dantzig_lab.algebra.atoms.norm_inf import NormInf
-
-        return NormInf(self - other).entry(0) <= 0
-
-
-class Leaf(Vector):
-    def __init__(self, operands: Operands, is_scalar: bool = False, shown: str = "") -> None:
-        self.operands, self.size, self.is_scalar, self.shown = operands, len(operands), is_scalar, shown
-
-    def value(self, values: Values) -> Array:
-        return values(self.operands)
-
-    def rewrite(self, reader: Reader) -> Affine:
-        return reader.resolve(self.operands)
-
-    def entry(self, j: int) -> Any:
-        return self.operands.items[j]
-
-    def take(self, index: Array, shown: str) -> Vector:
-        items = self.operands.items
-        return Leaf(Operands([items[j] for j in index.tolist()]), shown=f"{self!r}[{shown}]")
-
-    def _labels(self) -> Operands:
-        return self.operands
-
-    def text(self, name: Namer) -> str:
-        if self.shown or self.operands.component is not None:
-            return self.shown or self.operands.component.name
-        if self.is_scalar:
-            item = self.operands.items[0]
-            return f"({item})" if getattr(item, "PRECEDENCE", None) else str(item)
-        return f"[{', '.join(map(str, self.operands.items[:3]))}{', …' * (self.size > 3)}]"
-
-
-class Constant(Vector):
-    def __init__(self, numbers: Array, is_scalar: bool = False) -> None:
-        self.numbers, self.size, self.is_scalar = numbers, len(numbers), is_scalar
-
-    def value(self, values: Values) -> Array:
-        return self.numbers
-
-    def rewrite(self, reader: Reader) -> Affine:
-        return Affine.constant(self.numbers)
-
-    def entry(self, j: int) -> float:
-        return float(self.numbers[j])
-
-    def text(self, name: Namer) -> str:
-        if self.is_scalar:
-            return f"{self.numbers[0]:g}"
-        return name(self.numbers) or f"<{self.size} numbers>"
-
-
-class Combined(Vector):
-    """Two vectors added, subtracted, multiplied or divided, entry by entry."""
-
-    OPERATIONS = (("+", operator.add), ("-", operator.sub), ("*", operator.mul), ("/", operator.truediv))
-
-    def __init__(self, left: Vector, sign: str, right: Vector) -> None:
-        if sign == "/" and isinstance(right, Constant) and not right.numbers.all():
-            raise InputError("a vector is divided by zero")
-        self.children, self.sign, self.binding = (left, right), sign, SUM if sign in "+-" else PRODUCT
-        self.size, self.is_scalar = right.size if left.is_scalar else left.size, left.is_scalar and right.is_scalar
-
-    def _apply(self, parts: Any) -> Any:
-        return reduce(dict(self.OPERATIONS)[self.sign], parts)
-
-    def value(self, values: Values) -> Array:
-        return self._apply(child.value(values) for child in self.children)
-
-    def entry(self, j: int) -> Any:
-        return self._apply(child.entry(0 if child.is_scalar else j) for child in self.children)
-
-    def rewrite(self, reader: Reader) -> Affine:
-        parts = (reader.lower(child) for child in self.children)
-        left, right = (
-            part if len(part) == self.size else reader.compact(part)[np.zeros(self.size, int)] for part in parts
-        )
-        if self.sign in "+-":
-            return self._apply((left, right))
-        if self.sign == "*" and left.is_constant:
-            return right * left.offset
-        if not right.is_constant:
-            raise Refusal(f"has a nonlinear term ({self!r}); a variable may be scaled only by numbers and Params")
-        if self.sign == "/" and not right.offset.all():
-            raise Refusal("divides by zero")
-        return left * (right.offset if self.sign == "*" else 1 / right.offset)
-
-    def text(self, name: Namer) -> str:
-        left, right = self.children
-        first, second = left.nested(name, self.binding), right.nested(name, self.binding + 1)
-        if (first, self.sign) in (("-1", "*"), ("0", "-")):
-            return f"-{second}"
-        return first if second == "0" and self.sign in "+-" else f"{first} {self.sign} {second}"
-
-
-class Mapped(Vector):
-    """A CSR matrix or a Design times a vector. `pattern` is how it prints, where it is more than a product."""
-
-    def __init__(self, matrix: Any, inner: Vector, pattern: str = "") -> None:
-        self.matrix, self.children, self.pattern, self.size = matrix, (inner,), pattern, matrix.shape[0]
-        self.binding = TIGHT if pattern else PRODUCT
-
-    def value(self, values: Values) -> Array:
-        return self.matrix @ self.children[0].value(values)
-
-    def rewrite(self, reader: Reader) -> Affine:
-        return reader.multiply(self.matrix, reader.lower(self.children[0]))
-
-    def entry(self, j: int) -> Any:
-        inner = self.children[0]
-        if self.size == 1 and inner.has_atoms:
-            return Reduction(self)
-        if isinstance(self.matrix, Design):
-            return Dot(Row(self.matrix, j), None, inner.entries)
-        stored = slice(*self.matrix.indptr[j : j + 2])
-        return Dot(self.matrix.data[stored], self.matrix.indices[stored], inner.entries)
-
-    def text(self, name: Namer) -> str:
-        inner, (height, width) = self.children[0], self.matrix.shape
-        if self.pattern:
-            return self.pattern.replace("{}", inner.nested(name, SUM if "({})" in self.pattern else TIGHT), 1)
-        label = (
-            name(self.matrix)
-            or getattr(self.matrix, "label", "")
-            or (f"<{height} x {width}>" if height > 1 else f"<{width} numbers>")
-        )
-        return f"{label} @ {inner.nested(name, TIGHT)}"
-
-
-def as_vector(values: Any) -> Vector:
-    """Of a vector, an indexed component, numbers, or Pyomo expressions. One number or expression is a scalar."""
-    if isinstance(values, Vector):
-        return values
-    if isinstance(values, NumericValue):
-        return Leaf(Operands([values]), is_scalar=True)
-    if isinstance(values, Real) or (isinstance(values, np.ndarray) and not values.ndim):
-        return Constant(as_real(values, "a number").reshape(1), is_scalar=True)
-    if len(getattr(values, "shape", (0,))) != 1:
-        raise InputError(f"a vector is needed here, not something of shape {values.shape}")
-    if not (isinstance(values, np.ndarray) and values.dtype != object):
-        operands = operands_of(values)
-        if not all(isinstance(item, Real) for item in operands.items):
-            if stray := [item for item in operands.items if not isinstance(item, Real | NumericValue)]:
-                raise InputError(f"a vector's entries must be numbers or expressions, not {type(stray[0]).__name__}")
-            return Leaf(operands)
-        values = operands.items
-    numbers = np.array(as_real(values, "a vector"))
-    require_finite(numbers, "a vector")
-    return Constant(numbers)
-
-
-def vec(component: Any) -> Any:
-    """A lazy vector of an indexed Var, Expression or Param, or of a list of expressions, in their order."""
-    let_others_defer(Vector)
-    return as_vector(component)
+    def reshape(self, *shape: int | Shape, order: str = "C") -> Vector:
+        return call(np.reshape, self, shape[0] if len(shape) == 1 else shape, order)

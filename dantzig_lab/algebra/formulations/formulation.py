@@ -11,23 +11,21 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from dantzig_lab.algebra.expressions.dot import forget_rules
-from dantzig_lab.algebra.expressions.operands import building_with
+from dantzig_lab.algebra.expressions.labels import building_with
+from dantzig_lab.algebra.expressions.lam import Lambda
 from dantzig_lab.core.errors import InputError, UnsupportedError, unknown
 from dantzig_lab.core.kinds import Kind
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.pyomo_types import Model
 
-from .built import Lambda, guard, name_predictors
+from .built import guard, name_predictors
 
-Model: TypeAlias = Any
-"""A `pyo.ConcreteModel`. Its components are attached at run time, out of a type checker's sight."""
-Expression: TypeAlias = Any
-Relation: TypeAlias = Any
 WRITTEN = f"{__package__}.written"
 
 
@@ -146,8 +144,8 @@ class Formulation:
     @property
     def extensions_see_data(self) -> bool:
         def sees(extension: Any) -> bool:
-            if hasattr(extension, "used"):  # a config's expressions
-                return not extension.used.isdisjoint({"X", "y", "r"})
+            if hasattr(extension, "sees_data"):  # a config's expressions
+                return extension.sees_data
             return any(each.name == "problem" for each in _parameters(extension))
 
         return any(map(sees, self.extensions))
@@ -198,24 +196,29 @@ class Formulation:
     def _refuse_unused(self, name: str) -> None:
         raise InputError(f"{self.name} has no use for this: " + unknown("parameter", name, self.param_names))
 
+    def _extended(self, model: Model, extension: Callable[..., Any], problem: Problem | None, params: _Params) -> Model:
+        returned = self._call(extension, (model,), problem, params)
+        if returned is None:
+            return model
+        if not _is_model(returned):
+            wanted = "it must change its model and return nothing"
+            raise InputError(f"{title_of(extension)} returned {type(returned).__name__}; {wanted}")
+        return returned
+
     def _build(self, problem: Problem | None, lam: Any, param: Lambda | None) -> Model:
         """`lam` is what the functions see as `problem.lam`, and `param` becomes `m.lam`."""
         params = _Params(self.params)
         seen = problem and problem.but(lam=lam, params=params)
-        with building_with(problem.names if problem else None):
+        with building_with(problem):
             model = self._call(self.function, (seen,) if self.takes_data else (), seen, params)
-        if not _is_model(model):
-            wanted = "it must return a Pyomo model (an extension goes through `extend`, or `extends` in a config)"
-            raise InputError(f"{title_of(self.function)} returned {type(model).__name__}; {wanted}")
-        _furnish(model, problem, param)
-        model._shipped = frozenset(model.component_map() if self.is_shipped else ())
-        for extension in self.extensions:
-            if _is_model(returned := self._call(extension, (model,), seen, params)):
-                model = returned
-            elif returned is not None:
-                wanted = "it must change its model and return nothing"
-                raise InputError(f"{title_of(extension)} returned {type(returned).__name__}; {wanted}")
+            if not _is_model(model):
+                wanted = "it must return a Pyomo model (an extension goes through `extend`, or `extends` in a config)"
+                raise InputError(f"{title_of(self.function)} returned {type(model).__name__}; {wanted}")
             _furnish(model, problem, param)
+            model._shipped = frozenset(model.component_map() if self.is_shipped else ())
+            for extension in self.extensions:
+                model = self._extended(model, extension, seen, params)
+                _furnish(model, problem, param)
         for name in params.keys() - params.used:
             self._refuse_unused(name)
         return model

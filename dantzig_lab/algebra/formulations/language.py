@@ -3,52 +3,49 @@
 from __future__ import annotations
 
 import ast
+import inspect
 import math
 import operator
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from dantzig_lab.algebra.atoms import FUNCTIONS as ATOMS
-from dantzig_lab.algebra.expressions.vectors import Vector, as_vector
+from dantzig_lab.algebra.expressions.arithmetic import in_one_shape
+from dantzig_lab.algebra.expressions.indexing import sliced
+from dantzig_lab.algebra.expressions.nodes import as_result, as_vector
+from dantzig_lab.algebra.expressions.vectors import Shape, Vector
 from dantzig_lab.core.errors import ExcerptError, InputError, TooLargeError, require_memory, unknown
 from dantzig_lab.core.linalg.design import Design
 from dantzig_lab.core.silence import ignoring_warnings
+
+from .functions import FUNCTIONS, METHODS, NUMPY, Listed, as_value, is_pandas
 
 MOST_CHARACTERS, MOST_DEPTH = 2000, 60
 LARGEST_NUMBER, LARGEST_POWER = 1e30, 100
 
 
-def _of_numbers(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def checked(values: Any) -> Any:
-        if not isinstance(values, Real | np.ndarray):
-            raise InputError(f"{function.__name__} takes numbers and parameters, not a variable or lam")
-        return function(np.asarray(values, dtype=float))
-
-    return checked
-
-
-def _total(values: Any) -> Any:
-    return values.sum() if hasattr(values, "sum") else values
-
-
-FUNCTIONS: dict[str, Any] = {
-    **ATOMS,
-    "abs": abs,
-    "sum": _total,
-    "sqrt": _of_numbers(np.sqrt),
-    "log": _of_numbers(np.log),
-}
 OPERATORS: dict[type, Any] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,
     ast.FloorDiv: operator.floordiv, ast.MatMult: operator.matmul, ast.Pow: operator.pow,
     ast.USub: operator.neg, ast.UAdd: operator.pos,
 }  # fmt: skip
 RELATIONS = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "=="}
+ATTRIBUTES = ("T", "index", "columns")
 Where = tuple[str | int, ...]
+
+
+def _numpy_name(node: ast.expr) -> str:
+    """Such as np.linalg.norm; or "" if the node is no attribute of `np`."""
+    parts = []
+    while isinstance(node, ast.Attribute):
+        parts.append(node.attr)
+        node = node.value
+    is_numpy = parts and isinstance(node, ast.Name) and node.id == "np"
+    return ".".join(["np", *reversed(parts)]) if is_numpy else ""
 
 
 def _is_matrix(value: Any) -> bool:
@@ -104,10 +101,41 @@ class Formula:
         for part, in_index in self._parts(node, is_index):
             self._check(part, depth + 1, in_index)
 
+    def _in_numpy(self, node: ast.expr) -> str:
+        return "" if "np" in self._names else _numpy_name(node)
+
+    def _unknown_attribute(self, node: ast.Attribute) -> ExcerptError:
+        column = len(self.text.encode()[: node.end_col_offset].decode()) - len(node.attr)
+        return self._error(column, unknown("attribute", node.attr, [*ATTRIBUTES, *(f"{name}()" for name in METHODS)]))
+
+    def _callee(self, node: ast.Call) -> tuple[Callable[..., Any], list[ast.expr]]:
+        """The function that is called and, if it is a method, what it is called on. The arguments must fit it."""
+        receiver = []
+        if isinstance(node.func, ast.Attribute) and not self._in_numpy(node.func):
+            name, receiver = node.func.attr, [node.func.value]
+            if name not in METHODS:
+                raise self._unknown_attribute(node.func)
+            function = METHODS[name]
+        else:
+            name = getattr(node.func, "id", "") or self._in_numpy(node.func)
+            known = NUMPY if name.startswith("np.") else FUNCTIONS
+            if not callable(function := known.get(name)):  # type: ignore[assignment]
+                raise self.error(node, unknown("function", name, known))
+        signature = inspect.signature(function)
+        try:
+            if not (receiver or node.args):
+                raise TypeError("it needs an argument")
+            signature.bind(*receiver, *node.args, **{str(each.arg): each for each in node.keywords})
+        except TypeError as error:
+            advice = f"; to compare entry by entry, use {name}imum" if name in ("max", "min") else ""
+            listed = ", ".join(signature.parameters)
+            raise self.error(node, f"{name} takes ({listed}): {error}{advice}") from None
+        return function, receiver
+
     def _parts(self, node: Any, is_index: bool) -> list[tuple[Any, bool]]:
         """The nodes below this one, each with whether it stands in an index. Raises for anything not allowed."""
         match node:
-            case ast.Constant(value=str()) if is_index:
+            case ast.Constant(value=str() | None) if is_index:
                 return []
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 if not abs(value) <= LARGEST_NUMBER:
@@ -130,24 +158,18 @@ class Formula:
                 raise self.error(right, "write a power with **, not ^")
             case ast.UnaryOp(op=sign, operand=operand) if type(sign) in OPERATORS:
                 return [(operand, False)]
-            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
-                if name not in FUNCTIONS:
-                    raise self.error(node, unknown("function", name, FUNCTIONS))
-                most = 2 if name.startswith("norm") else 1
-                if not 1 <= len(arguments) <= most - len(keywords) or any(each.arg != "groups" for each in keywords):
-                    raise self.error(node, f"{name} takes one argument" + ", and perhaps groups" * (most - 1))
-                return [
-                    (arguments[0], False),
-                    *((each, True) for each in (*arguments[1:], *(k.value for k in keywords))),
-                ]
-            case (
-                ast.Call(func=ast.Attribute(value=value, attr="sum"), args=[], keywords=[])
-                | ast.Attribute(value=value, attr="T")
+            case ast.Call(func=function, args=arguments, keywords=keywords) if isinstance(
+                function, ast.Name | ast.Attribute
             ):
+                _, receiver = self._callee(node)
+                first, *others = [*receiver, *arguments]
+                return [(first, False), *((each, True) for each in (*others, *(each.value for each in keywords)))]
+            case ast.Attribute() if self._in_numpy(node) == "np.inf":
+                return []
+            case ast.Attribute(value=value, attr=name):
+                if name not in ATTRIBUTES:
+                    raise self._unknown_attribute(node)
                 return [(value, False)]
-            case ast.Call(func=ast.Attribute() as attribute) | (ast.Attribute() as attribute):
-                column = len(self.text.encode()[: attribute.end_col_offset].decode()) - len(attribute.attr)
-                raise self._error(column, unknown("attribute", attribute.attr, ["T", "sum()"]))
             case ast.Subscript(value=value, slice=index):
                 return [
                     (value, False),
@@ -163,13 +185,16 @@ class Formula:
         return self._value(self.tree, scope)
 
     def sides(self, scope: Mapping[str, Any]) -> tuple[list[Vector], list[str]]:
-        """A relation's operands, and the signs between them."""
+        """A relation's operands, in one shape and one order but for any scalars; and the signs between them."""
         assert isinstance(self.tree, ast.Compare)
-        sides = [self.checked(part, as_vector, self._value(part, scope)) for part in self._compared()]
-        for part, side in zip(self._compared(), sides, strict=True):
+        parts = self._compared()
+        sides = [self.checked(part, as_vector, self._value(part, scope)) for part in parts]
+        for part, side in zip(parts, sides, strict=True):
             for other in sides:
-                if side.size != other.size and not (side.is_scalar or other.is_scalar):
+                lengths = zip(side.shape[::-1], other.shape[::-1], strict=False)
+                if any(a != b and 1 not in (a, b) for a, b in lengths):
                     raise self.error(part, f"shapes {side.shape} and {other.shape} cannot be compared")
+        sides = self.checked(self.tree, in_one_shape, sides, "a comparison")[0]
         return sides, [RELATIONS[type(sign)] for sign in self.tree.ops]
 
     def checked(self, node: Any, function: Any, *arguments: Any) -> Any:
@@ -209,13 +234,15 @@ class Formula:
                 return self.checked(node, _apply, type(sign), self._value(left, scope), self._value(right, scope))
             case ast.UnaryOp(op=sign, operand=operand):
                 return self.checked(node, OPERATORS[type(sign)], self._value(operand, scope))
-            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
-                values = (self._value(each, scope) for each in (*arguments, *(each.value for each in keywords)))
-                return self.checked(node, FUNCTIONS[name], *values)
-            case ast.Call(func=ast.Attribute(value=value)):
-                return self.checked(node, _total, self._value(value, scope))
-            case ast.Attribute(value=value):
-                return getattr(inner := self._value(value, scope), "T", inner)
+            case ast.Call(args=arguments, keywords=keywords):
+                function, receiver = self._callee(node)
+                named = {str(each.arg): self._value(each.value, scope) for each in keywords}
+                values = (self._value(each, scope) for each in (*receiver, *arguments))
+                return self.checked(node, partial(function, **named), *values)
+            case ast.Attribute() if self._in_numpy(node):
+                return NUMPY[self._in_numpy(node)]
+            case ast.Attribute(value=value, attr=name):
+                return self.checked(node, _attribute, self._value(value, scope), name)
             case ast.Subscript(value=value, slice=index):
                 return self.checked(index, _subscript, self._value(value, scope), self._value(index, scope), scope)
             case ast.Slice(lower=lower, upper=upper, step=step):
@@ -225,34 +252,28 @@ class Formula:
         return self.checked(node, as_value, [self._value(each, scope) for each in node.elts])
 
 
-class Listed:
-    """Names, or groups of different sizes. It only indexes: a Python list could also be repeated without bound."""
-
-    def __init__(self, entries: list[Any]) -> None:
-        self.entries = entries
-
-    def __len__(self) -> int:
-        return len(self.entries)
-
-    def __getitem__(self, index: int) -> Any:
-        return self.entries[index]
+def _are_numbers(left: Any, right: Any) -> bool:
+    """Whether both are matrices with no variables."""
+    return all(_is_matrix(each) and not isinstance(each, Vector) for each in (left, right))
 
 
-def as_value(given: Any) -> Any:
-    """A parameter or a list, as the expressions use it."""
-    if isinstance(given, str):
-        return Listed([given])
-    if not isinstance(given, list | tuple | range):
-        return given
-    entries = [each if isinstance(each, str) else as_value(each) for each in given]
-    if all(isinstance(each, Real | np.ndarray) for each in entries) and len({np.shape(each) for each in entries}) < 2:
-        require_memory(8.0 * sum(map(np.size, entries)), "this list", "shorten it")
-        return np.array(entries)
-    return (
-        Listed(entries)
-        if all(isinstance(each, str | Real | np.ndarray | Listed) for each in entries)
-        else as_vector(entries)
-    )
+def _require_broadcast(left: Shape, right: Shape) -> None:
+    try:
+        shape = np.broadcast_shapes(left, right)
+    except ValueError:
+        raise InputError(f"shapes {left} and {right} do not match") from None
+    if shape not in (left, right):
+        require_memory(8.0 * math.prod(shape), "this column beside this row", "make them shorter")
+
+
+def _attribute(value: Any, name: str) -> Any:
+    if name == "T":
+        return getattr(value, "T", value)
+    axes = as_vector(value).axes
+    axis = ATTRIBUTES.index(name) - 1
+    if axis >= len(axes) or (labels := axes[axis]) is None:
+        raise InputError(f"this has no labelled {name}")
+    return Listed(labels.visible)
 
 
 def _apply(sign: type, left: Any, right: Any) -> Any:
@@ -260,13 +281,17 @@ def _apply(sign: type, left: Any, right: Any) -> Any:
         if not (isinstance(right, Real) and abs(float(right)) <= LARGEST_POWER):
             raise InputError(f"a power must be a plain number or parameter, up to the limit of {LARGEST_POWER}")
         left, right = (float(left) if isinstance(left, Real) else left), float(right)
-    elif sign is ast.MatMult and _is_matrix(left) and _is_matrix(right) and not sparse.issparse(left):
+    elif sign is ast.MatMult and _are_numbers(left, right) and not sparse.issparse(left):
         require_memory(8.0 * left.shape[0] * right.shape[1], "this product of matrices", "multiply a vector first")
-    elif sign is not ast.MatMult and _is_matrix(left) and _is_matrix(right) and left.shape != right.shape:
-        raise InputError(f"shapes {left.shape} and {right.shape} do not match")
+    elif sign is not ast.MatMult and (_is_matrix(left) or _is_matrix(right)):
+        _require_broadcast(getattr(left, "shape", ()), getattr(right, "shape", ()))
+    if is_pandas(left) and is_pandas(right) and sign in (ast.Add, ast.Sub, ast.Mult, ast.Div):
+        return as_result(OPERATORS[sign](as_vector(left), right))  # pandas would leave NaN where labels differ
     # NumPy would make an array of Pyomo expressions, one at a time.
     if any(hasattr(each, "is_potentially_variable") for each in (left, right)):
-        left, right = (as_vector(each) if isinstance(each, np.ndarray | Mapping) else each for each in (left, right))
+        left, right = (
+            as_vector(each) if isinstance(each, np.ndarray) or is_pandas(each) else each for each in (left, right)
+        )
     result = OPERATORS[sign](left, right)
     return math.inf if isinstance(result, int) and abs(result) > 1e300 else result
 
@@ -280,10 +305,16 @@ def _part_of_operator(X: Design, rows: Any, columns: Any = slice(None)) -> Any:
 def _subscript(value: Any, index: Any, scope: Any) -> Any:
     if isinstance(value, Vector | Mapping):
         return value[index]
+    if is_pandas(value):
+        chosen = as_vector(value)[index]
+        return as_result(chosen) if isinstance(chosen, Vector) else chosen
     if not hasattr(value, "shape"):
         raise InputError("only a vector or a matrix can be indexed")
     places = index if isinstance(index, tuple) else (index,)
     places = tuple(scope.positions(each) if isinstance(each, str | Listed) else each for each in places)
+    for length, place in zip(value.shape, places, strict=False):
+        if isinstance(place, slice) and not any(each is None for each in places):
+            sliced(length, place)  # which warns if it is empty
     if isinstance(value, Design):
         return _part_of_operator(value, *places)
     chosen = value[places]

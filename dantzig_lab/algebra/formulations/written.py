@@ -2,139 +2,168 @@
 
 from __future__ import annotations
 
+import ast
 import keyword
-import operator
 from collections.abc import Collection, Mapping
-from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import ProductExpression
+from pyomo.core.expr.visitor import identify_mutable_parameters
 
-from dantzig_lab.algebra.expressions.operands import position_of
-from dantzig_lab.algebra.expressions.vectors import Vector, as_vector, vec
-from dantzig_lab.core.errors import ExcerptError, InputError, require_memory, unknown
+from dantzig_lab.core.errors import ExcerptError, unknown, warn
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.pyomo_types import Expression, Model
+from dantzig_lab.core.silence import ignoring_warnings
 
 from .built import name_predictors
-from .formulation import Model
-from .language import FUNCTIONS, Formula, Where, as_value
+from .components import DOMAINS, Declared, add_component, add_variable, constraints_of
+from .functions import RESERVED
+from .language import MOST_CHARACTERS, Formula, Where
+from .scope import Scope
 
 KEYS = ("minimize", "maximize", "penalty", "subject_to", "variables")
 DATA_NAMES = ("beta", "X", "y", "r", "lam", "n", "p")
-DOMAINS = {"real": pyo.Reals, "nonnegative": pyo.NonNegativeReals, "integer": pyo.Integers, "binary": pyo.Binary}
+RESPONSE_NAMES = ("Y", "k")  # a parameter or a variable may take one of these for itself
 VARIABLE_KEYS = ("size", "lower", "upper", "domain")
-BYTES_PER_VARIABLE = 1000
-MOST_VARIABLES = 10_000_000
-COMPARE = {"<=": operator.le, ">=": operator.ge, "==": operator.eq}
 
 
-class Declared(NamedTuple):
-    domain: str
-    formulas: dict[str, Formula]
-    """Of its size and its bounds, where it has them."""
+def _is_relation(text: str) -> bool:
+    try:
+        with ignoring_warnings():
+            return len(text) <= MOST_CHARACTERS and isinstance(ast.parse(text, mode="eval").body, ast.Compare)
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        return False
+
+
+def _one_for_each_line(given: Any, where: Where) -> list[Any]:
+    """A line that compares starts a new constraint, if the one before it is complete. Any other line continues it."""
+    if not isinstance(given, str):
+        return [given]
+    found: list[str] = []
+    for line in filter(None, map(str.strip, given.splitlines())):
+        has_sign = any(sign in line for sign in ("<=", ">=", "=="))
+        if not found or not (has_sign and _is_relation(found[-1])) or line.startswith(("<", ">", "=")):
+            found[-1:] = [" ".join([*found[-1:], line])]
+        elif line.startswith(("+", "- ")):
+            raise ExcerptError(
+                f"the line {line!r:.60} may continue the constraint above it, or be a new one; make a list with one "
+                "constraint in each entry",
+                where,
+            )
+        else:
+            found.append(line)
+    return found or [given]
 
 
 def _named(given: Any, key: str) -> list[tuple[str, Any, Where]]:
     """A mapping's entries; or those of a list or of one text, under names made for them."""
     if isinstance(given, Mapping):
-        return [(str(name), value, (key, str(name))) for name, value in given.items()]
+        named = []
+        for name, value in given.items():
+            where: Where = key, str(name)
+            texts = _one_for_each_line(value, where)
+            named += [(f"{name}{k + 1 if len(texts) > 1 else ''}", text, where) for k, text in enumerate(texts)]
+        return named
     if isinstance(given, list | tuple):
-        return [(f"constraint{k + 1}", value, (key, k)) for k, value in enumerate(given)]
-    return [] if given is None else [("constraint1", given, (key,))]
+        placed: list[tuple[Any, Where]] = [(value, (key, k)) for k, value in enumerate(given)]
+    else:
+        placed = [] if given is None else [(given, (key,))]
+    lines = [(text, where) for value, where in placed for text in _one_for_each_line(value, where)]
+    return [(f"constraint{k + 1}", text, where) for k, (text, where) in enumerate(lines)]
 
 
-class Scope(dict[str, Any]):
-    """What the names stand for. A vector is made only if an expression asks for it."""
+def _variables_in(entry: Mapping[str, Any]) -> Mapping[str, Any]:
+    variables = entry.get("variables") or {}
+    if isinstance(variables, list | tuple | str):
+        return dict.fromkeys([variables] if isinstance(variables, str) else map(str, variables))
+    if not isinstance(variables, Mapping):
+        raise ExcerptError(f"variables must be names, or a mapping from names, not {variables!r:.60}", ("variables",))
+    return variables
 
-    def __init__(self, m: Model, problem: Problem | None, params: Mapping[str, Any]) -> None:
-        super().__init__({name: as_value(value) for name, value in params.items()})
-        self.m, self.problem = m, problem
 
-    def __missing__(self, name: str) -> Any:
-        component = self.m.component(name)
-        if name in ("X", "y", "n", "p") or (name == "lam" and component is None):
-            self[name] = getattr(self.problem, name)
-        elif name == "r" and (component is None or self.m.component("beta") is None):
-            self[name] = self["y"] - self["X"] @ self["beta"]
-        elif component is None:
-            raise InputError(f"the model that this extends has no {name}")
-        else:
-            self[name] = vec(component) if component.is_indexed() else component
-        return self[name]
+def _require_free_names(key: str, names: Collection[str], taken: Collection[str]) -> None:
+    for name in names:
+        is_word = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name) and name[0] != "_"
+        if not is_word or name in taken:
+            message = f"{name!r} cannot be the name of one of the {key}: it is taken, or is no word"
+            raise ExcerptError(message, (key, str(name)))
 
-    def positions(self, names: Any) -> Any:
-        known = (self.problem and self.problem.names) or ()
-        return position_of(names, known) if isinstance(names, str) else [position_of(name, known) for name in names]
+
+def _declared(name: str, given: Any, known: list[str]) -> Declared:
+    where = "variables", name
+    if given is None:
+        given = {}
+    elif not isinstance(given, Mapping):
+        given = {"domain" if isinstance(given, str) and given in DOMAINS else "size": given}
+    for key in given:
+        if key not in VARIABLE_KEYS:
+            raise ExcerptError(unknown("key", key, VARIABLE_KEYS), (*where, str(key)))
+    domain = given.get("domain", "real")
+    if not isinstance(domain, str) or domain not in DOMAINS:
+        raise ExcerptError(unknown("domain", domain, DOMAINS), (*where, "domain"))
+    size = given.get("size")
+    dimensions = [] if size is None else size if isinstance(size, list | tuple) else [size]
+    sizes = tuple(Formula(each, known, (*where, "size")) for each in dimensions)
+    texts = {key: given[key] for key in ("lower", "upper") if given.get(key) is not None}
+    bounds = {
+        key: Formula(str(list(text)) if isinstance(text, list | tuple) else text, known, (*where, key))
+        for key, text in texts.items()
+    }
+    return Declared(domain, bounds, sizes)
+
+
+def _multiplies_penalty_by_lam(m: Model) -> bool:
+    pending = [objective.expr for objective in m.component_data_objects(pyo.Objective, active=True)]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ProductExpression) and any(factor is m.penalty for factor in node.args):
+            factors = (factor for factor in node.args if factor is not m.penalty)
+            return any(param.name == "lam" for factor in factors for param in identify_mutable_parameters(factor))
+        if node is not m.penalty and getattr(node, "is_expression_type", bool)() and node.nargs() <= 2:
+            pending += node.args
+    return False
 
 
 class Written:
     """It extends the model that it is called on. Making one checks every expression."""
 
     def __init__(self, entry: Mapping[str, Any], params: Collection[str], title: str, stands_alone: bool) -> None:
-        self.__name__, self.stands_alone = title, stands_alone
-        variables = entry.get("variables") or {}
-        if isinstance(variables, list | tuple | str):
-            variables = dict.fromkeys([variables] if isinstance(variables, str) else map(str, variables))
-        if not isinstance(variables, Mapping):
-            raise ExcerptError(
-                f"variables must be names, or a mapping from names, not {variables!r:.60}", ("variables",)
-            )
-        reserved = {*DATA_NAMES, "penalty", "problem", *FUNCTIONS}
-        for key, names, taken in (("params", params, reserved), ("variables", variables, {*reserved, *params})):
-            for name in names:
-                if (
-                    not (isinstance(name, str) and name.isidentifier())
-                    or keyword.iskeyword(name)
-                    or name[0] == "_"
-                    or name in taken
-                ):
-                    raise ExcerptError(
-                        f"{name!r} cannot be the name of one of the {key}: it is taken, or is no word", (key, str(name))
-                    )
-        known = [*DATA_NAMES, *params, *variables, *(["penalty"] if "penalty" in entry or not stands_alone else [])]
-        self.variables = {
-            name: self._declared(name, given, ["X", "y", "n", "p", "lam", *params]) for name, given in variables.items()
-        }
+        self.__name__ = title
+        self.stands_alone = stands_alone
+        variables = _variables_in(entry)
+        reserved = {*DATA_NAMES, "penalty", "problem", *RESERVED}
+        _require_free_names("params", params, reserved)
+        _require_free_names("variables", variables, {*reserved, *params})
+        if "minimize" in entry and "maximize" in entry:
+            raise ExcerptError("give minimize or maximize, not both", ("maximize",))
+
+        data_names = [*DATA_NAMES, *(name for name in RESPONSE_NAMES if name not in {*params, *variables})]
+        constants = [*(name for name in data_names if name not in ("beta", "r")), *params]
+        known = [*data_names, *params, *variables, *(["penalty"] if "penalty" in entry or not stands_alone else [])]
+        self.variables = {name: _declared(name, given, constants) for name, given in variables.items()}
         self.values = {
             key: Formula(entry[key], [name for name in known if name != key], (key,))
-            for key in KEYS[:3]
+            for key in ("minimize", "maximize", "penalty")
             if key in entry
         }
         self.constraints = {
-            name: Formula(text, known, where, True)
+            name: Formula(text, known, where, is_relation=True)
             for name, text, where in _named(entry.get("subject_to"), "subject_to")
         }
-        if "minimize" in entry and "maximize" in entry:
-            raise ExcerptError("give minimize or maximize, not both", ("maximize",))
         if stands_alone and not self.values:
             raise ExcerptError("a model needs minimize, maximize or penalty, or else extends")
-        of_variables = (formula for declared in self.variables.values() for formula in declared.formulas.values())
-        self.used = set().union(
-            *(each.used for each in (*self.values.values(), *self.constraints.values(), *of_variables))
-        )
-        self._goal = next((key for key in KEYS[:2] if key in entry), None)
+
+        formulas = [*self.values.values(), *self.constraints.values()]
+        for declared in self.variables.values():
+            formulas += [*declared.sizes, *declared.formulas.values()]
+        self.used = set[str]().union(*(formula.used for formula in formulas))
+        self._goal = next((key for key in ("minimize", "maximize") if key in entry), None)
         self._adds_penalty = bool(self._goal and "penalty" in entry and "penalty" not in self.used)
         self.param_names = [name for name in params if name in self.used]
         self.uses_lam = "lam" in self.used or self._adds_penalty
-        self.uses_data = self.uses_lam or not self.used.isdisjoint(DATA_NAMES)
-
-    @staticmethod
-    def _declared(name: str, given: Any, known: list[str]) -> Declared:
-        where = "variables", name
-        if not isinstance(given, Mapping):
-            given = (
-                {} if given is None else {"domain" if isinstance(given, str) and given in DOMAINS else "size": given}
-            )
-        for key in given:
-            if key not in VARIABLE_KEYS:
-                raise ExcerptError(unknown("key", key, VARIABLE_KEYS), (*where, str(key)))
-        if not isinstance(domain := given.get("domain", "real"), str) or domain not in DOMAINS:
-            raise ExcerptError(unknown("domain", domain, DOMAINS), (*where, "domain"))
-        return Declared(
-            domain,
-            {key: Formula(given[key], known, (*where, key)) for key in VARIABLE_KEYS[:3] if given.get(key) is not None},
-        )
+        self.uses_data = self.uses_lam or not self.used.isdisjoint(data_names)
+        self.sees_data = not self.used.isdisjoint({"X", "y", "r", "Y"}.intersection(data_names))
 
     def __call__(self, m: Model, problem: Problem | None, **params: Any) -> None:
         if self.stands_alone and problem is not None and not self.used.isdisjoint({"beta", "r"}):
@@ -144,20 +173,26 @@ class Written:
                 name_predictors(m, problem.names)
         scope = Scope(m, problem, params)
         for name, declared in self.variables.items():
-            _add(m, name, _variable(declared, scope), ("variables", name))
-        if formula := self.values.get("penalty"):
-            if self.stands_alone:
-                m.penalty = pyo.Expression()
-            if m.component("penalty") is None:
-                raise formula.error(formula.tree, "the model that this extends has no penalty to replace; use minimize")
-            m.penalty.set_value(_scalar(formula, scope))
-            m.penalty.written_as = formula.text
+            add_variable(m, name, declared, scope)
+        if "penalty" in self.values:
+            self._set_penalty(m, scope)
         if self._goal or self.stands_alone:
             self._set_objective(m, scope)
+        if "penalty" in self.values and "lam" in self.values["penalty"].used and _multiplies_penalty_by_lam(m):
+            warn(f"{self.__name__}: the objective multiplies its penalty by λ, so the lam in the penalty makes that λ²")
         for name, formula in self.constraints.items():
-            for suffix, constraint in _constraints(formula, scope):
-                _add(m, name + suffix, constraint, formula.where)
+            for suffix, constraint in constraints_of(formula, scope):
+                add_component(m, name + suffix, constraint, formula.where)
                 constraint.written_as = formula.text
+
+    def _set_penalty(self, m: Model, scope: Scope) -> None:
+        formula = self.values["penalty"]
+        if self.stands_alone:
+            m.penalty = pyo.Expression()
+        if m.component("penalty") is None:
+            raise formula.error(formula.tree, "the model that this extends has no penalty to replace; use minimize")
+        m.penalty.set_value(_scalar(formula, scope))
+        m.penalty.written_as = formula.text
 
     def _set_objective(self, m: Model, scope: Scope) -> None:
         sense = pyo.maximize if self._goal == "maximize" else pyo.minimize
@@ -178,84 +213,19 @@ class Written:
         what, _, rest = message.partition(" ")
         if what == "objective":
             return next(iter(self.values.values()), None)
-        return next(
-            (each for name, each in self.constraints.items() if rest.startswith((f"{name} ", f"{name}[", f"{name}_"))),
-            None,
-        )
+        for name, formula in self.constraints.items():
+            if rest.startswith((f"{name} ", f"{name}[", f"{name}_")):
+                return formula
+        return None
 
 
-def _add(m: Model, name: str, component: Any, where: Where) -> None:
-    if hasattr(m, name) or name in ("origin", "dual", "lam", "beta") or name.startswith("_"):
-        raise ExcerptError(f"the name {name!r} is taken in this model; choose another", where)
-    m.add_component(name, component)
-
-
-def _scalar(formula: Formula, scope: Scope) -> Any:
+def _scalar(formula: Formula, scope: Scope) -> Expression:
     value = formula.value(scope)
-    if getattr(value, "shape", None) or not (
-        isinstance(value, int | float) or hasattr(value, "is_potentially_variable")
-    ):
+    is_expression = isinstance(value, int | float) or hasattr(value, "is_potentially_variable")
+    if getattr(value, "shape", None) or not is_expression:
         shape = getattr(value, "shape", "a list")
         raise formula.error(formula.tree, f"one number is needed, and this has shape {shape}; use .sum() or a norm")
     return value
-
-
-def _bound(formula: Formula, scope: Scope, size: Any) -> Vector:
-    end = formula.checked(formula.tree, as_vector, formula.value(scope))
-    if not end.is_scalar and end.size != size:
-        raise formula.error(formula.tree, f"a bound of shape {end.shape} does not fit a variable of size {size or 1}")
-    return end
-
-
-def _variable(declared: Declared, scope: Scope) -> Any:
-    formulas, size = declared.formulas, None
-    if "size" in formulas:
-        size = formulas["size"].value(scope)
-        if not isinstance(size, Integral) or not 1 <= int(size) <= MOST_VARIABLES:
-            raise formulas["size"].error(
-                formulas["size"].tree, f"a size must be a whole number from 1 to {MOST_VARIABLES:,}"
-            )
-        require_memory(BYTES_PER_VARIABLE * float(size), f"a variable of size {size:,}", "make it smaller")
-    ends = [_bound(formulas[key], scope, size) if key in formulas else None for key in ("lower", "upper")]
-
-    def bounds(m: Model, j: int = 0) -> tuple[Any, ...]:
-        return tuple(None if end is None else _entry(end, j) for end in ends)
-
-    return pyo.Var(*([] if size is None else [range(size)]), domain=DOMAINS[declared.domain], bounds=bounds)
-
-
-def _entry(vector: Vector, j: int) -> Any:
-    return vector.entry(0 if vector.is_scalar else j)
-
-
-def _varies(vector: Vector) -> bool:
-    return any(getattr(item, "is_potentially_variable", bool)() for item in vector.items)
-
-
-def _constraints(formula: Formula, scope: Scope) -> list[tuple[str, Any]]:
-    """A row for each entry. a ≤ v ≤ b is one range if a and b are constant, and otherwise two constraints."""
-    sides, signs = formula.sides(scope)
-    sizes = [side.size for side in sides if not side.is_scalar]
-
-    def made(rule: Any) -> Any:
-        return pyo.Constraint(range(sizes[0]), rule=rule) if sizes else pyo.Constraint(rule=lambda m: rule(m, 0))
-
-    if signs in (["<=", "<="], [">=", ">="]) and [*map(_varies, sides)] == [False, True, False]:
-        ordered = sides if signs[0] == "<=" else sides[::-1]
-        return [("", made(lambda m, j: tuple(_entry(side, j) for side in ordered)))]
-    found = []
-    for k, (left, sign, right) in enumerate(zip(sides, signs, sides[1:], strict=False)):
-        if not (_varies(left) or _varies(right)):
-            raise formula.error(formula.tree, "this compares no variable")
-
-        def rule(m: Model, j: int, left: Vector = left, sign: str = sign, right: Vector = right) -> Any:
-            relation = COMPARE[sign](_entry(left, j), _entry(right, j))
-            if isinstance(relation, bool | np.bool_):  # a zero has removed this entry's variable
-                return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
-            return relation
-
-        found.append((f"_{k + 1}" if len(signs) > 1 else "", made(rule)))
-    return found
 
 
 def empty_model(problem: Problem) -> Model:

@@ -13,12 +13,13 @@ from scipy import sparse
 from dantzig_lab.algebra.canonical.columns import ORDINARY
 from dantzig_lab.algebra.compiler import Compiled, compile_model
 from dantzig_lab.algebra.compiler.quadratics import multiplied_out
-from dantzig_lab.algebra.formulations.formulation import Formulation, Model
+from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.core.errors import UnsupportedError
 from dantzig_lab.core.linalg.blas import Array, scalar
 from dantzig_lab.core.linalg.matrix import Matrix
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.program import Point, Program
+from dantzig_lab.core.pyomo_types import Model
 
 NOISE = 1e-9  # a difference below this share of its terms is rounding error
 MOST_SCALARS = 20  # of a model's own variables, that are looked at as a possible intercept

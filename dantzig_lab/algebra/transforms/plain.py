@@ -9,9 +9,9 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 
 from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.algebra.compiler.compiled import Compiled
-from dantzig_lab.algebra.formulations.formulation import Model
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Program
+from dantzig_lab.core.pyomo_types import Model
 
 Label = tuple[str, Any]
 """A component's name, and an index in it: None for a scalar."""

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from scipy.linalg.blas import dgemm, dgemv, dsyrk, idamax
 
 Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any
+"""A SciPy sparse array, in CSR form unless its use says otherwise. SciPy has no type information."""
 
 
 def product(A: Array, B: Array) -> Array:

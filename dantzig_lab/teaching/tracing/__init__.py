@@ -10,11 +10,11 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from dantzig_lab.algebra.formulations.formulation import Model
 from dantzig_lab.api.solving import job_for
 from dantzig_lab.core.errors import InputError, UnsupportedError, unknown
 from dantzig_lab.core.kinds import BPDN, DANTZIG
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.pipeline.job import Job
 
 from .plane import plane
