@@ -12,7 +12,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 import dantzig_lab as dl
 from dantzig_lab.core.errors import UnsupportedError
-from dantzig_lab.pipeline.routing import all_solvers
+from dantzig_lab.pipeline.capabilities import all_solvers
 from dantzig_lab.solvers import DIALECTS, PREFIX, find_solver
 
 COUNT = int(os.environ.get("PROGRAMS", "10000"))

@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from sklearn.linear_model import Lasso
 
-from dantzig_lab.pipeline.routing import all_solvers, choose_solver
+from dantzig_lab.pipeline.capabilities import all_solvers, choose_solver
 from dantzig_lab.runners.cli import main
 from dantzig_lab.solvers import DIALECTS, PREFIX
 

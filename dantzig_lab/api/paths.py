@@ -16,7 +16,7 @@ from dantzig_lab.core.kinds import Kind
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem, as_parameter
 from dantzig_lab.core.solution import Status
-from dantzig_lab.pipeline.routing import AUTO
+from dantzig_lab.pipeline.capabilities import AUTO
 from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Breakdown, Settings, most_pivots
 
@@ -175,7 +175,7 @@ def grid_path(series: Series, lams: Array) -> Path:
 
 
 def has_exact_path(form: Formulation) -> bool:
-    return form.is_stock and not form.is_dual and form.solves is not None and form.solves.path is not None
+    return form.is_unchanged and not form.is_dual and form.solves is not None and form.solves.path is not None
 
 
 def path(

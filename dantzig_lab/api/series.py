@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dantzig_lab.algebra.compiler import Compiled, compile_model
+from dantzig_lab.algebra.expressions.labels import Labels, aligned
 from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.algebra.transforms.parametric import Parametric
 from dantzig_lab.core.errors import InputError
@@ -15,12 +17,12 @@ from dantzig_lab.core.linalg.design import as_real, require_finite
 from dantzig_lab.core.problem import Problem, as_parameter
 from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.solution import Solution, Status
-from dantzig_lab.pipeline.job import Job, Stock
-from dantzig_lab.pipeline.model_point import LastAnswer
-from dantzig_lab.pipeline.routing import AUTO, choose_solver, route, starts_warm
+from dantzig_lab.pipeline.capabilities import AUTO, choose_solver, starts_warm
+from dantzig_lab.pipeline.certify import Answer, certify
+from dantzig_lab.pipeline.prepare import Hints, Prepared, prepare_formulation, with_matrices
+from dantzig_lab.pipeline.run import run
 from dantzig_lab.solvers import find_solver
-from dantzig_lab.solvers.base import Attempt
-from dantzig_lab.solvers.driver.diagnosis import Diagnosis
+from dantzig_lab.solvers.base import Settings, Solver, Start
 
 Options = Mapping[str, Any] | None
 FEWEST_INTERPOLATED = 5
@@ -38,17 +40,20 @@ def parameter_of(form: Formulation, lam: Any) -> float:
     return value
 
 
-def _as_start(start: Any, problem: Problem) -> Attempt | None:
+def _as_start(start: Any, problem: Problem) -> Start | None:
     if start is None:
         return None
-    beta = as_real(start.beta if isinstance(start, Solution) else start, "start")
+    if isinstance(start, Solution):
+        beta = as_real(start.beta, "start")
+    else:
+        beta = as_real(aligned(start, Labels.of_index_set(range(problem.p), problem.names)), "start")
     if beta.shape != (problem.p,):
         raise InputError(f"start must have p = {problem.p} coefficients, not shape {beta.shape}")
     require_finite(beta, "start")
     if not isinstance(start, Solution):
-        return Attempt(Status.INACCURATE, "", beta)
+        return Start(beta)
     beta = np.where(np.isin(np.arange(problem.p), start.support), beta, 0.0)
-    return Attempt(start.status, start.message, beta, start.dual if start.dual.shape == beta.shape else None)
+    return Start(beta, start.dual if start.dual.shape == beta.shape else None)
 
 
 class Series:
@@ -57,83 +62,96 @@ class Series:
     def __init__(
         self, form: Formulation, problem: Problem, solver: str = "auto", options: Options = None, start: Any = None
     ) -> None:
-        self.form, self.problem, self.solver, self.options = form, problem, choose_solver(solver), options
-        self.start = _as_start(start, problem)
+        self.form = form
+        self.problem = problem
+        self.solver = choose_solver(solver)
+        self.options = options
         self.model: Model = None
-        self.job: Job | None = None
+        self.answer: Answer | None = None
         """Of the last solve."""
-        self._compile: Callable[[Model], Compiled] = compile_model
-        self._last: LastAnswer | None = None
+        self._hints = Hints(_as_start(start, problem))
+        self._compile: Callable[..., Compiled] = compile_model
         self._range: tuple[float, float] | None = None
         self._parametric: Parametric | None = None
-        self._diagnosis: Diagnosis | None = None
 
     def expect(self, lams: Sequence[float] | Array) -> None:
         """Many values of λ are to come, so the model need not be compiled for each."""
-        if len(set(lams)) >= FEWEST_INTERPOLATED and not self.form.is_stock and self.form.parameter_name:
+        if len(set(lams)) >= FEWEST_INTERPOLATED and not self.form.is_unchanged and self.form.parameter_name:
             self._range = min(lams), max(lams)
 
-    def compile_with(self, compile: Callable[[Model], Compiled]) -> None:
-        self._compile, self._parametric, self._last, self._diagnosis = compile, None, None, None
+    def compile_with(self, compile: Callable[..., Compiled]) -> None:
+        self._compile = compile
+        self._parametric = None
+        self._hints = Hints(self._hints.start)
 
-    def _prepare(self, job: Job, problem: Problem) -> None:
-        """Give the job the model that is already built, if `m.lam` reaches all of it, and its matrices."""
-        job.compile = self._compile
+    def _prepared_at(self, lam: float | None) -> Prepared:
+        """With the matrices of the model that is already built, if `m.lam` reaches all of it."""
+        problem = self.problem.but(lam=parameter_of(self.form, lam))
+        prepared = replace(prepare_formulation(self.form, problem), compile=self._compile)
         if self._range and self.model is None:
-            with job.timed("build"):
+            with prepared.clock.timed("build"):
                 self.model = self.form(problem)
-        if self.model is None or not (self.form.parameter_name and self.model.origin.lam_is_live):
-            return
+        needs_no_model = self.form.is_unchanged and self.solver is AUTO
+        if self.model is None or needs_no_model or not (self.form.parameter_name and self.model.origin.lam_is_live):
+            return replace(prepared, hints=Hints(self._hints.start))
         if self._range and self._parametric is None:
-            with job.timed("compile"):
+            with prepared.clock.timed("compile"):
                 self._parametric = Parametric.of(self.model, *self._range, self._compile)
             self._range = self._range if self._parametric else None
-        job.model, job.last, job.suspected = self.model, None if self.form.is_stock else self._last, self._diagnosis
-        job.model.lam = problem.lam
+
+        self.model.lam = problem.lam
+        prepared = replace(prepared, hints=self._hints)
         if self._parametric and self._parametric.low <= problem.lam <= self._parametric.high:
-            job.compiled = self._parametric.at(problem.lam)
+            return replace(prepared, compiled=self._parametric.at(problem.lam))
+        return with_matrices(prepared, self.model)
 
-    def _job_at(self, lam: Any) -> Job:
+    def _hints_from(self, answer: Answer, settings: Settings) -> Hints:
+        solution = answer.solution
+        if solution.status != Status.OPTIMAL or settings.max_iterations is not None:  # a count needs a cold start
+            return Hints(infeasibility=answer.diagnosis)
+        is_declared = self.form.solves and not self.form.extensions and len(solution.beta) == self.problem.p
+        takes_beta = is_declared and starts_warm(self.solver, self.form, settings)
+        last = None if self.form.is_unchanged else answer.as_hint
+        return Hints(_as_start(solution, self.problem) if takes_beta else None, last)
+
+    def at(self, lam: float | None) -> Solution:
+        began = time.perf_counter()
+        settings = self.solver.settings(self.options)
+        self.answer = answer = run(self._prepared_at(lam), self.solver, settings)
+        if answer.compiled is not None:
+            self.model = answer.compiled.model
+        self._hints = self._hints_from(answer, settings)
+        answer.solution.timings["total"] = time.perf_counter() - began
+        return answer.solution
+
+    @property
+    def _sweeper(self) -> Solver | None:
+        """The solver that can keep its work from one λ to the next, where there is one."""
         form = self.form
-        stock = Stock(form, self.problem.but(lam=parameter_of(form, lam)))
-        self.job = job = Job(form.name, stock if form.solves and not form.extensions else None)
-        job.base, job.change = stock, "it has been extended" if form.extensions else ""
-        self._prepare(job, stock.problem)
-        return job
+        if self.solver is not AUTO or self.options or not form.is_unchanged or form.is_dual:
+            return None
+        return find_solver(form.solves.path) if form.solves and form.solves.path else None
 
-    def at(self, lam: Any) -> Solution:
-        began, settings, job = time.perf_counter(), self.solver.settings(self.options), self._job_at(lam)
-        solution = route(job, self.solver, settings, self.start)
-        self.model, self.start, self._last, self._diagnosis = job.model, None, None, job.diagnosis
-        if solution.status == Status.OPTIMAL and settings.max_iterations is None:  # a count of steps needs a cold start
-            self._last = job.answer(solution)
-            if job.stock and len(solution.beta) == self.problem.p and starts_warm(self.solver, self.form, settings):
-                self.start = _as_start(solution, self.problem)
-        solution.timings["total"] = time.perf_counter() - began
-        return solution
-
-    def _sweep(self, lams: Array) -> Iterator[Attempt]:
-        """Answers from the solver that can keep its work from one λ to the next, where there is one."""
-        kind = self.form.solves
-        if (
-            self.solver is AUTO
-            and not self.options
-            and self.form.is_stock
-            and not self.form.is_dual
-            and kind
-            and kind.path
-        ):
-            yield from find_solver(kind.path).sweeps[kind](self.problem, lams)
+    def _swept(self, solver: Solver, lams: Array) -> Iterator[Solution]:
+        """It ends at the first answer that fails its certificate."""
+        assert self.form.solves is not None
+        settings = AUTO.settings(None)
+        for lam, result in zip(lams, solver.sweeps[self.form.solves](self.problem, lams), strict=False):
+            prepared = prepare_formulation(self.form, self.problem.at(lam))
+            self.answer = certify(prepared, result, solver.name, settings)
+            if self.answer.solution.status != Status.OPTIMAL:
+                return
+            yield self.answer.solution
 
     def down(self, lams: Array) -> Iterator[Solution]:
         """A solution for each of these falling values, each found only when it is asked for."""
         self.expect(lams)
-        attempts, settings = self._sweep(lams), AUTO.settings(None)
-        for place, lam in enumerate(lams):
-            if attempt := next(attempts, None):
-                solution = self._job_at(lam).judged(attempt, settings)
-                if solution.status == Status.OPTIMAL:
+        done = 0
+        while done < len(lams):
+            if sweeper := self._sweeper:
+                for solution in self._swept(sweeper, lams[done:]):
+                    done += 1
                     yield solution
-                    continue
-                attempts = self._sweep(lams[place + 1 :])
-            yield self.at(lam)
+            if done < len(lams):
+                done += 1
+                yield self.at(lams[done - 1])

@@ -1,30 +1,27 @@
 """`solve`, `build` and `solve_model`."""
 
-import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any, overload
 
 import numpy as np
-import pyomo.environ as pyo
 
-from dantzig_lab.algebra.compiler import compile_model
-from dantzig_lab.algebra.formulations.formulation import Formulation, Origin
+from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.problem import Problem, as_parameter
+from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.solution import Solution
-from dantzig_lab.pipeline.changes import first_change
-from dantzig_lab.pipeline.job import Job, Stock
-from dantzig_lab.pipeline.routing import choose_solver, route, starts_warm
+from dantzig_lab.pipeline.capabilities import choose_solver, starts_warm
+from dantzig_lab.pipeline.load import load
+from dantzig_lab.pipeline.prepare import Hints, prepare_model
+from dantzig_lab.pipeline.run import run
 
 from .series import Options, Series, parameter_of
 from .specs import ModelLike, as_formulation
 
-__all__ = ["Options", "build", "job_for", "solve", "solve_model"]
+__all__ = ["Options", "build", "solve", "solve_model"]
 
 
 def _problem(form: Formulation, X: Any, y: Any) -> Problem:
@@ -106,57 +103,6 @@ def solve(
     return [solutions[place] for place in range(len(lams))] if is_list else solutions[0]
 
 
-def _rebuild_at(m: Model, origin: Origin, lam: float) -> None:
-    """A formulation that took λ as a plain number has to be run again, and its components put in place of the old."""
-    if origin.form is None or first_change(compile_model(m), replace(origin.form, is_shipped=False), origin):
-        raise UnsupportedError(
-            f"m.lam is now {lam:g}, but {origin.name} took λ as a plain number and has been changed since it was "
-            "built, so it cannot be built again; use problem.lam only within Pyomo expressions"
-        )
-    fresh = origin.form(origin.problem.at(lam))
-    for name in list(m.component_map()):
-        m.del_component(name)
-    for name, component in list(fresh.component_map().items()):
-        fresh.del_component(name)
-        m.add_component(name, component)
-    m.origin = fresh.origin
-
-
-def _present_origin(m: Model) -> Origin | None:
-    """The model's origin, at the λ that `m.lam` now has."""
-    origin, param = getattr(m, "origin", None), m.component("lam")
-    if not isinstance(origin, Origin):
-        return None
-    is_scalar_param = getattr(param, "ctype", None) is pyo.Param and not param.is_indexed()
-    lam = getattr(param, "_value", None) if is_scalar_param and "lam" in origin.components else None
-    if not isinstance(lam, Real) or math.isnan(lam) or lam == origin.problem.lam:
-        return origin
-    lam = as_parameter(lam)
-    if origin.form:
-        origin.form.check_parameter(lam)
-    if not origin.lam_is_live:
-        _rebuild_at(m, origin, lam)
-    return replace(m.origin, problem=origin.problem.at(lam))
-
-
-def job_for(m: Model) -> Job:
-    if getattr(m, "ctype", None) is not pyo.Block:
-        raise InputError(f"a Pyomo model is needed here, not {type(m).__name__}")
-    origin = _present_origin(m)
-    job = Job(origin.name if origin else "model" if m.name == "unknown" else m.local_name, None, m)
-    compiled, job.will_load, job.change = job.compiled, True, "it declares no kind of problem"
-    if origin is None or origin.form is None:
-        return job
-    job.base = Stock(origin.form, origin.problem)
-    if origin.form.extensions:
-        job.change = "it has been extended"
-    elif origin.form.solves:
-        with job.timed("compile"):
-            job.change = first_change(compiled, origin.form, origin)
-        job.name, job.stock = (f"{job.name} (changed)", None) if job.change else (job.name, job.base)
-    return job
-
-
 def solve_model(m: Model, solver: str = "auto", options: Options = None, *, warm_start: bool = True) -> Solution:
     """Solve a Pyomo model as it stands, and load its values and `m.dual`.
 
@@ -165,11 +111,11 @@ def solve_model(m: Model, solver: str = "auto", options: Options = None, *, warm
     """
     began = time.perf_counter()
     chosen = choose_solver(solver)
-    settings, job = chosen.settings(options), job_for(m)
-    if warm_start and settings.max_iterations is None:
-        job.last = vars(m).get("_last_answer")
-    solution = route(job, chosen, settings)
-    job.load(solution)
-    object.__setattr__(m, "_last_answer", job.answer(solution) or job.last)
-    solution.timings["total"] = time.perf_counter() - began
-    return solution
+    settings = chosen.settings(options)
+    prepared = prepare_model(m)
+    last = vars(m).get("_last_answer") if warm_start and settings.max_iterations is None else None
+    answer = run(replace(prepared, hints=Hints(last=last)), chosen, settings)
+    load(answer)
+    object.__setattr__(m, "_last_answer", answer.as_hint or last)
+    answer.solution.timings["total"] = time.perf_counter() - began
+    return answer.solution

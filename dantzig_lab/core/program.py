@@ -102,6 +102,11 @@ class Program:
         return Matrix.of(self.A)
 
     @cached_property
+    def derived(self) -> dict[object, Any]:
+        """What later stages have worked out from this program, such as its presolved form, for each other's use."""
+        return {}
+
+    @cached_property
     def explicit(self) -> Program:
         """The same program with A as a CSR array."""
         return replace(self, A=self.A.tocsr()) if isinstance(self.A, Matrix) else self
@@ -129,19 +134,22 @@ class Program:
     def cone_of(self) -> Array:
         """For each column, the number of its cone, or −1."""
         numbers = np.full(len(self.c), -1)
-        for number, columns in enumerate(self.cones):
-            numbers[columns] = number
+        if self.cones:
+            numbers[np.concatenate(self.cones)] = np.repeat(np.arange(len(self.cones)), [*map(len, self.cones)])
         return numbers
+
+    @cached_property
+    def cone_heads(self) -> Array:
+        return np.array([columns[0] for columns in self.cones], int)
 
     @cached_property
     def parts(self) -> tuple[Array, Array]:
         """For each row and each column, the number of its part. Two parts share no row, product or cone."""
         (m, n), A, coned = self.shape, self.matrix, np.flatnonzero(self.cone_of >= 0)
-        heads = np.array([columns[0] for columns in self.cones], int)
         links = [
             (n + row_numbers(A.plain), A.plain.indices),
             (row_numbers(self.Q), self.Q.indices),
-            (coned, heads[self.cone_of[coned]]),
+            (coned, self.cone_heads[self.cone_of[coned]]),
         ]
         for left, _, right in A.blocks:
             members = np.r_[n + row_numbers(left), right.indices]

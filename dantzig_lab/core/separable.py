@@ -18,7 +18,7 @@ from .linalg.blas import Array
 from .linalg.matrix import Matrix
 
 
-class Functions(NamedTuple):
+class PiecewiseQuadratic(NamedTuple):
     """½·curvature·t², plus a line whose slope turns from `left` to `right` at `kink`, on lower ≤ t ≤ upper."""
 
     lower: Array
@@ -29,24 +29,24 @@ class Functions(NamedTuple):
     curvature: Array
 
     @classmethod
-    def smooth(cls, lower: Array, upper: Array, slope: Any = 0.0, curvature: Any = 0.0) -> Functions:
+    def smooth(cls, lower: Array, upper: Array, slope: Any = 0.0, curvature: Any = 0.0) -> PiecewiseQuadratic:
         zero = np.zeros(len(lower))
         return cls(lower, upper, zero, zero + slope, zero + slope, zero + curvature)
 
     @classmethod
-    def joined(cls, *parts: Functions) -> Functions:
+    def joined(cls, *parts: PiecewiseQuadratic) -> PiecewiseQuadratic:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def at(self, index: Array) -> Functions:
-        return Functions(*(values[index] for values in self))
+    def at(self, index: Array) -> PiecewiseQuadratic:
+        return PiecewiseQuadratic(*(values[index] for values in self))
 
-    def replaced(self, index: Array, others: Functions) -> Functions:
-        copies = Functions(*map(np.array, self))
+    def replaced(self, index: Array, others: PiecewiseQuadratic) -> PiecewiseQuadratic:
+        copies = PiecewiseQuadratic(*map(np.array, self))
         for values, new in zip(copies, others.tidied(), strict=True):
             values[index] = new
         return copies
 
-    def tidied(self) -> Functions:
+    def tidied(self) -> PiecewiseQuadratic:
         """Without the kinks that are not inside their interval."""
         left = np.where(self.kink <= self.lower, self.right, self.left)
         right = np.where(self.kink >= self.upper, left, self.right)
@@ -69,16 +69,18 @@ class Functions(NamedTuple):
         """Whether it has neither a bound nor a kink."""
         return np.isinf(self.lower) & np.isinf(self.upper) & (self.left == self.right)
 
-    def of(self, factor: Any, shift: Any = 0.0) -> Functions:
+    def of(self, factor: Any, shift: Any = 0.0) -> PiecewiseQuadratic:
         """The functions of s that these are of t = factor·s + shift."""
         ends = np.array([self.lower - shift, self.upper - shift]) / factor
         slopes = (np.array([self.left, self.right]) + self.curvature * shift) * factor
         kink = np.where(self.has_kink, (self.kink - shift) / factor, 0.0)
-        return Functions(ends.min(0), ends.max(0), kink, slopes.min(0), slopes.max(0), self.curvature * factor**2)
+        return PiecewiseQuadratic(
+            ends.min(0), ends.max(0), kink, slopes.min(0), slopes.max(0), self.curvature * factor**2
+        )
 
-    def plus(self, other: Functions) -> Functions:
+    def plus(self, other: PiecewiseQuadratic) -> PiecewiseQuadratic:
         """Where both have a kink, it must be the same one."""
-        return Functions(
+        return PiecewiseQuadratic(
             np.maximum(self.lower, other.lower),
             np.minimum(self.upper, other.upper),
             np.where(self.has_kink, self.kink, other.kink),
@@ -100,18 +102,18 @@ class Blend:
     As t rises the gentler of the two goes first, up to its upper end, and that is the kink.
     """
 
-    def __init__(self, first: Functions, second: Functions) -> None:
+    def __init__(self, first: PiecewiseQuadratic, second: PiecewiseQuadratic) -> None:
         tied = (first.left == second.left) & np.isfinite(first.upper) & np.isfinite(second.lower)
         self._first_is_gentler = gentler = (first.left < second.left) | tied
-        self._gentle = Functions(*(np.where(gentler, a, b) for a, b in zip(first, second, strict=True)))
-        self._steep = Functions(*(np.where(gentler, b, a) for a, b in zip(first, second, strict=True)))
+        self._gentle = PiecewiseQuadratic(*(np.where(gentler, a, b) for a, b in zip(first, second, strict=True)))
+        self._steep = PiecewiseQuadratic(*(np.where(gentler, b, a) for a, b in zip(first, second, strict=True)))
         self.is_possible = np.isfinite(self._gentle.upper) & np.isfinite(self._steep.lower)
 
     @property
-    def functions(self) -> Functions:
+    def functions(self) -> PiecewiseQuadratic:
         gentle, steep = self._gentle, self._steep
         lower, upper = gentle.lower + steep.lower, gentle.upper + steep.upper
-        return Functions(lower, upper, gentle.upper + steep.lower, gentle.left, steep.left, gentle.curvature)
+        return PiecewiseQuadratic(lower, upper, gentle.upper + steep.lower, gentle.left, steep.left, gentle.curvature)
 
     def split(self, t: Array) -> tuple[Array, Array]:
         gentle = np.clip(t - self._steep.lower, self._gentle.lower, self._gentle.upper)
@@ -123,8 +125,8 @@ class Blend:
 class Separable:
     A: Matrix
     offset: Array
-    rows: Functions
-    columns: Functions
+    rows: PiecewiseQuadratic
+    columns: PiecewiseQuadratic
     cone_of: Array
     """For each row, its cone or −1. A cone's rows are adjacent, and its first is at least the norm of the rest."""
 

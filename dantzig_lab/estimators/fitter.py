@@ -17,8 +17,7 @@ from dantzig_lab.api.series import Options, Series
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
-from dantzig_lab.core.program import Point
-from dantzig_lab.core.solution import Solution, Status
+from dantzig_lab.core.solution import Solution
 from dantzig_lab.data.standardise import Standardised
 
 from .inspection import is_least_squares, limits_on_beta
@@ -67,7 +66,7 @@ class Recipe:
         form = self.form
         if not form.takes_data:
             raise InputError(f"{form.name} uses no X or y, so there is nothing to fit")
-        if form.is_stock:
+        if form.is_unchanged:
             return self
         problem = Fitter(self).problem
         problem = problem.at(0.3 * problem.lam_max or 1.0)
@@ -113,7 +112,7 @@ class Fitter:
     def __init__(self, recipe: Recipe, rows: Array | None = None) -> None:
         """With `rows` it is a fold."""
         self.recipe, weights = recipe, recipe.weights
-        may_refer = recipe.solver == "auto" and recipe.form.is_stock and recipe.X.size > MOST_COPIED
+        may_refer = recipe.solver == "auto" and recipe.form.is_unchanged and recipe.X.size > MOST_COPIED
         rows = np.arange(len(weights)) if rows is None else rows
         rows = rows[weights[rows] > 0]
         if not rows.size:
@@ -156,14 +155,13 @@ class _SeriesWithIntercept(Series):
 
     def at(self, lam: Any) -> Solution:
         solution, self.intercept = super().at(lam), 0.0
-        if not self._may_need_one or self.job is None:
+        if not self._may_need_one or self.answer is None or self.answer.compiled is None:
             return solution
-        compiled, (x, multipliers) = self.job.compiled, self.job.points.get(solution, (None, None))
-        is_known = solution.status == Status.OPTIMAL and x is not None and multipliers is not None
-        if not self._has_one and not (is_known and self._column.is_idle_at(compiled.structured, Point(x, multipliers))):  # type: ignore[arg-type]
+        compiled, optimum = self.answer.compiled, self.answer.optimum
+        if not self._has_one and not (optimum and self._column.is_idle_at(compiled.structured, optimum)):
             self.compile_with(self._column.compile)
             self._has_one = True
             return self.at(lam)
-        if x is not None:
-            self.intercept = self._column.value_at(compiled, x)
+        if self.answer.x is not None:
+            self.intercept = self._column.value_at(compiled, self.answer.x)
         return solution

@@ -23,7 +23,7 @@ from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import as_parameter
 from dantzig_lab.core.solution import Status
-from dantzig_lab.pipeline.routing import choose_solver
+from dantzig_lab.pipeline.capabilities import choose_solver
 
 from .fitter import Fitter, Recipe
 from .validation import Curve, cross_validate

@@ -43,7 +43,7 @@ def _growth(recipe: Recipe) -> float:
 
 def _steps(recipe: Recipe, fold: Fold, lams: Array, scorer: Any) -> Iterator[Step]:
     train, test = (np.arange(len(recipe.y))[each] for each in fold)
-    fitter = Fitter(replace(recipe, solver="auto", options=None) if recipe.form.is_stock else recipe, train)
+    fitter = Fitter(replace(recipe, solver="auto", options=None) if recipe.form.is_unchanged else recipe, train)
     y, weights = recipe.y[test], recipe.weights[test]
     weighting = {} if (recipe.weights == 1).all() else {"sample_weight": weights}
     for fit in fitter.down(lams * fitter.share ** _growth(recipe)):

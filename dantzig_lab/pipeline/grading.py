@@ -4,21 +4,23 @@ import numpy as np
 
 from dantzig_lab.algebra.compiler import Compiled
 from dantzig_lab.core.certificates.certificate import Certificate
-from dantzig_lab.core.certificates.kkt import pointed_at
 from dantzig_lab.core.certificates.proofs import farkas_errors
+from dantzig_lab.core.certificates.residuals import pointed_at
 from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.program import Program
 from dantzig_lab.core.solution import LIMITS, Solution, Status, listed
-from dantzig_lab.solvers.base import Attempt, Settings
+from dantzig_lab.solvers.base import Settings, SolverResult
 from dantzig_lab.solvers.driver.diagnosis import Diagnosis
+from dantzig_lab.solvers.driver.dust import removed_dust
 
 MOST_NAMED = 12  # members of a conflict that the message lists
 FAILED = "the solver stopped, and its point fails the certificate"
 INTEGER_PROOF = "the point and its objective are checked; that no better point exists is the solver's word"
 
 
-def graded(attempt: Attempt, beta: Array, certificate: Certificate, settings: Settings) -> Solution:
+def graded(result: SolverResult, beta: Array, certificate: Certificate, settings: Settings) -> Solution:
     """Only the certificate makes a solution optimal. A limit keeps its own status."""
-    status, message = Status(attempt.status), attempt.message
+    status, message = Status(result.status), result.message
     if status not in LIMITS and certificate.passes(settings.required):
         status, message = Status.OPTIMAL, message if status == Status.OPTIMAL else "certified"
     elif status == Status.OPTIMAL:
@@ -28,8 +30,8 @@ def graded(attempt: Attempt, beta: Array, certificate: Certificate, settings: Se
     return Solution(beta, certificate.dual, objective, *errors, status, settings.iterations, message, bound=bound)
 
 
-def without_point(attempt: Attempt, p: int, settings: Settings) -> Solution:
-    return graded(attempt, np.full(p, np.nan), Certificate(np.nan, np.nan, np.nan, np.nan, np.zeros(0)), settings)
+def without_point(result: SolverResult, p: int, settings: Settings) -> Solution:
+    return graded(result, np.full(p, np.nan), Certificate(np.nan, np.nan, np.nan, np.nan, np.zeros(0)), settings)
 
 
 def unproved(solution: Solution) -> Solution:
@@ -52,35 +54,45 @@ def _infeasibility_in_words(compiled: Compiled, weights: Array, named: dict[str,
     return f"{summed}: the sum must be at least {asked:.6g}, and within the variables' bounds it is at most {most:.6g}"
 
 
+def dust_in_words(compiled: Compiled, cleaned: Program) -> str:
+    n_rows = cleaned.shape[0]
+    dust = removed_dust(compiled.structured, cleaned)
+    named = {
+        compiled.row_name(k) if k < n_rows else compiled.column_name(k - n_rows): float(dust[k])
+        for k in np.flatnonzero(dust).tolist()
+    }
+    return f"these bounds are rounding error, and were taken to be zero: {listed(named, '{value:.2g} in {name}')}"
+
+
 def diagnosed(solution: Solution, diagnosis: Diagnosis, compiled: Compiled, settings: Settings) -> Solution:
     """An infeasible or unbounded model's solution, with its proof in the model's own names."""
     is_infeasible, proof = diagnosis.status == Status.INFEASIBLE, diagnosis.proof
     words = "the constraints cannot all hold" if is_infeasible else "the objective has no limit"
-    result = without_point(Attempt(diagnosis.status, words), len(solution.beta), settings)
+    verdict = without_point(SolverResult(diagnosis.status, words), len(solution.beta), settings)
     # A user's own constraints come last in the model, and first in the message.
     owners = (compiled.row_owner(i) for i in sorted(diagnosis.rows, reverse=True))
     names = dict.fromkeys(owner.name for owner in owners if owner is not compiled.objective)
     bounded = (compiled.column_name(j) for j in diagnosis.columns if j not in compiled.added_columns)
-    result.conflict = (*names, *(f"bounds of {name}" for name in bounded))
-    if result.conflict:
-        more = len(result.conflict) - MOST_NAMED
-        result.message += f"; in conflict: {', '.join(result.conflict[:MOST_NAMED])}"
-        result.message += f" and {more} more" if more > 0 else ""
+    verdict.conflict = (*names, *(f"bounds of {name}" for name in bounded))
+    if verdict.conflict:
+        more = len(verdict.conflict) - MOST_NAMED
+        verdict.message += f"; in conflict: {', '.join(verdict.conflict[:MOST_NAMED])}"
+        verdict.message += f" and {more} more" if more > 0 else ""
     if diagnosis.is_solvers_word:
-        result.proof = "fractions could meet the constraints; that whole numbers cannot is the solver's word"
+        verdict.proof = "fractions could meet the constraints; that whole numbers cannot is the solver's word"
     elif proof is None:
-        result.proof = "a lower bound is above its upper bound"
+        verdict.proof = "a lower bound is above its upper bound"
     else:
         proof = proof / np.exp2(np.floor(np.log2(np.abs(proof).max())))
         name = compiled.row_name if is_infeasible else compiled.column_name
         named = {name(k): float(proof[k]) for k in np.flatnonzero(proof).tolist()}
         if is_infeasible:
-            result.farkas, result.proof = named, _infeasibility_in_words(compiled, proof, named)
+            verdict.farkas, verdict.proof = named, _infeasibility_in_words(compiled, proof, named)
         else:
             gain = -compiled.structured.c @ proof
-            result.ray = named
-            result.proof = (
+            verdict.ray = named
+            verdict.proof = (
                 f"from a feasible point, each step of {listed(named, '{name} by {value:+.6g}')} breaks no "
                 f"constraint and {'lowers' if compiled.sense == 1 else 'raises'} the objective by {gain:.6g}"
             )
-    return result
+    return verdict

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Point, Program
+from dantzig_lab.presolve.chain import Reduction
 
 INDEPENDENT = 0.1  # a 2 × 2 determinant must be this share of its terms
 
@@ -39,7 +40,7 @@ def _change_of_variables(width: int, columns: Array, matrices: list[Array]) -> A
     return sparse.csr_array((np.r_[np.ones(len(others)), np.linalg.inv(matrices).ravel()], places))
 
 
-class WithoutFreePairs:
+class WithoutFreePairs(Reduction):
     """Where two rows bound the same two free columns, as −u ≤ β ≤ u does, the rows become the columns.
 
     A free column cannot stay out of a working set, but β + u and β − u can rest at zero.
@@ -63,9 +64,9 @@ class WithoutFreePairs:
         x[self._columns] = self._whole.A[self._rows] @ x
         return Point(x, multipliers[self._kept])
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         whole = np.zeros(self._whole.shape[0])
         whole[self._kept], whole[self._rows] = multipliers, self.program.reduced_costs(x, multipliers)[self._columns]
         return Point(self._map @ x, whole)
 
-    reduce, restore = apply, invert  # their released names
+    reduce, restore = apply, postsolve  # their released names

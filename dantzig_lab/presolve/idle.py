@@ -6,11 +6,12 @@ import numpy as np
 
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Point, Program
+from dantzig_lab.presolve.chain import Reduction
 
 REMOTE = 1e6  # in scaled units, where the numbers that matter are near one
 
 
-class WithoutIdleExtremes:
+class WithoutIdleExtremes(Reduction):
     """Drops remote bounds, and lowers huge penalties on variables at rest.
 
     This is exact only if no such bound binds and no such penalty is paid. The certificate finds that out.
@@ -32,4 +33,4 @@ class WithoutIdleExtremes:
     def apply(self, x: Array, multipliers: Array) -> Point:
         return Point(x, multipliers)
 
-    invert = apply
+    postsolve = apply

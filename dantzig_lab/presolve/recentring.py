@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from dantzig_lab.core.certificates.kkt import EPSILON, Residuals
+from dantzig_lab.core.certificates.residuals import EPSILON, Residuals
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import selection
 from dantzig_lab.core.program import Point, Program
+from dantzig_lab.presolve.chain import Reduction
 
 NOISE = 4 * EPSILON  # a residual below this share of its terms is taken to be zero
 
 
-class Recentred:
+class Recentred(Reduction):
     """The program in the steps from a point, with the reduced costs as costs.
 
     Scaled afresh, its units are the size of the point's errors. This is iterative refinement for LPs and QPs.
@@ -50,7 +51,7 @@ class Recentred:
         step = x - self._x
         return Point(np.r_[step, (self._whole.A @ step)[self._priced] - self._origins], multipliers - self._multipliers)
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         whole, step = self._whole, x[: len(self._x)]
         moved = self._x + step
         for bound in (whole.lower, whole.upper):  # a step that ends on a bound ends on it exactly

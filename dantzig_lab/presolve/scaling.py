@@ -18,6 +18,7 @@ from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import row_numbers
 from dantzig_lab.core.problem import FLOOR
 from dantzig_lab.core.program import Point, Program
+from dantzig_lab.presolve.chain import Reduction
 
 STRIP = 32  # rows scaled at once, so that no temporary is as large as A
 # With more entries than this, a whole Pyomo component shares one factor: a change of units multiplies all of X.
@@ -66,7 +67,7 @@ def _group_factors(row_groups: Array, column_groups: Array, sizes: Array, count:
     return np.exp2(np.round(logs[:count]))
 
 
-def _balanced(program: Program, by_component: bool) -> tuple[Array, Array]:
+def balancing_factors(program: Program, by_component: bool) -> tuple[Array, Array]:
     """Row and column factors that bring A's entries near one. An empty row gets 0."""
     (m, n), curvature = program.shape, program.Q.diagonal()
     row_group, column_group = (
@@ -140,7 +141,7 @@ def _scaled(matrix: Any, row: Array, column: Array) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Scaling:
+class Scaling(Reduction):
     """x = column · x̃, row i is multiplied by row[i], and each part's objective by a factor of its own."""
 
     program: Program
@@ -159,7 +160,7 @@ class Scaling:
     def of(cls, program: Program, by_component: bool = False, share: float | None = None) -> Scaling:
         """`share` takes the units from that quantile of the bounds and the costs."""
         by_component = by_component or program.A.nnz > MOST_ENTRIES_FITTED
-        row, column = _balanced(program, by_component)
+        row, column = balancing_factors(program, by_component)
         is_whole = by_component or program.integers.size  # one objective, so that a bound on it scales back
         parts = (np.zeros(len(row), int), np.zeros(len(column), int)) if is_whole else program.parts
         unit = _power_of_two(_size_of_x(program, row, column, parts, share))
@@ -185,7 +186,7 @@ class Scaling:
     def apply(self, x: Array, multipliers: Array) -> Point:
         return Point(x / self.column, multipliers * self.cost / self.row)
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         return Point(x * self.column, multipliers * self.row / self.cost)
 
-    restore = invert  # its released name
+    restore = postsolve  # its released name

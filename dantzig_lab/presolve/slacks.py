@@ -7,9 +7,10 @@ import numpy as np
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import row_numbers
 from dantzig_lab.core.program import Point, Program
+from dantzig_lab.presolve.chain import Reduction
 
 
-class WithoutSlacks:
+class WithoutSlacks(Reduction):
     """An equality row with a slack column of its own, as s is in DS1, becomes a range.
 
     Only an inequality can stay out of a working set.
@@ -34,10 +35,10 @@ class WithoutSlacks:
     def apply(self, x: Array, multipliers: Array) -> Point:
         return Point(x[self._kept], multipliers)
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         whole = np.zeros(self._whole.shape[1])
         whole[self._kept] = x
         whole[self._slacks] = (self._whole.row_lower - self._whole.A @ whole)[self._rows] / self._weights
         return Point(whole, multipliers)
 
-    reduce, restore = apply, invert  # their released names
+    reduce, restore = apply, postsolve  # their released names

@@ -12,10 +12,23 @@ from importlib.metadata import entry_points
 from dantzig_lab.core.discovery import declared_in
 from dantzig_lab.core.errors import InputError, unknown
 
-from .base import Attempt, Feature, Settings, Solver
+from .base import Feature, Settings, Solver, SolverResult, Start
 from .external.outside import DIALECTS, PREFIX, outside_solver
 
-__all__ = ["DIALECTS", "PREFIX", "Attempt", "Feature", "Settings", "Solver", "find_solver", "solvers"]
+Attempt = SolverResult  # its released name
+
+__all__ = [
+    "DIALECTS",
+    "PREFIX",
+    "Attempt",
+    "Feature",
+    "Settings",
+    "Solver",
+    "SolverResult",
+    "Start",
+    "find_solver",
+    "solvers",
+]
 
 
 @cache

@@ -131,12 +131,12 @@ class Settings(Options):
             return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self.seconds_left == 0 else None
 
-    def as_asked(self, attempt: Attempt, own_limits: Iterable[str]) -> Attempt:
+    def as_asked(self, result: SolverResult, own_limits: Iterable[str]) -> SolverResult:
         """A limit that the user did not set is our guard against a stall, and is reported as one."""
         shared = {Status.ITERATION_LIMIT: self.max_iterations, Status.TIME_LIMIT: self.time_limit}
-        if attempt.status in shared and shared[attempt.status] is None and self.own.keys().isdisjoint(own_limits):
-            attempt.status, attempt.message = Status.INACCURATE, "no further progress"
-        return attempt
+        if result.status in shared and shared[result.status] is None and self.own.keys().isdisjoint(own_limits):
+            result.status, result.message = Status.INACCURATE, "no further progress"
+        return result
 
     def log(self, line: str) -> None:
         if self.verbose:
@@ -144,7 +144,7 @@ class Settings(Options):
 
 
 @dataclass(eq=False)
-class Attempt:
+class SolverResult:
     """A solver's last point. `optimal` here is only a claim: the caller recomputes the certificate.
 
     For a Program the point is x and the rows' multipliers; for a Problem it is β and `Solution.dual`.
@@ -160,14 +160,27 @@ class Attempt:
     """With integer variables, the solver's lower bound on the objective."""
 
 
-def stopped(status: Status, primal: Array, dual: Array | None = None) -> Attempt:
+@dataclass(eq=False)
+class Start:
+    """Where a solver may begin, in the same terms as its result. Any part may be missing."""
+
+    primal: Array | None = None
+    dual: Array | None = None
+    basis: tuple[Array, Array] | None = None
+
+    # A start was a result in release 0.2.0, so a plug-in may read these.
+    status = Status.INACCURATE
+    message = ""
+
+
+def stopped(status: Status, primal: Array, dual: Array | None = None) -> SolverResult:
     """A native solver's point under its usual words for `status`."""
     words = {Status.OPTIMAL: "converged", Status.INACCURATE: "no further progress"}
-    return Attempt(status, words.get(status, status.replace("_", " ")), primal, dual)
+    return SolverResult(status, words.get(status, status.replace("_", " ")), primal, dual)
 
 
-General = Callable[[Program, Settings, Attempt | None], Attempt]
-Native = Callable[[Problem, Settings, Attempt | None], Attempt]
+General = Callable[[Program, Settings, Start | None], SolverResult]
+Native = Callable[[Problem, Settings, Start | None], SolverResult]
 Breakpoints = Callable[[Problem], Iterator[tuple[Any, ...]]]
 """Yields λ and β's support and values, then any dual point's, at each breakpoint down to `problem.lam`."""
 
@@ -199,9 +212,9 @@ class Solver:
     categories: tuple[str, ...] = ()
     """The released way to declare features: `lp`, `diagonal-qp` and `qp`."""
     native: Mapping[Kind, Native] = field(default_factory=dict)
-    """Solves a stock problem from X, y and λ."""
+    """Solves an unchanged problem from X, y and λ."""
     native_when: Callable[[str, Settings], bool] = lambda model, settings: True
-    """For a solver that is both: whether this stock model takes the native route."""
+    """The released way to declare `prefers_native`, from the model's name."""
     crossover: General | None = None
     """A simplex method that takes an LP's working set from this solver's interior point to a vertex."""
     options: Mapping[str, Rule] = field(default_factory=dict)
@@ -215,8 +228,8 @@ class Solver:
     structured: General | None = None
     """Solves a program whose matrix refers to its blocks, on a working set of its own choosing."""
     paths: Mapping[Kind, Breakpoints] = field(default_factory=dict)
-    sweeps: Mapping[Kind, Callable[[Problem, Array], Iterator[Attempt]]] = field(default_factory=dict)
-    """Solves a stock problem at each of some falling values of λ, keeping its work from one to the next."""
+    sweeps: Mapping[Kind, Callable[[Problem, Array], Iterator[SolverResult]]] = field(default_factory=dict)
+    """Solves an unchanged problem at each of some falling values of λ, keeping its work from one to the next."""
     starts_warm: bool = False
     """Whether `general` makes use of a starting point."""
     rounds_answers: bool = False
@@ -227,6 +240,8 @@ class Solver:
     """Raises InputError for a shared option that it cannot honour."""
     prepare: Callable[[int], None] | None = None
     """Loads its library and starts this many threads, so that a timed solve pays for neither."""
+    prefers_native: Callable[[Program, Settings], bool] | None = None
+    """For a solver that is both native and general: which it is for a formulation, judged from a miniature of it."""
 
     def __post_init__(self) -> None:
         features = frozenset({*self.features, *(CATEGORIES[name] for name in self.categories)})

@@ -1,21 +1,22 @@
 """`sensitivity`: prices, and how far the data may move before they change."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dantzig_lab.algebra.compiler import Compiled
-from dantzig_lab.api.solving import job_for
-from dantzig_lab.core.certificates.kkt import Residuals
+from dantzig_lab.core.certificates.residuals import Residuals
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.program import Point
 from dantzig_lab.core.pyomo_types import Model
-from dantzig_lab.core.solution import Status
-from dantzig_lab.pipeline.routing import AUTO, route
+from dantzig_lab.pipeline.capabilities import AUTO
+from dantzig_lab.pipeline.load import load, load_point
+from dantzig_lab.pipeline.prepare import prepare_model
+from dantzig_lab.pipeline.run import run
+from dantzig_lab.presolve.scaling import Scaling
 from dantzig_lab.solvers.driver.basis import TIGHT, Basis, optimal_basis
 
 MANY_PRICES = (
@@ -141,23 +142,24 @@ def sensitivity(m: Model) -> Sensitivity:
     `dual` is the change in the optimum for each unit that a constraint's bound rises, and `reduced_cost` the same for
     a variable's bound. Each range is for one number changed alone. A two-sided constraint's is for its nearer bound.
     """
-    job = job_for(m)
-    compiled, job.stock = job.compiled, None
+    prepared = replace(prepare_model(m), change="its own prices are wanted")  # so it is solved from its matrices
+    compiled = prepared.matrices
     program = compiled.program
     if program.cones or program.integers.size:
         what = "a cone" if program.cones else "integer variables, which have no prices"
         raise UnsupportedError(f"sensitivity takes an LP or a QP, and this model has {what}")
-    solution = route(job, AUTO, AUTO.settings(None))
-    job.load(solution)
-    if solution.status != Status.OPTIMAL:
+    answer = run(prepared, AUTO, AUTO.settings(None))
+    load(answer)
+    solution, point = answer.solution, answer.optimum
+    if point is None:
         raise InputError(
             f"sensitivity needs an optimum, and this model is {solution.status}: {solution.proof or solution.message}"
         )
-    point = Point(*job.points[solution])  # type: ignore[arg-type]
-    basis = None if program.Q.nnz else optimal_basis(job.task.scaling, program, point)
+    program = answer.cleaned or program
+    basis = None if program.Q.nnz else optimal_basis(Scaling.of(program), program, point)
     if basis is not None:
-        job.points[solution] = point = basis.point
-        job.load(solution)
+        point = basis.point
+        load_point(compiled, *point)
     at = Residuals(program, *point)
     degenerate = _has_many_prices(at) if basis is None else basis.is_degenerate
     notes = [MANY_PRICES] * degenerate + ([NO_RANGES] if basis is None else [MANY_OPTIMA] * basis.has_ties)

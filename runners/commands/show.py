@@ -8,8 +8,11 @@ from scipy import sparse
 
 from dantzig_lab.algebra.compiler import Compiled, compile_model
 from dantzig_lab.algebra.transforms.plain import reformulate
-from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.pipeline.capabilities import AUTO
+from dantzig_lab.pipeline.plan import plan
+from dantzig_lab.pipeline.prepare import prepare_model
 from dantzig_lab.teaching.duality import dual_model
 
 from ..files import refuse_overwrite, write_whole
@@ -62,6 +65,13 @@ def _size(compiled: Compiled, problem: Problem | None) -> str:
     )
 
 
+def _plan(compiled: Compiled) -> str:
+    try:
+        return str(plan(prepare_model(compiled.model), AUTO, AUTO.settings(None)))
+    except UnsupportedError as error:
+        return one_line(f"auto has no solver for it: {error}")
+
+
 def main(arguments: Namespace) -> int:
     if arguments.pattern:
         if arguments.pattern.suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -85,6 +95,7 @@ def main(arguments: Namespace) -> int:
         print(_document(title, lines, size))
         return 0
     print(one_line(title), aligned(lines, left=3), size, sep="\n\n")
+    print(f"\n{_plan(compiled)}")
     if problem and (arguments.expanded or compiled.is_plain):
         print(f"\n{aligned(algebra.blocks())}")
     for source in () if arguments.dual or arguments.expanded else spec.sources():

@@ -17,7 +17,7 @@ from scipy import sparse
 from dantzig_lab.core.errors import InputError, TooLargeError, unknown
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.models import find_formulation
-from dantzig_lab.pipeline.routing import choose_solver, starts_warm
+from dantzig_lab.pipeline.capabilities import choose_solver, starts_warm
 
 from .data import NO_DATA, DataSpec, Labels, data_specs
 from .file import ConfigFile

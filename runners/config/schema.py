@@ -14,7 +14,7 @@ from dantzig_lab.core.problem import as_parameter
 from dantzig_lab.data.generators import GENERATORS
 from dantzig_lab.data.readers import ReadOptions
 from dantzig_lab.models import find_formulation
-from dantzig_lab.pipeline.routing import choose_solver
+from dantzig_lab.pipeline.capabilities import choose_solver
 
 from ..results import COLUMNS, NUMERIC
 

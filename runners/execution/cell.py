@@ -22,7 +22,7 @@ from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Solution, Status
 from dantzig_lab.data.generators import Dataset, generate
 from dantzig_lab.models import find_formulation
-from dantzig_lab.pipeline.routing import choose_solver
+from dantzig_lab.pipeline.capabilities import choose_solver
 from dantzig_lab.solvers import solvers
 
 from ..config.plan import Cell

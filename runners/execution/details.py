@@ -39,9 +39,9 @@ def _prices(model: Model, solution: Solution) -> dict[str, float]:
 
 
 def details(spec: ModelSpec, model: Model, problem: Problem | None, solution: Solution) -> dict[str, Any]:
-    if spec.form.is_stock or model is None:
+    if spec.form.is_unchanged or model is None:
         problem = miniature(20, 50)
         model = spec.build(problem)
     lines = statement(compile_model(model), problem, spec.form.parameter_name)
-    prices = {} if spec.form.is_stock else _prices(model, solution)
+    prices = {} if spec.form.is_unchanged else _prices(model, solution)
     return {"formulation": lines, "values": _values(solution), "prices": prices, "proof": solution.proof}

@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 
 from dantzig_lab.core.solution import Solution, Status
-from dantzig_lab.pipeline.routing import choose_solver
+from dantzig_lab.pipeline.capabilities import choose_solver
 
 from ..config.plan import Cell, Plan
 from ..results import Folder, Row

@@ -5,7 +5,7 @@ import pytest
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.configs import extensions
-from dantzig_lab.solvers.driver.continuous import Effort
+from dantzig_lab.solvers.driver.continuous import Driver
 from support import bpdn_by_sklearn, dantzig_by_linprog, regression
 
 LP_SOLVERS = ["auto", "highs-simplex", "highs-barrier", "ipopt", "dense-barrier"]
@@ -104,7 +104,7 @@ def test_a_native_answer_lands_in_the_model_as_a_general_one_does(model, ratio, 
     X, y, lam = regression(15, 30, ratio=ratio)
     native, general = (dl.build(model, X, y, None if model == "bp" else lam) for _ in range(2))
     with monkeypatch.context() as patch:
-        patch.setattr(Effort, "run", lambda *_: pytest.fail("a general solver ran"))
+        patch.setattr(Driver, "run", lambda *_: pytest.fail("a general solver ran"))
         assert dl.solve_model(native).solver == ("greedy" if model == "ds3" else "dense-barrier")
     general.keep_general = pyo.Constraint(expr=general.beta[0] <= 1e3)
     dl.solve_model(general, "highs-qp" if model == "ds3" else "highs-simplex")

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import dantzig_lab as dl
 from dantzig_lab.models import formulations
-from dantzig_lab.pipeline.routing import all_solvers, can_solve
+from dantzig_lab.pipeline.capabilities import all_solvers, can_solve
 from support import SHARED, bpdn_by_sklearn, dantzig_by_linprog, needs_shared, regression
 
 ALIASES = ("highs", "highs-mip")  # on these models they are other HiGHS methods over again

@@ -18,11 +18,11 @@ from dantzig_lab.presolve.chain import Chain
 from dantzig_lab.presolve.free_pairs import WithoutFreePairs
 from dantzig_lab.presolve.idle import WithoutIdleExtremes
 from dantzig_lab.presolve.recentring import Recentred
-from dantzig_lab.presolve.reductions import STEPS, fold
+from dantzig_lab.presolve.reductions import STEPS, presolved
 from dantzig_lab.presolve.scaling import Scaling
 from dantzig_lab.presolve.slacks import WithoutSlacks
 from dantzig_lab.solvers import Settings, find_solver
-from dantzig_lab.solvers.driver.continuous import Effort, Task
+from dantzig_lab.solvers.driver.continuous import Driver, Workspace
 from support import regression
 
 MODELS = [
@@ -42,7 +42,7 @@ MODELS = [
 def solved(model, seed, solver="highs"):
     m = plant(np.random.default_rng(seed), False).model() if model is None else dl.build(model, *regression(6, 9, seed))
     program = compile_model(m).program
-    found = Effort(Task(program), find_solver(solver), Settings()).run().attempt
+    found = Driver(Workspace(program), find_solver(solver), Settings()).run().result
     return program, Point(found.primal, found.dual)
 
 
@@ -71,13 +71,13 @@ def test_a_programs_rewrite(rewrite, model, seed):
     chain = Chain(program, rewrite)
     assert chain.steps
     moved = chain.apply(*point)
-    other = Effort(Task(chain.program), find_solver("highs"), Settings()).run().attempt
+    other = Driver(Workspace(chain.program), find_solver("highs"), Settings()).run().result
     assert chain.program.objective(moved.x) == pytest.approx(chain.program.objective(other.primal), abs=1e-8)
     for rewritten in (moved, (other.primal, other.dual)):
-        back = chain.invert(*rewritten)
+        back = chain.postsolve(*rewritten)
         np.testing.assert_array_less(program.row_excess(back.x), 1e-8)
         assert program.objective(back.x) == pytest.approx(program.objective(point.x), abs=1e-8)
-    np.testing.assert_allclose(np.r_[chain.invert(*moved)], np.r_[point], atol=1e-8)
+    np.testing.assert_allclose(np.r_[chain.postsolve(*moved)], np.r_[point], atol=1e-8)
 
 
 def is_stationary(program, x, multipliers):
@@ -95,13 +95,13 @@ def is_stationary(program, x, multipliers):
 @given(st.sampled_from(MODELS), st.integers(0, 10_000))
 def test_every_step_of_folding(model, seed):
     program, point = solved(model, seed)
-    chain, moved = fold(program), point
+    chain, moved = presolved(program), point
     for step in chain.steps:
         moved = step.apply(*moved)
         assert is_stationary(step.program, *moved), step
     assert not is_stationary(chain.program, moved.x, 1.1 * moved.multipliers)
     assert chain.program.shape[1] == 9
-    assert_same_optimum(program, point, chain.invert(*moved))
+    assert_same_optimum(program, point, chain.postsolve(*moved))
 
 
 CONED = dl.extend("group_ds", groups=3)
@@ -110,11 +110,11 @@ CONED = dl.extend("group_ds", groups=3)
 @given(st.integers(0, 10_000))
 def test_folding_a_model_with_cones(seed):
     program, point = solved(CONED, seed, "clarabel")
-    chain = fold(program)
+    chain = presolved(program)
     assert chain.program.shape[1] == 9 + 3
-    assert_same_optimum(program, point, chain.invert(*chain.apply(*point)))
+    assert_same_optimum(program, point, chain.postsolve(*chain.apply(*point)))
 
 
 def test_those_models_use_every_step():
     programs = [compile_model(dl.build(model, *regression(6, 9))).program for model in (*MODELS, CONED)]
-    assert {type(step) for program in programs for step in fold(program).steps} >= set(STEPS)
+    assert {type(step) for program in programs for step in presolved(program).steps} >= set(STEPS)

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from dantzig_lab import Status
-from dantzig_lab.solvers import Attempt, Solver, find_solver
+from dantzig_lab.solvers import Solver, SolverResult, find_solver
 
 
 def solver(name, misdeed):
     def solve(program, settings, start):
-        attempt = misdeed(program) if program.shape[1] > 30 else None
-        return attempt or find_solver("highs-simplex").general(program, settings, start)
+        result = misdeed(program) if program.shape[1] > 30 else None
+        return result or find_solver("highs-simplex").general(program, settings, start)
 
     return Solver(name, name, solve, ("lp",))
 
@@ -34,5 +34,5 @@ def gated(program):
 HANG = solver("hang", lambda program: time.sleep(600))
 CRASH = solver("crash", lambda program: os.kill(os.getpid(), signal.SIGKILL))
 HOG = solver("hog", hog)
-LIAR = solver("liar", lambda program: Attempt(Status.OPTIMAL, "trust me", np.ones(program.shape[1])))
+LIAR = solver("liar", lambda program: SolverResult(Status.OPTIMAL, "trust me", np.ones(program.shape[1])))
 GATED = solver("gated", gated)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 import dantzig_lab as dl
 from dantzig_lab.data.generators import generate
 from dantzig_lab.solvers import find_solver
-from dantzig_lab.solvers.base import Attempt
+from dantzig_lab.solvers.base import SolverResult
 from dantzig_lab.solvers.native.simplex.factor import BlockInverse
 from support import ROOT, bpdn_by_sklearn, cli, dantzig_by_linprog, install_plugin, regression
 
@@ -97,7 +97,9 @@ def test_auto_ends_at_the_vertex_that_highs_finds(shape, correlation):
 def test_auto_falls_back_and_says_so(small, monkeypatch):
     native = find_solver("dense-barrier").native
     for kind in native:
-        monkeypatch.setitem(native, kind, lambda problem, *_: Attempt(dl.Status.OPTIMAL, "sure", np.ones(problem.p)))
+        monkeypatch.setitem(
+            native, kind, lambda problem, *_: SolverResult(dl.Status.OPTIMAL, "sure", np.ones(problem.p))
+        )
     assert dl.solve(*small, "ds", "dense-barrier").status == "inaccurate"
     solution = dl.solve(*small)
     assert (solution.status, solution.solver) == ("optimal", "ds-simplex")

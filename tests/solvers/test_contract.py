@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import dantzig_lab as dl
 from dantzig_lab.models import formulations
-from dantzig_lab.pipeline.routing import can_solve
+from dantzig_lab.pipeline.capabilities import can_solve
 from support import bpdn_by_sklearn, dantzig_by_linprog, every_solver, regression
 
 SOLVERS = every_solver()

@@ -6,10 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from dantzig_lab.algebra.canonical.affine import Affine
+from dantzig_lab.algebra.canonical.columns import SquareCones
 from dantzig_lab.algebra.expressions.lowering import Lowering
 from dantzig_lab.core.linalg.blas import Array
 
 from .atom import Atom
+
+
+def _expected_sizes(reader: Lowering, argument: Affine, owner: Array, count: int) -> Array:
+    """From an earlier solve; or else the constraint's bound, or the size of the argument's constant, or 1."""
+    if len(reader.squares) < len(reader.known_sizes):
+        return reader.known_sizes[len(reader.squares)]
+    total = reader.expected_size or float(argument.offset @ argument.offset) or 1.0
+    return np.full(count, total / max(count, 1))
 
 
 def bound_squares(reader: Lowering, argument: Affine, owner: Array | None = None, count: int = 1) -> Affine:
@@ -18,7 +27,8 @@ def bound_squares(reader: Lowering, argument: Affine, owner: Array | None = None
     That is the cone (t/k + k)/2 ≥ ‖(v, (t/k − k)/2)‖, for any k > 0. It is best scaled at k = ‖v‖.
     """
     owner = np.zeros(len(argument), int) if owner is None else owner
-    k = np.sqrt(reader.expected_size / max(count, 1))
+    sizes = _expected_sizes(reader, argument, owner, count)
+    k = np.sqrt(sizes)
     square = reader.add_bounding(count, "square")
     head = reader.add_defined(square * (0.5 / k) + k / 2, "head", exactly=True)
     inside = reader.add_defined(argument, "inside")
@@ -26,6 +36,7 @@ def bound_squares(reader: Lowering, argument: Affine, owner: Array | None = None
     owners = np.r_[owner, np.arange(count)]
     order = np.argsort(owners, kind="stable")
     reader.add_cones(head, Affine.stack([inside, side])[order], owners[order])
+    reader.squares.append(SquareCones(square, inside, owner, sizes))
     return square
 
 

@@ -44,7 +44,7 @@ class Affine:
     def is_constant(self) -> bool:
         return not (self.matrix.blocks or self.matrix.plain.data.any())
 
-    def __add__(self, other: Affine | float) -> Affine:
+    def __add__(self, other: Affine | Array | float) -> Affine:
         if isinstance(other, Affine):
             return Affine(self.matrix + other.matrix, self.offset + other.offset)
         return Affine(self.matrix, self.offset + other)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,19 @@ class Added(NamedTuple):
     upper: Any
 
 
+class SquareCones(NamedTuple):
+    """Cones that say bounds[g] ≥ the sum of the squares of the `roots` whose `owner` is g."""
+
+    bounds: Affine
+    roots: Affine
+    owner: Array
+    sizes: Array
+    """What each sum was expected to be."""
+
+    def sums(self, x: Array) -> Array:
+        return np.bincount(self.owner, self.roots.at(x) ** 2, len(self.sizes))
+
+
 class Columns:
     def __init__(self, model: Any, variables: list[Any]) -> None:
         self.model, self.variables = model, variables
@@ -44,8 +58,11 @@ class Columns:
         self.cones: list[Array] = []
         self.owner: Any = None
         """The component being read."""
-        self.expected_size = 1.0
-        """How large its value is likely to be."""
+        self.expected_size = 0.0
+        """How large its value is likely to be; 0 if nothing says."""
+        self.known_sizes: Sequence[Array] = ()
+        """For each run of `squares` in turn, the sizes that an earlier solve found."""
+        self.squares: list[SquareCones] = []
         self._names = Counter[tuple[int, str]]()
 
     @property

@@ -53,12 +53,17 @@ def only_objective(model: Any) -> Any:
     return objectives[0]
 
 
+def _meeting(lower: float, upper: float) -> float:
+    """The upper bound, raised to the lower one if only rounding error puts it below, as with 0.1 + 0.2 and 0.3."""
+    return lower if 0 < lower - upper <= ROUNDING * abs(lower) else upper
+
+
 def interval(lower: Any, upper: Any) -> tuple[float, float]:
     low = -np.inf if lower is None else lower if type(lower) is float else number(lower)
     high = np.inf if upper is None else upper if type(upper) is float else number(upper)
     if not (low < np.inf and high > -np.inf):
         raise Refusal(f"has the bounds [{low}, {high}]")
-    return low, high
+    return low, _meeting(low, high)
 
 
 def _check_fixed(variable: Any) -> None:
@@ -86,7 +91,7 @@ def _domain(variable: Any) -> tuple[float, float, bool]:
     except ValueError as error:
         raise Refusal(str(error)) from None
     if variable.is_continuous():
-        return lower, upper, False
+        return lower, _meeting(lower, upper), False
     if not variable.is_integer():
         raise Refusal(f"has the domain {variable.domain}, which is neither an interval nor a range of integers")
     inward = (

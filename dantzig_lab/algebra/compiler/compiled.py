@@ -17,6 +17,10 @@ from dantzig_lab.core.program import Program
 
 from .terms import Reader
 
+FAR_OFF = 100.0  # a cone that is scaled for a sum this many times too large or too small loses two digits
+SQUARES_HOLD = 1e-7  # of a sum of squares
+TINY_SQUARE = 1e-15  # of the size that its cone is scaled for
+
 
 def _numbered(names: list[str]) -> list[tuple[str, int]]:
     counters: dict[str, Iterator[int]] = defaultdict(count)
@@ -92,6 +96,35 @@ class Compiled:
         for row, (column, factor) in self.rooted.items():
             duals[row] = duals[row] and (duals[row] / (2 * factor * x[column]) if x[column] else duals[row] * np.inf)
         return duals
+
+    def holds_squares(self, x: Array | None) -> bool:
+        """Whether each sum of squares is within its bound at x, to the accuracy that its cone is meant to give."""
+        if x is None:
+            return False
+        for cones in self.reader.squares:
+            sums = cones.sums(x)
+            excess = np.maximum(sums - cones.bounds.at(x), 0).sum()
+            if not excess <= SQUARES_HOLD * sums.sum() + TINY_SQUARE * cones.sizes.sum():
+                return False
+        return True
+
+    def better_square_sizes(self, x: Array | None, is_optimal: bool) -> list[Array] | None:
+        """The sums of squares at x, if the cone of one of them was scaled for a very different size."""
+        squares, program = self.reader.squares, self.structured
+        if not squares:
+            return None
+        if x is None or not np.isfinite(x).all():  # then the data are all that there is to go on
+            sides = np.abs(np.r_[program.row_lower, program.row_upper])
+            guess = sides[np.isfinite(sides)].max(initial=0) ** 2
+            found = [np.full(len(cones.sizes), guess) for cones in squares]
+        else:
+            found = [np.maximum(cones.sums(x), cones.bounds.at(x)) for cones in squares]
+        # Among many small sums, one that is nearly zero takes the size of the rest.
+        found = [np.maximum(sums, sums.mean() / FAR_OFF) for sums in found]
+        found = [np.where(sums > 0, sums, cones.sizes) for sums, cones in zip(found, squares, strict=True)]
+        ratios = np.concatenate([sums / cones.sizes for sums, cones in zip(found, squares, strict=True)])
+        is_off = ((ratios > FAR_OFF) | (ratios < 1 / FAR_OFF)).any()
+        return found if is_off and not (is_optimal and self.holds_squares(x)) else None
 
     def row_owner(self, row: int) -> Any:
         if row < len(self.constraints):

@@ -1,5 +1,6 @@
 """From any convex Pyomo model to matrices."""
 
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
@@ -37,16 +38,21 @@ LIFT_ABOVE = 10_000
 RULE = "A convex function may only be minimised, and a concave one only maximised"
 
 
-def compile_model(model: Any) -> Compiled:
-    """Compile the active parts of `model`, or raise UnsupportedError naming the component in the way."""
+def compile_model(model: Any, square_sizes: Sequence[Array] = ()) -> Compiled:
+    """Compile the active parts of `model`, or raise UnsupportedError naming the component in the way.
+
+    `square_sizes` is the result of `Compiled.better_square_sizes`, from an earlier compilation.
+    """
     with PauseGC():  # nothing here forms a cycle, and a collection would walk the whole model
         refuse_other_components(model)
-        return _Compiler(model).run()
+        return _Compiler(model, square_sizes).run()
 
 
 class _Compiler:
-    def __init__(self, model: Any) -> None:
-        self.model, self.reader = model, Reader(model, free_variables(model))
+    def __init__(self, model: Any, square_sizes: Sequence[Array]) -> None:
+        self.model = model
+        self.reader = Reader(model, free_variables(model))
+        self.reader.known_sizes = square_sizes
         self.objective = only_objective(model)
         self.sense = int(self.objective.sense)
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
@@ -153,8 +159,7 @@ class _Compiler:
         self._require_convex_rows(body, *bounds.T)
         # What is left of a bound once the constants are taken off it may be nothing but their rounding error.
         shifted, magnitude = bounds - body.offset[:, None], np.array([[row.magnitude] for row in rows]).reshape(-1, 1)
-        is_empty = (np.diff(body.matrix.plain.indptr) == 0) & ~body.matrix.in_blocks()[0]
-        shifted[(np.abs(shifted) <= ROUNDING * magnitude) & is_empty[:, None]] = 0
+        shifted[np.abs(shifted) <= ROUNDING * magnitude] = 0
         return body, shifted[:, 0], shifted[:, 1]
 
     def _is_mirrored(self, body: Any, lower: float, upper: float) -> bool:
@@ -168,7 +173,7 @@ class _Compiler:
 
     def _read_row(self, row: int, body: Any, lower: float, upper: float) -> Terms:
         reader = self.reader
-        reader.expected_size = abs(upper if upper < np.inf else lower if lower > -np.inf else 0) or 1.0
+        reader.expected_size = abs(upper if upper < np.inf else lower if lower > -np.inf else 0)
         if lower == -np.inf and 0 <= upper < np.inf and self._spread(row, body, upper):
             return Terms(reader.owner)
         terms = reader.read(body)

@@ -52,7 +52,8 @@ class Products:
         self.left, self.right = Affine.stack([self.left, columns]), Affine.stack([self.right, columns])
 
     def factored(self, c: Array, constant: float) -> Factored:
-        L, R = (side.matrix.widened(len(c)).tocsr() for side in (self.left, self.right))
+        L = self.left.matrix.widened(len(c)).tocsr()
+        R = L if self.right is self.left else self.right.matrix.widened(len(c)).tocsr()
         return Factored(c, constant, self.weights, L, self.left.offset, R, self.right.offset)
 
 

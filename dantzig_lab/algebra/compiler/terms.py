@@ -11,6 +11,8 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as node
 
+from dantzig_lab.algebra.atoms.norm2 import Norm2
+from dantzig_lab.algebra.atoms.sum_squares import SumSquares
 from dantzig_lab.algebra.canonical.affine import Affine, Refusal
 from dantzig_lab.algebra.canonical.columns import BOUNDING_NONNEGATIVE
 from dantzig_lab.algebra.expressions.dot import Dot
@@ -130,6 +132,8 @@ class Reader(Lowering):
         raise Refusal(f"has a nonlinear term ({e.getname()})")
 
     def _multiply(self, terms: Terms, left: Any, right: Any, factor: float) -> Pending:
+        if left is right and isinstance(left, ScalarNode) and isinstance(norm := left.vector, Norm2) and norm.is_scalar:
+            return [(ScalarNode(SumSquares(norm.children[0])), factor)]  # ‖v‖₂² needs no cone
         first = self.read(left)
         second = first if right is left else self.read(right)
         if first.is_constant or second.is_constant:

@@ -28,9 +28,7 @@ def _common_shape(left: Vector, right: Vector, operation: str) -> Shape:
     except ValueError:
         raise InputError(f"shapes {left.shape} and {right.shape} do not match in {operation}") from None
     if len(shape) == 2 and shape[0] > 1 and {left.shape, right.shape} == {(shape[0], 1), (shape[0],)}:
-        warn(
-            f"shapes {left.shape} and {right.shape} broadcast to {shape} in {operation}; flatten the column if not meant"
-        )
+        warn(f"shapes {left.shape} and {right.shape} broadcast to {shape} in {operation}; was a flat vector meant?")
     return shape
 
 

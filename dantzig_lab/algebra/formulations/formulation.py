@@ -122,8 +122,10 @@ class Formulation:
         return self.beta != "beta"
 
     @property
-    def is_stock(self) -> bool:
+    def is_unchanged(self) -> bool:
         return self.is_shipped and self.solves is not None and not self.extensions
+
+    is_stock = is_unchanged  # its released name
 
     @property
     def parameter_name(self) -> str | None:
@@ -162,7 +164,7 @@ class Formulation:
     def with_params(self, params: Mapping[str, Any] | None) -> Formulation:
         if params is not None and not (isinstance(params, Mapping) and all(isinstance(key, str) for key in params)):
             raise InputError(f"params must be a mapping of names to values, not {params!r}")
-        if params and self.is_stock and not self.param_names:
+        if params and self.is_unchanged and not self.param_names:
             raise InputError(f"{self.name} takes no params, and was given {', '.join(params)}")
         return replace(self, params={**self.params, **params}) if params else self
 

@@ -5,6 +5,7 @@ A formulation sees y as numbers, so b's column is found by building the model on
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,9 +68,9 @@ class Intercept:
         every = np.concatenate(terms)
         return bool(abs(every.sum()) <= NOISE * np.abs(every).sum())
 
-    def compile(self, model: Model) -> Compiled:
+    def compile(self, model: Model, square_sizes: Sequence[Array] = ()) -> Compiled:
         """With b as the last column."""
-        compiled = compile_model(model)
+        compiled = compile_model(model, square_sizes)
         program, f, (m, n) = compiled.structured, compiled.structured.factored, compiled.structured.shape
         compiled.reader.add_columns(1, "intercept", ORDINARY)
         column = sparse.hstack([sparse.csr_array((m, n)), sparse.csr_array(self.rows[:, None])], format="csr")

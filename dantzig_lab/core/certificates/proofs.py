@@ -6,7 +6,7 @@ from dantzig_lab.core.linalg.blas import Array, scalar
 from dantzig_lab.core.program import Program
 
 from .certificate import relative
-from .kkt import admissible, cone_excess, cone_sizes, pointed_at
+from .residuals import admissible, cone_excess, cone_sizes, pointed_at
 
 # A sum that a proof needs to be zero may be this share of its terms,
 MOST_ERROR = 1e-11

@@ -11,7 +11,7 @@ from .cells import decimal_mark, is_number, is_word, parse_number
 from .grid import SAMPLE, Grid
 from .source import ReadOptions, Repeat, advice
 from .summaries import SUMMARY
-from .table import Table, distinct, fold
+from .table import Table, distinct, normalised
 
 PROBED = 40  # columns at each end that are enough to tell a header from data
 
@@ -54,7 +54,7 @@ def _locate(grid: Grid, width: int, options: ReadOptions, repeat: Repeat | None)
         )
 
     def names_target(row: list[str]) -> bool:
-        return any(fold(cell) == fold(options.target or "") for cell in row if is_word(cell))
+        return any(normalised(cell) == normalised(options.target or "") for cell in row if is_word(cell))
 
     first = next((k for k, row in enumerate(rows) if is_data(row)), 1)
     used = max(map(_filled, typical), default=width)

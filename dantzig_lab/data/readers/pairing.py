@@ -12,7 +12,7 @@ from .columns import ROW_LABEL, classify, is_identifier, response
 from .formats import open_source
 from .selection import is_vector, pick, target_column, vector_of
 from .source import ReadOptions, Repeat
-from .table import Table, fold
+from .table import Table, normalised
 
 
 def _identifiers(table: Table, but: int | None = None) -> dict[int, list[str]]:
@@ -40,7 +40,7 @@ def _matched(y: Array, table: Table, target: int, of_x: Table) -> Array:
     def is_named_alike(j: int, k: int) -> bool:
         if not table.labels or ROW_LABEL.fullmatch(table.labels[k]):
             return False
-        return fold(of_x.names[j]) == fold(table.names[k])
+        return normalised(of_x.names[j]) == normalised(table.names[k])
 
     def merit(pair: tuple[int, int]) -> tuple[bool, bool, int]:
         j, k = pair

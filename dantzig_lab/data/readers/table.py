@@ -85,13 +85,13 @@ class Table:
         return f"{self.row_word} {self.lines[row]}, column {self.names[column]!r}"
 
 
-def fold(name: str) -> str:
+def normalised(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def find_column(names: list[str], wanted: str, by_position: bool = True) -> int:
     """By its name, in any case if that is clear; else by its position from 1, or from −1 at the end."""
-    for same in (lambda name: name == wanted, lambda name: fold(name) == fold(wanted)):
+    for same in (lambda name: name == wanted, lambda name: normalised(name) == normalised(wanted)):
         found = [k for k, name in enumerate(names) if same(name)]
         if len(found) > 1:
             raise InputError(

@@ -1,15 +1,18 @@
 """From a linearised program back to the few columns and functions that it is really about.
 
-The steps look only at the matrix and the bounds, so a model written by hand folds as one written with norms does.
+The steps look only at the matrix and the bounds, so a model written by hand is reduced as one written with norms does.
 """
+
+from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import Matrix, selection
 from dantzig_lab.core.program import Point, Program
-from dantzig_lab.core.separable import Functions, Separable
-from dantzig_lab.presolve.chain import Chain
+from dantzig_lab.core.separable import PiecewiseQuadratic, Separable
+from dantzig_lab.presolve.chain import Chain, Reduction
 
 from .defined import WithoutDefinedColumns
 from .empty_rows import WithoutEmptyRows
@@ -30,18 +33,19 @@ STEPS = (
 )
 
 
-class AsSeparable:
+class AsSeparable(Reduction):
     """A program with a diagonal Hessian, as it stands. Each column of a cone gets a row, which joins the cone."""
 
     def __init__(self, program: Program) -> None:
-        self._whole, self._coned = program, np.concatenate([np.zeros(0, int), *program.cones])
+        self._whole = replace(program)  # the program keeps this reduction, and must not be kept alive by it
+        self._coned = np.concatenate([np.zeros(0, int), *program.cones])
         (m, n), free = program.shape, np.full(len(self._coned), np.inf)
         matrix = program.matrix.tidied()
         self.program = Separable(
             matrix.above(Matrix(selection(self._coned, n))) if program.cones else matrix,
             np.zeros(m + len(free)),
-            Functions.smooth(np.r_[program.row_lower, -free], np.r_[program.row_upper, free]),
-            Functions.smooth(program.lower, program.upper, program.c, program.Q.diagonal()),
+            PiecewiseQuadratic.smooth(np.r_[program.row_lower, -free], np.r_[program.row_upper, free]),
+            PiecewiseQuadratic.smooth(program.lower, program.upper, program.c, program.Q.diagonal()),
             np.r_[np.full(m, -1), program.cone_of[self._coned]],
         )
 
@@ -50,14 +54,17 @@ class AsSeparable:
             multipliers = np.r_[multipliers, self._whole.reduced_costs(x, multipliers)[self._coned]]
         return Point(x, multipliers)
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         return Point(x, multipliers[: self._whole.shape[0]])
 
 
-def fold(program: Program) -> Chain:
-    """Take the steps in turn until none of them finds anything."""
-    chain, idle, turn = Chain(program, AsSeparable), 0, 0
-    while idle < len(STEPS):
-        idle = 0 if chain.add(STEPS[turn % len(STEPS)]) else idle + 1
-        turn += 1
-    return chain
+def presolved(program: Program) -> Chain:
+    """Take the steps in turn until none of them finds anything. It is worked out once for each program."""
+    if presolved not in program.derived:
+        chain = Chain(program, AsSeparable)
+        steps = cycle(STEPS)
+        idle = 0
+        while idle < len(STEPS):
+            idle = 0 if chain.add(next(steps)) else idle + 1
+        program.derived[presolved] = chain
+    return program.derived[presolved]

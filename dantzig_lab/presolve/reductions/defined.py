@@ -5,7 +5,8 @@ import numpy as np
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import row_numbers
 from dantzig_lab.core.program import Point
-from dantzig_lab.core.separable import Functions, Separable, others, scatter
+from dantzig_lab.core.separable import PiecewiseQuadratic, Separable, others, scatter
+from dantzig_lab.presolve.chain import Reduction
 
 
 def _definitions(program: Separable) -> tuple[Array, Array, Array]:
@@ -27,7 +28,7 @@ def _definitions(program: Separable) -> tuple[Array, Array, Array]:
     return rows[chosen], columns[chosen], plain.data[entries[chosen]]
 
 
-class WithoutDefinedColumns:
+class WithoutDefinedColumns(Reduction):
     """A defined column that has a function of its own becomes a row with that function."""
 
     def __init__(self, program: Separable) -> None:
@@ -45,7 +46,7 @@ class WithoutDefinedColumns:
         self.program = Separable(
             (rest.A[:, self._kept] + uses @ self._definition).above(self._definition[charged]),
             np.r_[rest.offset + uses.times(self._constant), self._constant[charged]],
-            Functions.joined(rest.rows, f.at(charged)),
+            PiecewiseQuadratic.joined(rest.rows, f.at(charged)),
             program.columns.at(self._kept),
             np.r_[rest.cone_of, np.full(len(charged), -1)],
         )
@@ -54,7 +55,7 @@ class WithoutDefinedColumns:
         slopes = self._whole.A.transposed_times(multipliers)[self._columns[self._charged]]
         return Point(x[self._kept], np.r_[multipliers[self._kept_rows], -slopes])
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         (m, n), count = self._whole.shape, len(self._kept_rows)
         whole, prices = scatter(n, self._kept, x), scatter(m, self._kept_rows, multipliers[:count])
         whole[self._columns] = self._definition.times(x) + self._constant

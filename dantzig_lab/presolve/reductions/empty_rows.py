@@ -5,9 +5,10 @@ import numpy as np
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Point
 from dantzig_lab.core.separable import Separable, scatter
+from dantzig_lab.presolve.chain import Reduction
 
 
-class WithoutEmptyRows:
+class WithoutEmptyRows(Reduction):
     def __init__(self, program: Separable) -> None:
         g, self._height = program.rows, program.shape[0]
         holds = g.is_interval & (g.lower <= program.offset) & (program.offset <= g.upper)
@@ -18,5 +19,5 @@ class WithoutEmptyRows:
     def apply(self, x: Array, multipliers: Array) -> Point:
         return Point(x, multipliers[self._kept])
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         return Point(x, scatter(self._height, self._kept, multipliers))

@@ -6,7 +6,8 @@ import numpy as np
 
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Point
-from dantzig_lab.core.separable import Functions, Separable, others, scatter
+from dantzig_lab.core.separable import PiecewiseQuadratic, Separable, others, scatter
+from dantzig_lab.presolve.chain import Reduction
 
 
 def _held_up_twice(program: Separable) -> tuple[Array, Array, Array]:
@@ -22,7 +23,7 @@ def _held_up_twice(program: Separable) -> tuple[Array, Array, Array]:
     return columns[fits], rows[:, fits], weights[:, fits]
 
 
-class WithoutEnvelopes:
+class WithoutEnvelopes(Reduction):
     def __init__(self, program: Separable) -> None:
         self.program, self._shape, g = program, program.shape, program.rows
         columns, rows, weights = _held_up_twice(program)
@@ -46,7 +47,9 @@ class WithoutEnvelopes:
         self._slopes, self._heights, self._cost = slopes[:, fits], heights[:, fits], program.columns.left[columns[fits]]
         self._kept_rows, self._kept = others(self._shape[0], self._rows[1]), others(self._shape[1], self._columns)
         charged, free = self._cost * self._slopes, np.full(fits.sum(), np.inf)
-        kinked = Functions(-free, free, kink[fits], charged.min(axis=0), charged.max(axis=0), np.zeros(len(free)))
+        kinked = PiecewiseQuadratic(
+            -free, free, kink[fits], charged.min(axis=0), charged.max(axis=0), np.zeros(len(free))
+        )
         offset = program.offset.copy()
         offset[self._rows[0]] = 0
         changed = replace(program, rows=g.replaced(self._rows[0], kinked), offset=offset)
@@ -57,7 +60,7 @@ class WithoutEnvelopes:
         multipliers[self._rows[0]] = -(multipliers[self._rows] * self._weights * self._slopes).sum(axis=0)
         return Point(x[self._kept], multipliers[self._kept_rows])
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         whole, prices = scatter(self._shape[1], self._kept, x), scatter(self._shape[0], self._kept_rows, multipliers)
         t = scatter(self._shape[0], self._kept_rows, self.program.values(x))[self._rows[0]]
         whole[self._columns] = (self._slopes * t + self._heights).max(axis=0)

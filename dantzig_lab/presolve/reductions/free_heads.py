@@ -8,9 +8,10 @@ from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import row_numbers
 from dantzig_lab.core.program import Point
 from dantzig_lab.core.separable import Separable, others, scatter
+from dantzig_lab.presolve.chain import Reduction
 
 
-class WithoutFreeHeads:
+class WithoutFreeHeads(Reduction):
     def __init__(self, program: Separable) -> None:
         self.program, self._width, plain, f = program, program.shape[1], program.A.plain, program.columns
         entries = np.flatnonzero(program.is_cone_head[row_numbers(plain)])
@@ -25,5 +26,5 @@ class WithoutFreeHeads:
     def apply(self, x: Array, multipliers: Array) -> Point:
         return Point(x[self._kept], multipliers)
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         return Point(self._fixed + scatter(self._width, self._kept, x), multipliers)

@@ -8,9 +8,10 @@ from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import row_numbers
 from dantzig_lab.core.program import Point
 from dantzig_lab.core.separable import Blend, Separable, others, scatter
+from dantzig_lab.presolve.chain import Reduction
 
 
-class WithoutLoneColumns:
+class WithoutLoneColumns(Reduction):
     """The row says t + a·x = w, with w in the row's interval. So t is w − a·x."""
 
     def __init__(self, program: Separable) -> None:
@@ -37,7 +38,7 @@ class WithoutLoneColumns:
     def apply(self, x: Array, multipliers: Array) -> Point:
         return Point(x[self._kept], multipliers)
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         program = self.program
         t = program.values(x)[self._rows]
         # A value that only rounding error keeps off a kink or a bound is put on it.

@@ -7,9 +7,10 @@ import numpy as np
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Point
 from dantzig_lab.core.separable import Separable, others, scatter
+from dantzig_lab.presolve.chain import Reduction
 
 
-class WithoutLoneRows:
+class WithoutLoneRows(Reduction):
     def __init__(self, program: Separable) -> None:
         self.program, self._height, plain, f = program, program.shape[0], program.A.plain, program.columns
         rows = np.flatnonzero((program.row_counts == 1) & (program.cone_of < 0))
@@ -28,7 +29,7 @@ class WithoutLoneRows:
     def apply(self, x: Array, multipliers: Array) -> Point:
         return Point(x, multipliers[self._kept])
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         """The column's slope is shared between its own function and the row's, and the row takes the least it can."""
         slope = self.program.A.transposed_times(multipliers)[self._columns]
         own, added = self._own.slopes(x[self._columns]), self._added.slopes(x[self._columns])

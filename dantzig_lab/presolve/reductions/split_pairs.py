@@ -7,6 +7,7 @@ import numpy as np
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Point
 from dantzig_lab.core.separable import Blend, Separable, others, scatter
+from dantzig_lab.presolve.chain import Reduction
 
 
 def _opposites(program: Separable) -> tuple[Array, Array]:
@@ -21,7 +22,7 @@ def _opposites(program: Separable) -> tuple[Array, Array]:
     return pairs[0], pairs[1]
 
 
-class WithoutSplitPairs:
+class WithoutSplitPairs(Reduction):
     def __init__(self, program: Separable) -> None:
         self.program, self._width, f = program, program.shape[1], program.columns
         plus, minus = _opposites(program)
@@ -39,7 +40,7 @@ class WithoutSplitPairs:
     def apply(self, x: Array, multipliers: Array) -> Point:
         return Point((x - scatter(self._width, self._plus, x[self._minus]))[self._kept], multipliers)
 
-    def invert(self, x: Array, multipliers: Array) -> Point:
+    def postsolve(self, x: Array, multipliers: Array) -> Point:
         whole = scatter(self._width, self._kept, x)
         whole[self._plus], negated = self._blend.split(whole[self._plus])
         whole[self._minus] = 0.0 - negated

@@ -1,1 +1,26 @@
 """What stands between any back end and a verdict: scaling, polishing, refining and the search for proofs."""
+
+from dantzig_lab.core.program import Point, Program
+from dantzig_lab.solvers.base import Settings, Solver
+
+from .continuous import CertifiedResult, Driver, Workspace
+from .dust import despite_dust
+from .integers import solve_with_integers
+
+__all__ = ["CertifiedResult", "Workspace", "solve_program"]
+
+
+def _solve_as_given(workspace: Workspace, solver: Solver, settings: Settings, start: Point | None) -> CertifiedResult:
+    if workspace.program.integers.size:
+        return solve_with_integers(workspace, solver, settings)
+    return Driver(workspace, solver, settings).run(start)
+
+
+def solve_program(workspace: Workspace, solver: Solver, settings: Settings, start: Point | None) -> CertifiedResult:
+    """A general solver's best point with its certificate, or a proof that there is no optimum."""
+
+    def solve_cleaned(program: Program) -> CertifiedResult:
+        return _solve_as_given(Workspace(program), solver, settings, start)
+
+    found = _solve_as_given(workspace, solver, settings, start)
+    return found if workspace.is_unchanged else despite_dust(workspace.program, found, solve_cleaned)

@@ -15,9 +15,8 @@ from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import identity
 from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.separable import scatter
-from dantzig_lab.core.solution import Status
 from dantzig_lab.presolve.scaling import Scaling
-from dantzig_lab.solvers.base import DEFAULT_TOL, Attempt, Settings
+from dantzig_lab.solvers.base import DEFAULT_TOL, Settings, Start
 from dantzig_lab.solvers.external.highs import AT_UPPER, BASIC, solve_with
 
 from .polish import tidied
@@ -114,10 +113,10 @@ class Basis:
 
 def optimal_basis(scaling: Scaling, program: Program, point: Point) -> Basis:
     """The simplex method goes from an optimum to a vertex, which is certified in its turn."""
-    for start in (Attempt(Status.INACCURATE, "", *scaling.apply(*point)), None):
+    for start in (Start(*scaling.apply(*point)), None):
         found = solve_with("simplex", scaling.program, Settings(), start)
         if found.basis is not None and found.primal is not None and found.dual is not None:
-            vertex = tidied(scaling, program, scaling.invert(found.primal, found.dual))
+            vertex = tidied(scaling, program, scaling.postsolve(found.primal, found.dual))
             if certify_program(program, *vertex).passes(DEFAULT_TOL):
                 return Basis(scaling, vertex, np.r_[found.basis])
     raise InputError("no basis passes the certificate, so there are no ranges; the numbers may differ too much in size")

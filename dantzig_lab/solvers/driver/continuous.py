@@ -4,13 +4,14 @@ Every point is judged on the original program, so none of these steps can make a
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from dantzig_lab.core.certificates.certificate import Certificate
-from dantzig_lab.core.certificates.kkt import Residuals, admissible, certify_program
+from dantzig_lab.core.certificates.kkt import adrift_columns, certify_program
+from dantzig_lab.core.certificates.residuals import admissible
 from dantzig_lab.core.errors import TooLargeError, UnsupportedError
 from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.solution import LIMITS, Status
@@ -18,7 +19,7 @@ from dantzig_lab.presolve.chain import Chain
 from dantzig_lab.presolve.idle import WithoutIdleExtremes
 from dantzig_lab.presolve.recentring import Recentred
 from dantzig_lab.presolve.scaling import Scaling
-from dantzig_lab.solvers.base import LOOSEST_OPTIMAL, Attempt, General, Settings, Solver
+from dantzig_lab.solvers.base import LOOSEST_OPTIMAL, General, Settings, Solver, SolverResult, Start
 
 from .diagnosis import Diagnosis, crossed_bounds, diagnose
 from .generation import solve_by_generation
@@ -29,17 +30,32 @@ FAR = 1e3  # in scaled units, where the data are about one
 LARGE = 200_000  # entries; a larger program is not solved again in other units
 # A point that passes with a violation above this is not right to rounding error. It may yet be bettered, or a
 # contradiction too small for the certificate may be proved.
-EXACT_VIOLATION, EXACT_GAP = 1e-9, 1e-11
+EXACT_VIOLATION = 1e-9
+EXACT_GAP = 1e-11
+WORTH_POLISHING = 1e3  # a larger error means that the solver did not come near the optimum
+UNIT_QUANTILES = (0.5, 1.0, 0.0)  # of the bounds and costs, from which other units are taken
 
 Judge = Callable[[Point], Certificate]
 
 
 @dataclass
-class Outcome:
-    attempt: Attempt
+class CertifiedResult:
+    result: SolverResult
     """With its point in the program's own units."""
     certificate: Certificate | None = None
     diagnosis: Diagnosis | None = None
+    cleaned: Program | None = None
+    """The program that was solved, if rounding error had to be taken out of its bounds."""
+
+    @property
+    def attempt(self) -> SolverResult:
+        """The released name of `result`."""
+        return self.result
+
+    @property
+    def point(self) -> Point | None:
+        x, multipliers = self.result.primal, self.result.dual
+        return None if x is None or multipliers is None else Point(x, multipliers)
 
     @property
     def error(self) -> float:
@@ -48,32 +64,40 @@ class Outcome:
         return float(np.nan_to_num(np.maximum(self.certificate.gap, self.certificate.violation), nan=np.inf))
 
 
-class Task:
+class Workspace:
     """A program, and what several solvers can share as they take their turns on it."""
 
     def __init__(self, program: Program, judge: Judge | None = None, is_solvable: bool = False) -> None:
-        """`judge` is a stock problem's own certificate, and `is_solvable` says that it must have an optimum."""
-        self.program, self.is_stock, self.is_solvable = program, judge is not None, is_solvable
+        """`judge` is an unchanged problem's own certificate, and `is_solvable` says that it must have an optimum."""
+        self.program = program
+        self.is_unchanged = judge is not None
+        self.is_solvable = is_solvable
         self.judge = judge or (lambda point: certify_program(program, *point))
         self._diagnosis: list[Diagnosis | None] = []
 
     @cached_property
     def scaling(self) -> Scaling:
-        return Scaling.of(self.program.explicit, by_component=self.is_stock)
+        return Scaling.of(self.program.explicit, by_component=self.is_unchanged)
 
     def diagnosis(self, settings: Settings) -> Diagnosis | None:
+        if self.is_solvable or not (self._diagnosis or settings.seconds_left):
+            return None
         if not self._diagnosis:
-            self._diagnosis.append(None if self.is_solvable else diagnose(self.program.explicit, settings))
+            self._diagnosis.append(diagnose(self.program.explicit, settings))
         return self._diagnosis[0]
 
 
-class Effort:
-    def __init__(self, task: Task, solver: Solver, settings: Settings) -> None:
-        self.task, self.solver, self.settings = task, solver, settings
-        self.best = Outcome(Attempt(Status.ERROR, "no solver ran"))
+class Driver:
+    """One solver's turn on a program. `best` is the best result so far."""
+
+    def __init__(self, workspace: Workspace, solver: Solver, settings: Settings) -> None:
+        self.workspace = workspace
+        self.solver = solver
+        self.settings = settings
+        self.best = CertifiedResult(SolverResult(Status.ERROR, "no solver ran"))
         # A user who sets a back end's own options is asking what that back end does with them.
         self.may_retry = settings.scale and not settings.own
-        self.may_polish = not (task.is_stock and settings.own) or solver.rounds_answers
+        self.may_polish = not (workspace.is_unchanged and settings.own) or solver.rounds_answers
 
     @property
     def passes(self) -> bool:
@@ -81,151 +105,179 @@ class Effort:
 
     @property
     def is_done(self) -> bool:
-        found, tol = self.best.certificate, self.settings.tol
-        if self.best.attempt.status in LIMITS or (tol > LOOSEST_OPTIMAL and self.best.error <= tol):
+        certificate, tol = self.best.certificate, self.settings.tol
+        if self.best.result.status in LIMITS or (tol > LOOSEST_OPTIMAL and self.best.error <= tol):
             return True
-        if found is None or not self.passes:
+        if certificate is None or not self.passes:
             return False
-        is_exact = found.violation <= EXACT_VIOLATION and found.gap <= EXACT_GAP
-        return is_exact or self.task.is_stock
-
-    def _judged(self, attempt: Attempt, point: Point | None) -> Outcome:
-        program = self.task.program
-        if point is not None:
-            point = Point(np.clip(point.x, program.lower, program.upper) + 0.0, admissible(program, point.multipliers))
-        return Outcome(Attempt(attempt.status, attempt.message, *(point or ())), point and self.task.judge(point))
-
-    def _consider(self, attempt: Attempt, point: Point | None) -> None:
-        program = self.task.program
-        if point is None and attempt.status in LIMITS:  # it stopped before it had a point of its own
-            last, zero = self.best.attempt, np.zeros(program.shape[0])
-            point = Point(
-                program.nearest_to_zero if last.primal is None else last.primal,
-                zero if last.dual is None else last.dual,
-            )
-        found = self._judged(attempt, point)
-        is_cut_short = attempt.status in LIMITS and not self.passes
-        has_nothing = self.best.certificate is None and self.best.attempt.status == Status.ERROR
-        if is_cut_short or (attempt.status not in LIMITS and (has_nothing or found.error < self.best.error)):
-            self.best = found
-
-    def _solve(self, chain: Chain, start: Point | None = None) -> tuple[Attempt, Point | None]:
-        solver, settings, program = self.solver, self.settings, chain.program
-        assert solver.general is not None
-        start = start and chain.apply(*start)
-        if settings.working_set and solver.structured is None:
-            attempt = solve_by_generation(solver, program, settings, start)
-        else:
-            attempt = solver.general(program, settings, start and Attempt(Status.INACCURATE, "", *start))
-        if attempt.primal is None:
-            return attempt, None
-        return attempt, chain.invert(
-            attempt.primal, np.zeros(program.shape[0]) if attempt.dual is None else attempt.dual
-        )
-
-    def _polish(self, attempt: Attempt, point: Point | None, scaling: Scaling) -> Point | None:
-        """Consider the point and its polished forms. Returns the point to refine, if there is one."""
-        self._consider(attempt, point)
-        if (
-            point is None
-            or attempt.status in (Status.INFEASIBLE, Status.UNBOUNDED)
-            or not np.isfinite(np.r_[point]).all()
-        ):
-            return None
-        if self.may_polish and not self.is_done:
-            program = self.task.program.explicit
-            self._consider(attempt, tidied(scaling, program, point))
-            for candidate in () if self.is_done else polished(scaling, program, point):
-                self._consider(attempt, candidate)
-                if self.is_done or (self.passes and self.best.error <= EXACT_VIOLATION):
-                    break
-        return point
-
-    @np.errstate(all="ignore")
-    def polished(self, attempt: Attempt) -> Attempt:
-        """The best form of a point that was found elsewhere."""
-        self._polish(attempt, Point(attempt.primal, attempt.dual), self.task.scaling)  # type: ignore[arg-type]
-        return self.best.attempt
+        is_exact = certificate.violation <= EXACT_VIOLATION and certificate.gap <= EXACT_GAP
+        return is_exact or self.workspace.is_unchanged
 
     @property
     def _wants_more(self) -> bool:
         """Once the point passes, another solve is worth a violation, or a gap that may be all of one small part."""
-        found, program = self.best.certificate, self.task.program
-        if self.is_done or found is None or not self.passes:
+        certificate, program = self.best.certificate, self.workspace.program
+        if self.is_done or certificate is None or not self.passes:
             return not self.is_done
         has_parts = program.matrix.nnz < LARGE and program.parts[1].any()
-        is_rough = found.violation > EXACT_VIOLATION or (has_parts and found.gap > 10 * EXACT_GAP)
+        is_rough = certificate.violation > EXACT_VIOLATION or (has_parts and certificate.gap > 10 * EXACT_GAP)
         return bool(is_rough and not program.cones)
 
-    def _in_units(self, scaling: Scaling, drops_extremes: bool, start: Point | None) -> None:
-        program = self.task.program.explicit
-        chain = Chain(program, lambda _: scaling, *([WithoutIdleExtremes] if drops_extremes else []))
-        attempt, point = self._solve(chain, start)
-        if attempt.status == Status.INACCURATE and self.task.diagnosis(self.settings):  # there is nothing to polish
-            return self._consider(attempt, point)
-        point = self._polish(attempt, point, scaling)
-        for _ in range(REFINEMENTS if self.may_retry and not program.cones else 0):
-            if point is None or not self._wants_more:
+    def _judged(self, result: SolverResult, point: Point | None) -> CertifiedResult:
+        program = self.workspace.program
+        if point is None:
+            return CertifiedResult(SolverResult(result.status, result.message))
+        point = Point(np.clip(point.x, program.lower, program.upper) + 0.0, admissible(program, point.multipliers))
+        return CertifiedResult(SolverResult(result.status, result.message, *point), self.workspace.judge(point))
+
+    def _consider(self, result: SolverResult, point: Point | None) -> None:
+        """Keep this point if it is the best so far. A limit ends the turn, unless a point has already passed."""
+        program = self.workspace.program
+        if result.status in LIMITS:
+            if not self.passes:
+                origin = Point(program.nearest_to_zero, np.zeros(program.shape[0]))
+                self.best = self._judged(result, point or self.best.point or origin)
+            return
+        found = self._judged(result, point)
+        has_nothing = self.best.certificate is None and self.best.result.status == Status.ERROR
+        if has_nothing or found.error < self.best.error:
+            self.best = found
+
+    def _solve(self, chain: Chain, start: Point | None = None) -> tuple[SolverResult, Point | None]:
+        solver, settings = self.solver, self.settings
+        assert solver.general is not None
+        start = start and chain.apply(*start)
+        if settings.working_set and solver.structured is None:
+            result = solve_by_generation(solver, chain.program, settings, start)
+        else:
+            result = solver.general(chain.program, settings, start and Start(*start))
+        if result.primal is None:
+            return result, None
+        multipliers = np.zeros(chain.program.shape[0]) if result.dual is None else result.dual
+        return result, chain.postsolve(result.primal, multipliers)
+
+    def _polish(self, result: SolverResult, point: Point | None, scaling: Scaling) -> Point | None:
+        """Consider the point and its polished forms. Returns the point to refine, if there is one."""
+        self._consider(result, point)
+        claims_no_optimum = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+        if point is None or claims_no_optimum or not np.isfinite(np.r_[point]).all():
+            return None
+        if self.is_done or not self.may_polish:
+            return point
+        program = self.workspace.program.explicit
+        self._consider(result, tidied(scaling, program, point))
+        if self.is_done:
+            return point
+        for candidate in polished(scaling, program, point, settings=self.settings):
+            self._consider(result, candidate)
+            if self.is_done or (self.passes and self.best.error <= EXACT_VIOLATION):
+                break
+        return point
+
+    @np.errstate(all="ignore")
+    def polished(self, result: SolverResult) -> SolverResult:
+        """The best form of a point that was found elsewhere."""
+        self._polish(result, CertifiedResult(result).point, self.workspace.scaling)
+        return self.best.result
+
+    def _refine(self, point: Point | None, scaling: Scaling) -> None:
+        """Solve again for the step from the point, in units as small as its errors."""
+        program = self.workspace.program.explicit
+        for _ in range(REFINEMENTS):
+            if point is None or not self._wants_more or not self.settings.seconds_left:
                 break
             chain = Chain(program, partial(Recentred, centre=point), Scaling.of, WithoutIdleExtremes)
             point = self._polish(*self._solve(chain), scaling)
-        has_ended = self.best.attempt.status in LIMITS or (self.task.is_stock and self.is_done)
-        if self.may_retry and np.isfinite(self.best.error) and not (has_ended or program.cones):
-            self._draw_in(scaling)
 
     def _draw_in(self, scaling: Scaling) -> None:
         """A barrier method seeks the centre of the optimal points, which is at infinity if they are endless."""
-        attempt, program = self.best.attempt, self.task.program.explicit
-        far = Point(attempt.primal, attempt.dual)  # type: ignore[arg-type]
-        columns = Residuals(program, *far).adrift if self.passes else abs(scaling.apply(*far)[0]) > FAR
-        for point in drawn_in(scaling, program, far, columns) if columns.any() else ():
-            if (nearer := self._judged(attempt, point)).error <= self.settings.required:
+        result, far = self.best.result, self.best.point
+        has_ended = result.status in LIMITS or (self.workspace.is_unchanged and self.is_done)
+        if has_ended or far is None or not np.isfinite(self.best.error):
+            return
+        program = self.workspace.program.explicit
+        columns = adrift_columns(program, *far) if self.passes else abs(scaling.apply(*far).x) > FAR
+        if not columns.any():
+            return
+        for point in drawn_in(scaling, program, far, columns, self.settings):
+            if (nearer := self._judged(result, point)).error <= self.settings.required:
                 self.best = nearer
                 return
 
+    def _solve_in_units(self, scaling: Scaling, drops_extremes: bool, start: Point | None) -> None:
+        program = self.workspace.program.explicit
+        chain = Chain(program, lambda _: scaling)
+        if drops_extremes:
+            chain.add(WithoutIdleExtremes)
+        result, point = self._solve(chain, start)
+        if result.status == Status.INACCURATE and self.workspace.diagnosis(self.settings):  # nothing to polish
+            self._consider(result, point)
+            return
+        point = self._polish(result, point, scaling)
+        if self.may_retry and not program.cones:
+            self._refine(point, scaling)
+            self._draw_in(scaling)
+
     def _other_units(self) -> Iterator[Scaling]:
-        program = self.task.program.explicit
+        program = self.workspace.program.explicit
         yield Scaling.none(program)
-        for share in (0.5, 1.0, 0.0):
+        for share in UNIT_QUANTILES:
             yield Scaling.of(program, share=share)
 
-    def _by_structure(self, structured: General, start: Point | None) -> bool:
+    def _solve_by_structure(self, structured: General, start: Point | None) -> bool:
         """Returns whether anything else can be tried."""
-        attempt = structured(self.task.program, self.settings, start and Attempt(Status.INACCURATE, "", *start))
-        point = Point(attempt.primal, attempt.dual)  # type: ignore[arg-type]
-        self._consider(attempt, point)
+        result = structured(self.workspace.program, self.settings, start and Start(*start))
+        point = CertifiedResult(result).point
+        self._consider(result, point)
         if self.passes or self.is_done:
             return False
-        is_near = self.best.error < 1e3 or attempt.status == Status.OPTIMAL
+        is_near = self.best.error < WORTH_POLISHING or result.status == Status.OPTIMAL
         try:
-            self._polish(attempt, point if is_near else None, self.task.scaling)
+            self._polish(result, point if is_near else None, self.workspace.scaling)
         except (UnsupportedError, TooLargeError):  # X is an operator, or too large to write out
             return False
         return True
 
-    @np.errstate(all="ignore")  # a wild point fails its certificate through NaN
-    def run(self, start: Point | None = None) -> Outcome:
-        task, settings, solver, (m, n) = self.task, self.settings, self.solver, self.task.program.shape
-        if crossed := crossed_bounds(task.program):
-            return Outcome(Attempt(Status.INFEASIBLE, "a lower bound is above its upper bound"), None, crossed)
-        wants_structure = settings.scale and (settings.working_set or settings.is_automatic or task.program.cones)
-        if not n:
-            self._consider(Attempt(Status.OPTIMAL, "every variable is fixed"), Point(np.zeros(0), np.zeros(m)))
-        elif solver.structured and wants_structure:
-            if not self._by_structure(solver.structured, start):
-                return self.best
+    def _solve_once(self, start: Point | None) -> bool:
+        """Returns whether anything else can be tried."""
+        program, settings = self.workspace.program, self.settings
+        n_rows, n_columns = program.shape
+        wants_structure = settings.scale and (settings.working_set or settings.is_automatic or program.cones)
+        if not n_columns:
+            only_point = Point(np.zeros(0), np.zeros(n_rows))
+            self._consider(SolverResult(Status.OPTIMAL, "every variable is fixed"), only_point)
+        elif self.solver.structured and wants_structure:
+            return self._solve_by_structure(self.solver.structured, start)
+        elif settings.scale:
+            self._solve_in_units(self.workspace.scaling, True, start)
         else:
-            self._in_units(
-                task.scaling if settings.scale else Scaling.none(task.program.explicit), settings.scale, start
-            )
-        # A solver that gave up may have left a point so far out that a contradiction is lost in its rows' terms.
-        if not self._wants_more and self.best.attempt.status in (Status.OPTIMAL, *LIMITS):
-            return self.best
-        if diagnosis := task.diagnosis(settings):
-            return Outcome(self.best.attempt, None, diagnosis)
-        is_small, has_successors = n and task.program.matrix.nnz < LARGE, settings.is_automatic and solver.structured
-        for scaling in self._other_units() if self.may_retry and is_small and not has_successors else ():
-            if self.passes or self.is_done:
+            self._solve_in_units(Scaling.none(program.explicit), False, start)
+        return True
+
+    def _try_other_units(self) -> None:
+        program = self.workspace.program
+        is_small = program.shape[1] > 0 and program.matrix.nnz < LARGE
+        has_successors = self.settings.is_automatic and self.solver.structured is not None
+        if not (self.may_retry and is_small) or has_successors:
+            return
+        for scaling in self._other_units():
+            if self.passes or self.is_done or not self.settings.seconds_left:
                 break
-            self._in_units(scaling, False, None)
+            self._solve_in_units(scaling, False, None)
+
+    @np.errstate(all="ignore")  # a wild point fails its certificate through NaN
+    def run(self, start: Point | None = None) -> CertifiedResult:
+        if crossed := crossed_bounds(self.workspace.program):
+            claim = SolverResult(Status.INFEASIBLE, "a lower bound is above its upper bound")
+            return CertifiedResult(claim, None, crossed)
+        if not self._solve_once(start):
+            return self.best
+        # A solver that gave up may have left a point so far out that a contradiction is lost in its rows' terms.
+        if not self._wants_more and self.best.result.status in (Status.OPTIMAL, *LIMITS):
+            return self.best
+        if diagnosis := self.workspace.diagnosis(self.settings):
+            return CertifiedResult(self.best.result, None, diagnosis)
+        self._try_other_units()
+        if not (self.passes or self.settings.seconds_left):
+            self._consider(replace(self.best.result, status=Status.TIME_LIMIT, message="time limit"), None)
         return self.best

@@ -8,8 +8,8 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from dantzig_lab.core.certificates.kkt import Residuals, admissible
 from dantzig_lab.core.certificates.proofs import farkas_errors, proves_descent, proves_infeasible, recession
+from dantzig_lab.core.certificates.residuals import Residuals, admissible
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.separable import scatter
@@ -29,6 +29,9 @@ ROUNDS = 4  # each looks at what the last one left, in units up to 1e9 times sma
 MOST_ROWS_REDUCED = 20
 LARGE = 100_000  # entries from which the barrier method is the quicker
 FEASIBLE = 1e-7  # the violation of the point that a ray starts from
+CLEARLY_FEASIBLE = 1e-10  # with a smaller violation, no contradiction is left to find
+HELPING_TOL = 1e-8  # a proof needs more digits than an optimum
+NEGLIGIBLE = 1e-11  # in scaled units: a violation, weight or step that may be rounding error
 
 
 @dataclass
@@ -49,7 +52,9 @@ class Diagnosis:
 
 
 def _solve(program: Program, settings: Settings) -> Point | None:
-    aside = settings.aside(tol=1e-8, is_automatic=True)
+    if not settings.seconds_left:
+        return None
+    aside = settings.aside(tol=HELPING_TOL, is_automatic=True)
     if program.cones:
         found = clarabel.solve(program, aside)
     else:
@@ -57,10 +62,10 @@ def _solve(program: Program, settings: Settings) -> Point | None:
     return None if found.primal is None or found.dual is None else Point(found.primal, found.dual)
 
 
-def _candidates(program: Program, point: Point) -> Iterator[Point]:
+def _candidates(program: Program, point: Point, settings: Settings) -> Iterator[Point]:
     """Of an optimum of a program that is already scaled."""
     unscaled = Scaling.none(program)
-    return chain([point, tidied(unscaled, program, point)], polished(unscaled, program, point))
+    return chain([point, tidied(unscaled, program, point)], polished(unscaled, program, point, settings=settings))
 
 
 def _without_objective(program: Program) -> Program:
@@ -77,7 +82,7 @@ def _farkas_or_point(program: Program, settings: Settings) -> tuple[Array | None
     for turn in range(ROUNDS):
         at = Residuals(program, x, np.zeros(m))
         is_feasible = is_feasible or at.primal <= FEASIBLE
-        if at.primal <= 1e-3 * FEASIBLE or not settings.seconds_left or (program.cones and turn):
+        if at.primal <= CLEARLY_FEASIBLE or not settings.seconds_left or (program.cones and turn):
             break
         moved = Chain(program, *([] if program.cones else [partial(Recentred, centre=Point(x, np.zeros(m)))]))
         moved.add(Scaling.of)
@@ -85,20 +90,20 @@ def _farkas_or_point(program: Program, settings: Settings) -> tuple[Array | None
         relaxed = moved.program.with_elastic_columns(1.0)
         if (found := _solve(relaxed, settings)) is None:
             break
-        for candidate in _candidates(relaxed, found) if relaxed.c @ found.x > 1e-11 else ():
-            for floor in (0, 1e-11):
+        for candidate in _candidates(relaxed, found, settings) if relaxed.c @ found.x > NEGLIGIBLE else ():
+            for floor in (0, NEGLIGIBLE):
                 cleaned = np.where(abs(candidate.multipliers) > floor, candidate.multipliers, 0.0)
-                if proves_infeasible(program, weights := moved.invert(candidate.x[:n], cleaned).multipliers):
+                if proves_infeasible(program, weights := moved.postsolve(candidate.x[:n], cleaned).multipliers):
                     return admissible(program, weights), False
-        x = tidied(scaling, program, Point(moved.invert(found.x[:n], found.multipliers).x, np.zeros(m))).x
-    points = chain([Point(x, np.zeros(m))], polished(scaling, program, Point(x, np.zeros(m))))
+        x = tidied(scaling, program, Point(moved.postsolve(found.x[:n], found.multipliers).x, np.zeros(m))).x
+    points = chain([Point(x, np.zeros(m))], polished(scaling, program, Point(x, np.zeros(m)), settings=settings))
     return None, is_feasible or any(Residuals(program, *point).primal <= FEASIBLE for point in points)
 
 
 def _conflict(program: Program, weights: Array, settings: Settings) -> Diagnosis:
     """A small conflict is made irreducible: each row in turn is left out, if the others still prove it."""
     for row in np.flatnonzero(weights) if np.count_nonzero(weights) <= MOST_ROWS_REDUCED else ():
-        if weights[row] and (rest := np.setdiff1d(np.flatnonzero(weights), row)).size:
+        if settings.seconds_left and weights[row] and (rest := np.setdiff1d(np.flatnonzero(weights), row)).size:
             fewer = _farkas_or_point(program.with_rows(rest), settings)[0]
             weights = weights if fewer is None else scatter(len(weights), rest, fewer)
     reduced, _, errors = farkas_errors(program, weights)
@@ -133,8 +138,8 @@ def _descent_ray(program: Program, settings: Settings) -> Array | None:
         boxed = replace(boxed, lower=np.maximum(boxed.lower, -box), upper=np.minimum(boxed.upper, box))
         if (found := _solve(boxed, settings)) is None or boxed.c @ found.x >= 0:
             continue
-        for candidate in _candidates(boxed, found):
-            for floor in (0, 1e-11):
+        for candidate in _candidates(boxed, found, settings):
+            for floor in (0, NEGLIGIBLE):
                 ray = scatter(
                     len(lower), movable, np.where(abs(candidate.x) > floor, candidate.x, 0.0) * scaling.column
                 )
@@ -153,6 +158,8 @@ def diagnose(program: Program, settings: Settings) -> Diagnosis | None:
     """None unless there is a proof. It treats integer variables as continuous."""
     if crossed := crossed_bounds(program):
         return crossed
+    if not settings.seconds_left:
+        return None
     constraints = _without_objective(program)
     weights, is_feasible = _farkas_or_point(constraints, settings)
     if weights is not None:

@@ -15,7 +15,7 @@ from dantzig_lab.core.solution import LIMITS, Status
 from dantzig_lab.presolve.chain import Chain
 from dantzig_lab.presolve.free_pairs import WithoutFreePairs
 from dantzig_lab.presolve.slacks import WithoutSlacks
-from dantzig_lab.solvers.base import Attempt, General, Settings, Solver
+from dantzig_lab.solvers.base import General, Settings, Solver, SolverResult, Start
 from dantzig_lab.solvers.external.highs import AT_LOWER, AT_UPPER, BASIC, resting_statuses
 
 ELASTIC_COST = 1e2  # times the largest cost; it rises if that proves too cheap
@@ -70,23 +70,23 @@ class WorkingSet:
         self._column_excess = np.where(program.lower == 0, -reduced, reduced)
         self._column_excess[program.lower == program.upper] = -np.inf
 
-    def solve(self, general: General, settings: Settings) -> Attempt:
+    def solve(self, general: General, settings: Settings) -> SolverResult:
         """Solve the restricted program from the last basis, and take its point if it has one."""
         rows, columns = self.rows.inside, self.columns.inside
         shown = np.r_[columns, rows, rows]
         part = self.program.with_rows(np.flatnonzero(rows)).with_columns(np.flatnonzero(columns))
         cost = self.elastic_cost * (np.abs(self.program.c).max(initial=0) or 1)
-        start = Attempt(Status.INACCURATE, "", basis=(self._column_status[shown], self._row_status[rows]))
-        attempt = general(part.with_elastic_columns(cost), settings, start)
-        settings.log(f"working set: {rows.sum()} rows, {columns.sum()} columns, {attempt.status}")
-        if attempt.basis:
-            self._column_status[shown], self._row_status[rows] = attempt.basis
-        if attempt.primal is not None and attempt.dual is not None:
+        start = Start(basis=(self._column_status[shown], self._row_status[rows]))
+        result = general(part.with_elastic_columns(cost), settings, start)
+        settings.log(f"working set: {rows.sum()} rows, {columns.sum()} columns, {result.status}")
+        if result.basis:
+            self._column_status[shown], self._row_status[rows] = result.basis
+        if result.primal is not None and result.dual is not None:
             values, self.multipliers = np.zeros(len(shown)), np.zeros(len(rows))
-            values[shown], self.multipliers[rows] = attempt.primal, attempt.dual
+            values[shown], self.multipliers[rows] = result.primal, result.dual
             self.x, self.elastic = np.split(values, [len(columns)])
             self._price()
-        return attempt
+        return result
 
     def violated(self, tolerance: float) -> tuple[int, int]:
         return self.rows.violated(self._row_excess, tolerance), self.columns.violated(self._column_excess, tolerance)
@@ -141,26 +141,28 @@ class WorkingSet:
         self._column_status[: len(self.x)], self._row_status = np.split(statuses, [len(self.x)])
 
 
-def _generate(working: WorkingSet, general: General, settings: Settings, tolerance: float) -> Attempt | None:
+def _generate(working: WorkingSet, general: General, settings: Settings, tolerance: float) -> SolverResult | None:
     """Solve and revise until no outsider is violated. None if the restricted programs cannot settle it."""
     while working.rows.inside.any():
-        attempt = working.solve(general, settings)
-        if attempt.status in LIMITS:
-            return attempt
-        if attempt.primal is None or attempt.status not in (Status.OPTIMAL, Status.INACCURATE):
+        result = working.solve(general, settings)
+        if result.status in LIMITS:
+            return result
+        if result.primal is None or result.status not in (Status.OPTIMAL, Status.INACCURATE):
             break
         if any(working.violated(tolerance)):
             working.revise(tolerance)
         elif working.elastic.max() <= tolerance:
-            return attempt
+            return result
         elif working.elastic_cost < MOST_ELASTIC_COST:
             working.elastic_cost *= 100
         else:
-            return Attempt(Status.INFEASIBLE, "the rows cannot be met at any price")
+            return SolverResult(Status.INFEASIBLE, "the rows cannot be met at any price")
     return None
 
 
-def solve_by_generation(solver: Solver, program: Program, settings: Settings, hint: Point | None = None) -> Attempt:
+def solve_by_generation(
+    solver: Solver, program: Program, settings: Settings, hint: Point | None = None
+) -> SolverResult:
     """A solver that declares a `crossover` only scouts an LP's working set; the crossover finds the vertex."""
     assert solver.general is not None
     chain = Chain(program, WithoutSlacks, WithoutFreePairs)
@@ -174,7 +176,7 @@ def solve_by_generation(solver: Solver, program: Program, settings: Settings, hi
             return scouted
         if scouted:
             working.guess_basis()
-    attempt = _generate(working, general, settings, tolerance)
-    if attempt is None:
+    result = _generate(working, general, settings, tolerance)
+    if result is None:
         return general(program, settings, None)
-    return Attempt(attempt.status, attempt.message, *chain.invert(working.x, working.multipliers))
+    return SolverResult(result.status, result.message, *chain.postsolve(working.x, working.multipliers))

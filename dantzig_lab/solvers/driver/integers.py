@@ -5,61 +5,92 @@ from dataclasses import replace
 import numpy as np
 
 from dantzig_lab.core.certificates.certificate import Certificate, relative
-from dantzig_lab.core.certificates.kkt import CANCELLED, Residuals
+from dantzig_lab.core.certificates.gap import CANCELLED
+from dantzig_lab.core.certificates.residuals import Residuals, pointed_at
+from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Program
 from dantzig_lab.core.solution import LIMITS, Status
 from dantzig_lab.presolve.scaling import Scaling
-from dantzig_lab.solvers.base import Attempt, Settings, Solver
+from dantzig_lab.solvers.base import Settings, Solver, SolverResult
+from dantzig_lab.solvers.external.clarabel import CLARABEL
 
-from .continuous import Effort, Outcome, Task
+from .continuous import CertifiedResult, Driver, Workspace
 from .diagnosis import Diagnosis, crossed_bounds
 
 
-def _rounded(program: Program, attempt: Attempt, solver: Solver, settings: Settings) -> Outcome:
+def _bound_from_ranges(program: Program) -> float:
+    """The least that the objective could be with no rows at all. A sum of squares adds nothing to that."""
+    f = program.factored
+    are_squares = f is not None and f.L is f.R and (f.weights >= 0).all()
+    costs, constant = (f.c, f.constant) if f is not None and are_squares else (program.c, program.offset)
+    return float(costs @ pointed_at(costs, program.lower, program.upper) + constant)
+
+
+def _gap(program: Program, x: Array, bound: float) -> float:
+    """It is measured against the objective's own terms at x, so a cost that is not being paid plays no part."""
+    objective = program.objective(x)
+    costs = np.abs(program.c)
+    terms = costs @ abs(x) + abs(x) @ (abs(program.Q) @ abs(x)) / 2
+    # If only whole numbers are charged for, the objective moves in steps, and the least cost is a scale for them.
+    is_stepped = not program.Q.nnz and np.count_nonzero(costs[program.integers]) == np.count_nonzero(costs)
+    step = costs[costs > 0].min(initial=costs.max()) if is_stepped else 0.0
+    return float(relative(objective - bound, objective, CANCELLED * terms, step))
+
+
+def _with_whole_numbers(program: Program, result: SolverResult, solver: Solver, settings: Settings) -> CertifiedResult:
     """The integers are rounded and fixed, and the rest solved for again, so that no big M can leak."""
-    assert attempt.primal is not None
-    x, lower, upper = np.clip(attempt.primal, program.lower, program.upper), program.lower.copy(), program.upper.copy()
-    x[program.integers] = lower[program.integers] = upper[program.integers] = np.round(x[program.integers]) + 0.0
-    fixed = Task(replace(program, lower=lower, upper=upper, integers=np.zeros(0, int)), is_solvable=True)
-    if len(program.integers) < len(x) and (again := Effort(fixed, solver, Settings()).run()).error <= settings.required:
-        x = again.attempt.primal  # type: ignore[assignment]
-    objective, bound = program.objective(x), -np.inf if attempt.bound is None else attempt.bound
-    costs = np.abs(program.c[program.integers])
-    gap = relative(
-        objective - bound, objective, CANCELLED * (abs(program.c) @ abs(x)), costs[costs > 0].min(initial=costs.max())
-    )
+    assert result.primal is not None
+    x = np.clip(result.primal, program.lower, program.upper)
+    x[program.integers] = np.round(x[program.integers]) + 0.0
+    bound = max(-np.inf if result.bound is None else result.bound, _bound_from_ranges(program))
+
+    rest = None
+    if len(program.integers) < len(x):
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[program.integers] = upper[program.integers] = x[program.integers]
+        fixed = Workspace(replace(program, lower=lower, upper=upper, integers=np.zeros(0, int)), is_solvable=True)
+        is_curved = program.cones or program.Q.nnz  # branch and bound may only approximate these by planes
+        again = Driver(fixed, CLARABEL if is_curved else solver, settings.aside(tol=settings.required)).run()
+        if again.error <= settings.required and again.point is not None:
+            x, rest = again.point.x, again.certificate
+
+    gap = _gap(program, x, bound)
+    if rest is not None and bound >= rest.bound:  # no other whole numbers do better than is proved for these
+        gap = min(gap, rest.gap)
     violation = Residuals(program, x, np.zeros(program.shape[0])).primal
-    return Outcome(
-        Attempt(attempt.status, attempt.message, x), Certificate(objective, bound, gap, violation, np.zeros(0))
-    )
+    certificate = Certificate(program.objective(x), bound, gap, violation, np.zeros(0))
+    return CertifiedResult(SolverResult(result.status, result.message, x), certificate)
 
 
-def _branch(program: Program, solver: Solver, settings: Settings) -> Outcome:
+def _branch(program: Program, solver: Solver, settings: Settings) -> CertifiedResult:
     assert solver.general is not None
     scaling = Scaling.of(program) if settings.scale else Scaling.none(program)
-    attempt = solver.general(scaling.program, settings, None)
-    if attempt.primal is None:
-        return Outcome(attempt)
-    attempt.bound = None if attempt.bound is None else attempt.bound / np.max(scaling.column_cost)
-    return _rounded(program, attempt, solver, settings)
+    result = solver.general(scaling.program, settings, None)
+    if result.primal is None:
+        return CertifiedResult(result)
+    if result.bound is not None:
+        result.bound /= np.max(scaling.column_cost)
+    return _with_whole_numbers(program, result, solver, settings)
 
 
 @np.errstate(all="ignore")
-def solve_with_integers(task: Task, solver: Solver, settings: Settings) -> Outcome:
-    program = task.program.explicit
+def solve_with_integers(workspace: Workspace, solver: Solver, settings: Settings) -> CertifiedResult:
+    program = workspace.program.explicit
     if crossed := crossed_bounds(program):
-        return Outcome(Attempt(Status.INFEASIBLE, "a lower bound is above its upper bound"), None, crossed)
+        return CertifiedResult(SolverResult(Status.INFEASIBLE, "a lower bound is above its upper bound"), None, crossed)
     found = _branch(program, solver, settings)
-    if found.attempt.status in LIMITS or found.error <= settings.tol:
+    if found.result.status in LIMITS or found.error <= settings.tol:
         return found
-    relaxed = task.diagnosis(settings)
+    relaxed = workspace.diagnosis(settings)
     if relaxed and relaxed.status == Status.INFEASIBLE:
-        return Outcome(found.attempt, None, relaxed)
-    if not relaxed and found.attempt.status != Status.INFEASIBLE:
+        return CertifiedResult(found.result, None, relaxed)
+    if not settings.seconds_left:
+        return replace(found, result=replace(found.result, status=Status.TIME_LIMIT, message="time limit"))
+    if not relaxed and found.result.status != Status.INFEASIBLE:
         return found
     # A ray proves nothing until there is a point with whole numbers for it to start from.
     any_point = _branch(program.with_objective(np.zeros(program.shape[1])), solver, settings)
-    if any_point.attempt.status == Status.INFEASIBLE:
-        return Outcome(any_point.attempt, None, Diagnosis(Status.INFEASIBLE, is_solvers_word=True))
+    if any_point.result.status == Status.INFEASIBLE:
+        return CertifiedResult(any_point.result, None, Diagnosis(Status.INFEASIBLE, is_solvers_word=True))
     is_feasible = any_point.certificate is not None and any_point.certificate.violation <= settings.required
-    return Outcome(found.attempt, None, relaxed) if relaxed and is_feasible else found
+    return CertifiedResult(found.result, None, relaxed) if relaxed and is_feasible else found

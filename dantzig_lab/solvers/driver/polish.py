@@ -8,15 +8,20 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dantzig_lab.core.certificates.kkt import Residuals, cone_sizes
+from dantzig_lab.core.certificates.residuals import Residuals, cone_sizes
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Point, Program
 from dantzig_lab.presolve.scaling import Scaling
+from dantzig_lab.solvers.base import Settings
+
+from .deadline import within
 
 # The equations are singular at a degenerate point, so they are regularised and then refined. The larger value
 # disturbs a degenerate point less, and the smaller converges on ill-conditioned equations.
 REGULARISATIONS = (1e-7, 1e-12)
-REFINEMENTS, ROUNDS = 4, 4
+REFINEMENTS = 4
+ROUNDS = 4  # in which the face is revised
+TIDYING_ROUNDS = 8  # a number that is set to zero can leave the next one alone in its row
 FAILING = 1e-13  # a residual above this share of its terms is more than rounding error
 FAILING_CONE = 1e-8  # no method lands exactly on a cone's surface
 NEGLIGIBLE = 1e-9  # in scaled units
@@ -33,7 +38,7 @@ def _sides(value: Array, price: Array, lower: Array, upper: Array) -> Array:
 
 def tidied(scaling: Scaling, program: Program, point: Point) -> Point:
     """Set to zero the negligible numbers that are all there is to a row, a column or a cone, and so fail it."""
-    for _ in range(8):
+    for _ in range(TIDYING_ROUNDS):
         at = Residuals(program, *point)
         x, multipliers = scaling.apply(at.x, at.multipliers)
         outside, mispriced = (np.r_[each > FAILING_CONE, False][program.cone_of] for each in (at.cones, at.dual_cones))
@@ -72,7 +77,8 @@ class _Surfaces:
 class _Face:
     """The bounds that a point is taken to be on. Residuals come from the original program, which is exact."""
 
-    def __init__(self, scaling: Scaling, program: Program, point: Point) -> None:
+    def __init__(self, scaling: Scaling, program: Program, point: Point, settings: Settings) -> None:
+        self.settings = settings
         self.scaling, self.program, self.scaled = scaling, program, scaling.program
         at = Residuals(program, *point)
         self.point, scaled = Point(at.x, at.multipliers), self.scaled
@@ -104,7 +110,8 @@ class _Face:
             self.surfaces.curvature(x, reduced)[free] + regularisation, np.full(E.shape[0], -regularisation)
         ]
         Q = self.scaled.Q[free][:, free]
-        return splu(sparse.csc_array(sparse.block_array([[Q, E.T], [E, None]]) + sparse.diags_array(diagonal)))
+        system = sparse.csc_array(sparse.block_array([[Q, E.T], [E, None]]) + sparse.diags_array(diagonal))
+        return within(self.settings.seconds_left, lambda: splu(system))
 
     def solve(self, regularisation: float) -> Point:
         program, scaling, surfaces = self.program, self.scaling, self.surfaces
@@ -143,16 +150,20 @@ class _Face:
         return not np.array_equal(before, np.r_[self.rows, self.columns])
 
 
-def polished(scaling: Scaling, program: Program, point: Point, start: Point | None = None) -> Iterator[Point]:
+def polished(
+    scaling: Scaling, program: Program, point: Point, start: Point | None = None, settings: Settings | None = None
+) -> Iterator[Point]:
     """Candidates, for the caller's certificate to choose among. Of many solutions, each is the nearest to `start`."""
     if not np.isfinite(np.r_[point]).all():
         return
     for regularisation in REGULARISATIONS:
-        face = _Face(scaling, program, point)
+        face = _Face(scaling, program, point, settings or Settings())
         face.point = start or face.point
         for _ in range(ROUNDS):
             try:
                 solved = face.solve(regularisation)
+            except TimeoutError:
+                return
             except RuntimeError:  # SuperLU found it exactly singular
                 break
             if not np.isfinite(np.r_[solved]).all():
@@ -164,13 +175,15 @@ def polished(scaling: Scaling, program: Program, point: Point, start: Point | No
                 break
 
 
-def drawn_in(scaling: Scaling, program: Program, point: Point, columns: Array) -> Iterator[Point]:
+def drawn_in(
+    scaling: Scaling, program: Program, point: Point, columns: Array, settings: Settings | None = None
+) -> Iterator[Point]:
     """Candidates on the same bounds as a point that is far out, with these columns much nearer the origin."""
 
     def size(x: Array) -> float:
         return abs((x - program.nearest_to_zero) / scaling.column)[columns].max()
 
     start = Point(np.where(columns, program.nearest_to_zero, point.x), point.multipliers)
-    for candidate in chain([start], polished(scaling, program, point, start)):
+    for candidate in chain([start], polished(scaling, program, point, start, settings)):
         if size(candidate.x) <= NEARER * size(point.x):
             yield candidate

@@ -10,7 +10,7 @@ from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.linalg.matrix import identity, selection
 from dantzig_lab.core.program import Feature, Program
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import SHARED, Attempt, Settings, Solver
+from dantzig_lab.solvers.base import SHARED, Settings, Solver, SolverResult, Start
 
 STATUSES = {
     "Solved": Status.OPTIMAL,
@@ -57,7 +57,7 @@ def _options(settings: Settings) -> Any:
     return options
 
 
-def solve(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+def solve(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     """Clarabel's form is Gx + s = h, with s zero, then non-negative, then in each cone."""
     import clarabel
 
@@ -79,8 +79,8 @@ def solve(program: Program, settings: Settings, start: Attempt | None = None) ->
         raise InputError(f"Clarabel cannot run with the options {settings.own}: {error}") from None
     settings.iterations += found.iterations
     status = STATUSES.get(str(found.status), Status.INACCURATE)
-    attempt = Attempt(status, str(found.status), np.array(found.x), -(chooser.T @ np.array(found.z))[:m])
-    return settings.as_asked(attempt, ["max_iter"])
+    result = SolverResult(status, str(found.status), np.array(found.x), -(chooser.T @ np.array(found.z))[:m])
+    return settings.as_asked(result, ["max_iter"])
 
 
 CLARABEL = Solver(

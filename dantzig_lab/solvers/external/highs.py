@@ -10,7 +10,7 @@ from scipy import sparse
 from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.program import Feature, Program
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import SHARED, Attempt, Rule, Settings, Solver
+from dantzig_lab.solvers.base import SHARED, Rule, Settings, Solver, SolverResult, Start
 
 from .isolation import solve_in_child
 
@@ -150,10 +150,10 @@ def _options(method: str, program: Program, settings: Settings) -> dict[str, Any
     return options | {name: value for name, value in settings.own.items() if name != "basis"}
 
 
-def solve_with(method: str, program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+def solve_with(method: str, program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     highs = new_highs(_options(method, program, settings))
     if not load(highs, program):
-        return Attempt(Status.ERROR, "HiGHS rejected the matrices")
+        return SolverResult(Status.ERROR, "HiGHS rejected the matrices")
     if "basis" in settings.own:
         if settings.working_set:
             raise InputError("option basis describes the whole LP, so it cannot be used with working_set")
@@ -170,17 +170,17 @@ def solve_with(method: str, program: Program, settings: Settings, start: Attempt
     info, status, point, basis = (highs.getInfo(), highs.getModelStatus(), highs.getSolution(), highs.getBasis())
     counts = info.mip_node_count, info.ipm_iteration_count, info.qp_iteration_count, info.simplex_iteration_count
     settings.iterations += next((count for count in counts if count > 0), 0)  # a crossover's pivots do not count
-    attempt = Attempt(STATUSES.get(status.name, Status.ERROR), highs.modelStatusToString(status))
+    result = SolverResult(STATUSES.get(status.name, Status.ERROR), highs.modelStatusToString(status))
     if status.name == "kIterationLimit":
-        attempt = settings.as_asked(attempt, ITERATION_LIMITS)
+        result = settings.as_asked(result, ITERATION_LIMITS)
     if point.value_valid:
-        attempt.primal = np.array(point.col_value)
-        attempt.dual = np.array(point.row_dual) if point.dual_valid else None
+        result.primal = np.array(point.col_value)
+        result.dual = np.array(point.row_dual) if point.dual_valid else None
     if program.integers.size:
-        attempt.bound = info.mip_dual_bound + program.offset
+        result.bound = info.mip_dual_bound + program.offset
     elif basis.valid:
-        attempt.basis = np.array([*map(int, basis.col_status)]), np.array([*map(int, basis.row_status)])
-    return attempt
+        result.basis = np.array([*map(int, basis.col_status)]), np.array([*map(int, basis.row_status)])
+    return result
 
 
 def set_threads(count: int) -> None:
@@ -194,7 +194,7 @@ def _check_option(name: str, value: Any) -> None:
     new_highs({name: value})
 
 
-def _solve_by_active_set(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+def _solve_by_active_set(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     unfixed = np.count_nonzero((program.lower < 0) & (program.upper > 0))
     null_space = unfixed - np.count_nonzero(program.row_lower == program.row_upper)
     if null_space**3 / NULL_SPACE_RATE > max(settings.seconds_left, 1):
@@ -202,18 +202,18 @@ def _solve_by_active_set(program: Program, settings: Settings, start: Attempt | 
     return solve_with("qpasm", program, settings, start)
 
 
-def _solve_by_barrier(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+def _solve_by_barrier(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     if program.Q.nnz and np.isinf(np.r_[program.row_lower, program.row_upper]).all():
         return _solve_by_active_set(program, settings, start)  # HiPO can crash the process when no row has a bound
     return solve_with("ipx", program, settings, start)
 
 
-def _solve_suitably(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+def _solve_suitably(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     solve = _solve_by_barrier if program.Q.nnz and not program.integers.size else _solve_with_integers
     return solve(program, settings, start)
 
 
-def _solve_with_integers(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+def _solve_with_integers(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     return solve_with("mip" if program.integers.size else "simplex", program, settings, start)
 
 

@@ -16,7 +16,7 @@ from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Feature, Program
 from dantzig_lab.core.solution import LIMITS, Status
-from dantzig_lab.solvers.base import SHARED, Attempt, Settings, Solver
+from dantzig_lab.solvers.base import SHARED, Settings, Solver, SolverResult, Start
 
 STATUSES = {
     0: Status.OPTIMAL,
@@ -172,7 +172,7 @@ def _options(settings: Settings, by_mehrotra: bool) -> dict[str, Any]:
     return options | {name: _checked(name, value) for name, value in settings.own.items()}
 
 
-def _run(program: Program, settings: Settings, by_mehrotra: bool) -> Attempt:
+def _run(program: Program, settings: Settings, by_mehrotra: bool) -> SolverResult:
     multipliers, rows = np.zeros(program.shape[0]), np.flatnonzero(np.diff(program.A.indptr))
     program = program.with_rows(rows)  # a constant row is for the certificate to judge; Ipopt cannot take it
     options = _options(settings, by_mehrotra)
@@ -186,15 +186,15 @@ def _run(program: Program, settings: Settings, by_mehrotra: bool) -> Attempt:
     settings.iterations += callbacks.iterations
     # Ipopt's Lagrangian adds its multipliers; the project's subtracts them.
     multipliers[rows] = -info["mult_g"]
-    attempt = Attempt(STATUSES.get(info["status"], Status.ERROR), info["status_msg"].decode(), x, multipliers)
-    return settings.as_asked(attempt, ["max_iter", "max_wall_time", "max_cpu_time"])
+    result = SolverResult(STATUSES.get(info["status"], Status.ERROR), info["status_msg"].decode(), x, multipliers)
+    return settings.as_asked(result, ["max_iter", "max_wall_time", "max_cpu_time"])
 
 
-def solve(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+def solve(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     """Mehrotra's algorithm is the faster, but has no safeguards. Where it fails, the line search takes over."""
-    attempt = _run(program, settings, by_mehrotra=not settings.own.keys() & SET_BY_MEHROTRA)
-    if attempt.status in (Status.OPTIMAL, *LIMITS) or settings.own:
-        return attempt
+    result = _run(program, settings, by_mehrotra=not settings.own.keys() & SET_BY_MEHROTRA)
+    if result.status in (Status.OPTIMAL, *LIMITS) or settings.own:
+        return result
     return _run(program, settings, by_mehrotra=False)
 
 

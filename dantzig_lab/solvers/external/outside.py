@@ -14,7 +14,7 @@ from dantzig_lab.core.errors import InputError, UnavailableError, UnsupportedErr
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Feature, Program
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import DEFAULT_TOL, Attempt, Settings, Solver
+from dantzig_lab.solvers.base import DEFAULT_TOL, Settings, Solver, SolverResult, Start
 
 from .pyomo_drivers import first_driver, mute_errors
 
@@ -159,14 +159,14 @@ def _labels(program: Program) -> tuple[list[Any], list[Any]]:
     return [("x", j) for j in range(program.shape[1])], [("row", i) for i in range(program.shape[0])]
 
 
-def _run(name: str, program: Program, settings: Settings) -> Attempt:
+def _run(name: str, program: Program, settings: Settings) -> SolverResult:
     with _driver(name) as driver:
         if driver is None:  # a shared licence can be taken between two solves
             raise UnavailableError(_not_found(name))
         return _run_on(driver, name, program, settings)
 
 
-def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> Attempt:
+def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> SolverResult:
     import pyomo.environ as pyo
 
     from dantzig_lab.algebra.transforms.plain import as_pyomo
@@ -178,7 +178,7 @@ def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> Att
     if not settings.verbose:
         mute_errors(driver)
     if not settings.seconds_left:
-        return Attempt(Status.TIME_LIMIT, "no time was left")
+        return SolverResult(Status.TIME_LIMIT, "no time was left")
     try:
         options = _options(DIALECTS.get(name, Dialect()), split, settings)
         results = driver.solve(m, options=options, tee=settings.verbose, load_solutions=False)
@@ -191,7 +191,7 @@ def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> Att
             raise UnavailableError(f"{PREFIX}{name}: {words}") from None
         if settings.own:
             raise InputError(f"{PREFIX}{name} cannot run with the options {settings.own}: {words}") from None
-        return Attempt(Status.ERROR, words)
+        return SolverResult(Status.ERROR, words)
     if complaint := re.search(r"No match for (\S+)|Unknown parameter.*", getattr(driver, "_log", None) or ""):
         raise InputError(f"{PREFIX}{name} did not take the options {settings.own}: {complaint[0]}")
     settings.iterations += _iterations(driver, results)
@@ -199,21 +199,21 @@ def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> Att
     status = STATUSES.get(condition, Status.ERROR)
     if condition != "optimal" and status in (Status.OPTIMAL, Status.ERROR):
         status = settings.limit() or (status if has_point else Status.ERROR)
-    attempt = settings.as_asked(Attempt(status, condition), settings.own)  # any of its own options may be a limit
+    result = settings.as_asked(SolverResult(status, condition), settings.own)  # any of its own options may be a limit
     if has_point and status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         # A variable that no row or cost uses never reaches the solver.
         values = np.array([np.nan if variable.value is None else variable.value for variable in variables])
-        attempt.primal = np.where(np.isnan(values), program.nearest_to_zero, values)
+        result.primal = np.where(np.isnan(values), program.nearest_to_zero, values)
         if program.integers.size:
             stated = results.problem.lower_bound
-            bound = program.objective(attempt.primal) if condition == "optimal" else -np.inf
-            attempt.bound = (
+            bound = program.objective(result.primal) if condition == "optimal" else -np.inf
+            result.bound = (
                 bound if condition == "optimal" or not isinstance(stated, int | float) else stated + program.offset
             )
         if has_duals:
             duals = [0.0 if each is None else m.dual.get(each, 0.0) for each in constraints]
-            attempt.dual = np.bincount(source, duals, program.shape[0])
-    return attempt
+            result.dual = np.bincount(source, duals, program.shape[0])
+    return result
 
 
 def _multipliers_of_cone_program(name: str, program: Program, settings: Settings) -> Array | None:
@@ -227,11 +227,11 @@ def _multipliers_of_cone_program(name: str, program: Program, settings: Settings
     return np.bincount(np.array([labels[k][1] for k in of_rows], int), prices[of_rows], program.shape[0])
 
 
-def solve(name: str, program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
-    attempt = _run(name, program, settings)
-    if program.cones and not program.integers.size and attempt.status == Status.OPTIMAL:
-        attempt.dual = _multipliers_of_cone_program(name, program, settings)
-    return attempt
+def solve(name: str, program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
+    result = _run(name, program, settings)
+    if program.cones and not program.integers.size and result.status == Status.OPTIMAL:
+        result.dual = _multipliers_of_cone_program(name, program, settings)
+    return result
 
 
 def _check_option(name: str, value: Any) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Program
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import Attempt, Settings
+from dantzig_lab.solvers.base import Settings, SolverResult, Start
 
 ZERO = 1e-9  # as a share of the terms that a number comes from
 MOST_STEPS = 2000
@@ -93,7 +93,7 @@ class Textbook:
         return pivot._replace(entering=entering, rates=rates, ratios=ratios, leaving=leaving)
 
 
-def solve(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+def solve(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     method, is_stalled = Textbook(program), False
     for _ in range(MOST_STEPS):
         pivot = method.step(is_stalled)
@@ -101,9 +101,9 @@ def solve(program: Program, settings: Settings, start: Attempt | None = None) ->
             settings.watcher(pivot=pivot)
         if pivot.ratios is None:
             status = Status.OPTIMAL if pivot.phase == 2 else Status.INFEASIBLE
-            return Attempt(status, "no variable pays to move", pivot.values[: method.n], method.multipliers)
+            return SolverResult(status, "no variable pays to move", pivot.values[: method.n], method.multipliers)
         if pivot.leaving is None:
-            return Attempt(Status.UNBOUNDED, "nothing stops the entering variable")
+            return SolverResult(Status.UNBOUNDED, "nothing stops the entering variable")
         settings.iterations += 1
         is_stalled = not pivot.ratios.min()
-    return Attempt(Status.ITERATION_LIMIT, "too many steps", method.values[: method.n], method.multipliers)
+    return SolverResult(Status.ITERATION_LIMIT, "too many steps", method.values[: method.n], method.multipliers)

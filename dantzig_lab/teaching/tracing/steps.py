@@ -12,12 +12,14 @@ from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.program import Program
 from dantzig_lab.core.solution import Status
-from dantzig_lab.pipeline.job import Job
-from dantzig_lab.pipeline.model_point import read_component
+from dantzig_lab.pipeline.points import read_component
+from dantzig_lab.pipeline.prepare import Prepared
+from dantzig_lab.pipeline.run import run as run_pipeline
 from dantzig_lab.presolve.scaling import Scaling
-from dantzig_lab.solvers import find_solver, textbook
-from dantzig_lab.solvers.base import Attempt, Settings
-from dantzig_lab.solvers.driver.continuous import Effort
+from dantzig_lab.solvers import find_solver
+from dantzig_lab.solvers.base import Settings, SolverResult
+from dantzig_lab.solvers.driver.continuous import Driver
+from dantzig_lab.solvers.native import textbook
 from dantzig_lab.solvers.native.textbook import Pivot
 
 SIMPLEX, BARRIER = "simplex", "dense-barrier"
@@ -69,20 +71,20 @@ def _pivot_in_words(pivot: Pivot, names: list[str], n: int) -> str:
     return f"{enters} After {length:.4g}, {called(pivot.leaving)} meets its bound and leaves.{stays}"
 
 
-def _verdict(job: Job, attempt: Attempt, settings: Settings) -> str:
-    program = job.compiled.structured
-    if attempt.primal is not None and attempt.dual is not None:
-        found = certify_program(program, attempt.primal, attempt.dual)
+def _verdict(prepared: Prepared, result: SolverResult, settings: Settings) -> str:
+    program = prepared.matrices.structured
+    if result.primal is not None and result.dual is not None:
+        found = certify_program(program, result.primal, result.dual)
         if found.passes(settings.required):
-            return f"optimal, with objective {job.compiled.sense * found.objective:.7g}"
-    solution = job.run(find_solver("highs"), Settings(), native=False)
+            return f"optimal, with objective {prepared.matrices.sense * found.objective:.7g}"
+    solution = run_pipeline(prepared, find_solver("highs"), Settings()).solution
     if solution.status == Status.OPTIMAL:
         return f"{UNCERTIFIED}: it stopped short of the optimum, {solution.objective:.7g}"
     return f"{solution.status}: {solution.proof or solution.message}"
 
 
-def simplex_run(job: Job) -> Run:
-    compiled, run = job.compiled, Run(SIMPLEX)
+def simplex_run(prepared: Prepared) -> Run:
+    compiled, run = prepared.matrices, Run(SIMPLEX)
     program, names = compiled.program, term_names(compiled)
     n = program.shape[1]
 
@@ -96,7 +98,7 @@ def simplex_run(job: Job) -> Run:
         run.steps.append(Step(_pivot_in_words(pivot, names, n), numbers, pivot.values[:n], pivot))
 
     settings = Settings(watcher=watch)
-    run.verdict = _verdict(job, textbook.solve(program, settings), settings)
+    run.verdict = _verdict(prepared, textbook.solve(program, settings), settings)
     return run
 
 
@@ -117,13 +119,13 @@ def _with_diagonal_hessian(program: Program) -> Program:
     )
 
 
-def barrier_run(job: Job, as_regression: bool) -> Run:
-    compiled, run, general = job.compiled, Run(BARRIER), find_solver(BARRIER).general
+def barrier_run(prepared: Prepared, as_regression: bool) -> Run:
+    compiled, run, general = prepared.matrices, Run(BARRIER), find_solver(BARRIER).general
     program, (m, n) = compiled.program, compiled.program.shape
     scaling = Scaling.of(_with_diagonal_hessian(program), by_component=as_regression)
 
     def watch(point: tuple[Array, Array], gap: float) -> None:
-        x, multipliers = scaling.invert(*point)
+        x, multipliers = scaling.postsolve(*point)
         x, gap = x[:n], gap / float(np.min(scaling.column_cost))
         excess = np.r_[program.row_excess(x), program.lower - x, x - program.upper].max(initial=0)
         is_inside = excess <= 1e-8 * np.abs(x).max()
@@ -136,7 +138,9 @@ def barrier_run(job: Job, as_regression: bool) -> Run:
         )
         if not is_wild:
             shown = (
-                read_component(compiled, job.base.form.beta, x, multipliers[:m]) if as_regression and job.base else x
+                read_component(compiled, prepared.source.form.beta, x, multipliers[:m])
+                if as_regression and prepared.source
+                else x
             )
             run.steps.append(Step(words, numbers, shown))
 
@@ -144,11 +148,11 @@ def barrier_run(job: Job, as_regression: bool) -> Run:
     own = {} if as_regression else {"centring": CENTRING}
     for tol in (1e-5 if as_regression else 1e-2, 1e-7):  # the fewer steps are easier to follow, if they are enough
         run.steps.clear()
-        attempt = general(scaling.program, Settings(tol=tol, watcher=watch, own=own), None)
-        x, multipliers = scaling.invert(attempt.primal, attempt.dual)  # type: ignore[arg-type]
-        ending = Effort(job.task, find_solver(BARRIER), settings := Settings())
-        last = ending.polished(Attempt(attempt.status, attempt.message, x[:n], multipliers[:m]))
-        run.verdict = _verdict(job, last, settings)
+        result = general(scaling.program, Settings(tol=tol, watcher=watch, own=own), None)
+        x, multipliers = scaling.postsolve(result.primal, result.dual)  # type: ignore[arg-type]
+        ending = Driver(prepared.workspace, find_solver(BARRIER), settings := Settings())
+        last = ending.polished(SolverResult(result.status, result.message, x[:n], multipliers[:m]))
+        run.verdict = _verdict(prepared, last, settings)
         if not run.verdict.startswith(UNCERTIFIED):
             break
     return run
@@ -183,15 +187,15 @@ def native_run(method: str, kind: Any, problem: Problem, names: list[str]) -> Ru
         run.steps.append(Step(f"{_change_in_words(before, beta, names)} {ahead}", numbers, beta))
 
     settings = Settings(watcher=watch)
-    attempt = (
-        Attempt(Status.OPTIMAL, "", np.zeros(problem.p))
+    result = (
+        SolverResult(Status.OPTIMAL, "", np.zeros(problem.p))
         if kind.is_trivial(problem)
         else find_solver(method).native[kind](problem, settings, None)
     )
-    assert attempt.primal is not None
-    if not run.steps or not np.array_equal(run.steps[-1].x, attempt.primal):
-        watch(attempt.primal)
-    found = kind.certify(problem, attempt.primal, attempt.dual)
+    assert result.primal is not None
+    if not run.steps or not np.array_equal(run.steps[-1].x, result.primal):
+        watch(result.primal)
+    found = kind.certify(problem, result.primal, result.dual)
     run.verdict = (
         f"{kind.name} is optimal, with objective {found.objective:.7g}"
         if found.passes(settings.required)

@@ -10,7 +10,7 @@ from dantzig_lab.core.kinds import BPDN, NOISE_BOUND
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import FLAG, Attempt, Settings, Solver, stopped
+from dantzig_lab.solvers.base import FLAG, Settings, Solver, SolverResult, Start, stopped
 from dantzig_lab.solvers.native.gram import WorkingGram
 
 from .block import descend_in_blocks
@@ -22,11 +22,11 @@ from .single import descend_singly
 MARGIN = 1e-3
 
 
-def solve(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
+def solve(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
     return _solve_on(WorkingGram(problem), settings, start)
 
 
-def _solve_on(work: WorkingGram, settings: Settings, start: Attempt | None) -> Attempt:
+def _solve_on(work: WorkingGram, settings: Settings, start: Start | None) -> SolverResult:
     problem = work.problem
     block = settings.own.get("block", settings.working_set)
     if settings.working_set not in (None, block):
@@ -43,7 +43,7 @@ def _solve_on(work: WorkingGram, settings: Settings, start: Attempt | None) -> A
     return stopped(status, beta)
 
 
-def sweep(problem: Problem, lams: Array) -> Iterator[Attempt]:
+def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
     """Block steps from each answer to the next, on one Gram matrix."""
     work, beta = WorkingGram(problem), np.zeros(problem.p)
     for lam in lams:

@@ -13,7 +13,7 @@ from dantzig_lab.core.linalg.blas import Array, largest, scalar
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.separable import scatter
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import Attempt, Settings, stopped
+from dantzig_lab.solvers.base import Settings, SolverResult, Start, stopped
 from dantzig_lab.solvers.native.gram import WorkingGram
 
 from . import matrix_free
@@ -24,7 +24,7 @@ STEEPEST = 30  # λ falls by at most this factor at once, so that each solve sta
 LOWEST = 1e-11  # of λmax
 BLOCK_FALL = 4  # in a block step λ stays within this factor of ‖Xᵀr‖∞, since too small a support would aim too low
 
-SolveBpdn = Callable[[WorkingGram, Settings, Attempt], Attempt]
+SolveBpdn = Callable[[WorkingGram, Settings, SolverResult], SolverResult]
 
 
 def _segment_root(work: WorkingGram, beta: Array, lam: float, excess: float) -> float:
@@ -74,25 +74,25 @@ def _approach(work: WorkingGram, problem: Problem, settings: Settings) -> tuple[
     return lam, scatter(problem.p, support, value)
 
 
-def solve_noise_bound(solve_bpdn: SolveBpdn, problem: Problem, settings: Settings, start: Attempt | None) -> Attempt:
+def solve_noise_bound(solve_bpdn: SolveBpdn, problem: Problem, settings: Settings, start: Start | None) -> SolverResult:
     sigma, length, work = problem.lam, float(np.linalg.norm(problem.y)), WorkingGram(problem)
     low, high, lam = 0.0, problem.lam_max, problem.lam_max * max(sigma / length, 1 / STEEPEST)
-    attempt, r = stopped(Status.INACCURATE, np.zeros(problem.p)), problem.y
+    result, r = stopped(Status.INACCURATE, np.zeros(problem.p)), problem.y
     if problem.lam_max and settings.own.get("block", settings.working_set) and not matrix_free.suits(problem.design):
-        near, attempt.primal = _approach(work, problem, settings)
+        near, result.primal = _approach(work, problem, settings)
         lam = near if 0 < near < high else lam
     allowed = 1e-4 * settings.required * max(sigma, 1e-4 * length)
     for _ in range(MOST_SOLVES if problem.lam_max else 0):
         work.problem = problem.at(lam)
-        attempt = solve_bpdn(work, settings, attempt)
-        assert attempt.primal is not None
-        r = problem.residual(attempt.primal)
+        result = solve_bpdn(work, settings, result)
+        assert result.primal is not None
+        r = problem.residual(result.primal)
         size = float(np.linalg.norm(r))
-        if attempt.status != Status.OPTIMAL or abs(size - sigma) <= allowed:
+        if result.status != Status.OPTIMAL or abs(size - sigma) <= allowed:
             break
         if lam < LOWEST * problem.lam_max and size > sigma:
-            return Attempt(Status.INFEASIBLE, "the least-squares residual is above σ")
+            return SolverResult(Status.INFEASIBLE, "the least-squares residual is above σ")
         low, high = (lam, high) if size < sigma else (low, lam)
-        guesses = _segment_root(work, attempt.primal, lam, size**2 - sigma**2), lam * sigma / size, (low + high) / 2
+        guesses = _segment_root(work, result.primal, lam, size**2 - sigma**2), lam * sigma / size, (low + high) / 2
         lam = max(next((guess for guess in guesses if low < guess < high), lam), lam / STEEPEST)
-    return stopped(attempt.status, attempt.primal, r / lam if lam else r)  # type: ignore[arg-type]
+    return stopped(result.status, result.primal, r / lam if lam else r)  # type: ignore[arg-type]

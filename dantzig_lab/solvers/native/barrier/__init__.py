@@ -7,14 +7,14 @@ from dantzig_lab.core.errors import InputError, require_memory
 from dantzig_lab.core.kinds import BASIS_PURSUIT, DANTZIG
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.program import Feature, Program
-from dantzig_lab.solvers.base import Attempt, Settings, Solver
+from dantzig_lab.solvers.base import Settings, Solver, SolverResult, Start
 from dantzig_lab.solvers.native.simplex import for_basis_pursuit
 
 from .dantzig import DantzigSystem, ExplicitGram, FactoredGram, Gram
 from .dantzig_working_set import solve_dantzig
 from .general import GeneralSystem
 from .mehrotra import converge
-from .presolved import solve_folded
+from .presolved import solve_presolved
 
 FEWEST_ENTRIES = 10_000  # a smaller program is quicker in a compiled solver
 DENSE = 0.05
@@ -26,14 +26,14 @@ def _require_room(order: int) -> None:
     require_memory(32.0 * order**2, what, "use working_set: true, or solver auto")
 
 
-def solve_program(program: Program, settings: Settings, start: Attempt | None = None) -> Attempt:
+def solve_program(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     if program.cones or settings.working_set:
-        return solve_folded(program, settings, start)
+        return solve_presolved(program, settings, start)
     _require_room(program.shape[0])
     return converge(GeneralSystem(program, CENTRAL if settings.own else 1.0), settings)
 
 
-def solve_stock_dantzig(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
+def solve_unchanged_dantzig(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
     if not settings.scale:
         raise InputError("dense-barrier always scales an unchanged Dantzig selector, so scale: false cannot apply")
     if settings.working_set:
@@ -48,11 +48,11 @@ def solve_stock_dantzig(problem: Problem, settings: Settings, start: Attempt | N
     # In these units λmax is `reach`, and β is about that large.
     reach, ones = problem.lam_max / unit, np.ones((2, p))
     columns, rows = np.array([reach * ones, ones]), np.array([reach * ones, ones])
-    attempt = converge(DantzigSystem(G, problem.Xty / unit, problem.lam / unit, columns, rows), settings)
-    assert attempt.primal is not None
-    assert attempt.dual is not None
-    attempt.primal, attempt.dual = attempt.primal * unit / norm**2, attempt.dual / norm**2
-    return attempt
+    result = converge(DantzigSystem(G, problem.Xty / unit, problem.lam / unit, columns, rows), settings)
+    assert result.primal is not None
+    assert result.dual is not None
+    result.primal, result.dual = result.primal * unit / norm**2, result.dual / norm**2
+    return result
 
 
 def _rank(program: Program) -> float | None:
@@ -61,6 +61,11 @@ def _rank(program: Program) -> float | None:
     is_dense = bool(matrix.blocks) or matrix.nnz > DENSE * m * n
     is_operator = any(not block.design.has_entries for block in matrix.blocks)
     return 0 if is_operator or (is_dense and matrix.nnz > FEWEST_ENTRIES) else None
+
+
+def _prefers_native(miniature: Program, settings: Settings) -> bool:
+    """The native Newton system is that of a formulation with inequalities alone. Any other keeps its own system."""
+    return bool(settings.working_set) or not (miniature.row_lower == miniature.row_upper).any()
 
 
 def _check_settings(settings: Settings) -> None:
@@ -73,10 +78,10 @@ DENSE_BARRIER = Solver(
     "Mehrotra's barrier method on dense BLAS, with working sets for any model",
     solve_program,
     features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.CONES}),
-    structured=solve_folded,
+    structured=solve_presolved,
     rank=_rank,
     options={"centring": ("a number between 0 and 1", lambda value: isinstance(value, float) and 0 < value < 1)},
     check_settings=_check_settings,
-    native={DANTZIG: solve_stock_dantzig, BASIS_PURSUIT: for_basis_pursuit(solve_stock_dantzig)},
-    native_when=lambda model, settings: model == "ds" or bool(settings.working_set),
+    native={DANTZIG: solve_unchanged_dantzig, BASIS_PURSUIT: for_basis_pursuit(solve_unchanged_dantzig)},
+    prefers_native=_prefers_native,
 )

@@ -10,8 +10,7 @@ import numpy as np
 from dantzig_lab.core.linalg.blas import Array, largest
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.separable import scatter
-from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import Attempt, Settings, stopped
+from dantzig_lab.solvers.base import Settings, SolverResult, Start, stopped
 from dantzig_lab.solvers.native.active_set.block import descend_in_blocks
 from dantzig_lab.solvers.native.active_set.single import descend_singly
 from dantzig_lab.solvers.native.gram import WorkingGram
@@ -130,7 +129,7 @@ def _approach(work: WorkingGram, settings: Settings, beta: Array) -> tuple[Array
     return point
 
 
-def solve_dantzig(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
+def solve_dantzig(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
     if start is not None:
         return solve_on_working_set(WorkingGram(problem), settings, start)
     # λ = 0 has no interior: approach λ's floor, and let the simplex method follow the path from there.
@@ -145,4 +144,4 @@ def solve_dantzig(problem: Problem, settings: Settings, start: Attempt | None = 
     if limit := settings.limit():
         return stopped(limit, beta, z)
     work.problem = problem
-    return solve_on_working_set(work, settings, stopped(Status.INACCURATE, beta, z))
+    return solve_on_working_set(work, settings, Start(beta, z))

@@ -80,11 +80,11 @@ class GeneralSystem:
         pull = self._by_variable(self.side * (target - self.y * self._bound_residual) / self.x)
         d_xi, d_multipliers = self._D * (pull - self._dual_residual), np.zeros(len(self.b))
         missing = self._row_residual - self.A.times(d_xi)
-        for attempt in range(1 + REFINEMENTS):
+        for turn in range(1 + REFINEMENTS):
             change = self._factor.solve(missing)
             trial = d_xi + self._D * self.A.transposed_times(change)
             left = self._row_residual - self.A.times(trial)
-            if attempt and np.linalg.norm(left) >= np.linalg.norm(missing):
+            if turn and np.linalg.norm(left) >= np.linalg.norm(missing):
                 break
             d_xi, d_multipliers, missing = trial, d_multipliers + change, left
             if np.linalg.norm(left) <= 1e-3 * np.linalg.norm(self._row_residual) + 1e-14:

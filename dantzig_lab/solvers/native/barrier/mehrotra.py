@@ -7,7 +7,7 @@ from scipy.linalg import get_lapack_funcs
 
 from dantzig_lab.core.linalg.blas import Array, scalar
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import Attempt, Settings, stopped
+from dantzig_lab.solvers.base import Settings, SolverResult, stopped
 
 # The fraction of the way to the boundary that a step may go.
 STEP = 0.99
@@ -98,7 +98,7 @@ def follow_path(system: System, centring: float) -> None:
     system.move(direction, length, length)
 
 
-def converge(system: System, settings: Settings) -> Attempt:
+def converge(system: System, settings: Settings) -> SolverResult:
     """Iterate to well inside `tol`. If rounding error stops the progress first, return the best point."""
     best, point, idle = np.inf, system.point(), 0
     with np.errstate(all="ignore"):  # a failed step shows as NaN, which ends the loop

@@ -6,7 +6,7 @@ import numpy as np
 
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import row_numbers
-from dantzig_lab.core.separable import Functions, Separable, scatter
+from dantzig_lab.core.separable import PiecewiseQuadratic, Separable, scatter
 
 from .cones import Cones
 
@@ -46,7 +46,7 @@ class Pricing:
     def __init__(self, program: Separable) -> None:
         self.program, f, g = program, program.columns, program.rows
         self.n = program.shape[1]
-        self.functions = Functions.joined(f, g)
+        self.functions = PiecewiseQuadratic.joined(f, g)
         nearer = np.where(abs(f.lower) <= abs(f.upper), f.lower, f.upper)
         has_corner = f.has_kink | (nearer == np.clip(0, f.lower, f.upper))
         self.rest = np.where(f.has_kink, f.kink, np.clip(0.0, f.lower, f.upper))

@@ -11,7 +11,7 @@ import numpy as np
 
 from dantzig_lab.core.errors import require_memory
 from dantzig_lab.core.linalg.blas import Array, product
-from dantzig_lab.core.separable import Functions, Separable
+from dantzig_lab.core.separable import PiecewiseQuadratic, Separable
 
 STRIP = 64  # rows copied at once, so that no temporary is as large as the block
 
@@ -59,7 +59,7 @@ class Restricted:
         self.St = self.S.T.tocsr()
         self.width, self.sparse_from = len(self.columns), len(self.columns) + len(self.dense_rows)
         self.offset = np.r_[np.zeros(self.width), program.values(np.where(inside[:n], 0.0, x))[self.rows]]
-        self.functions = Functions.joined(program.columns.at(self.columns), program.rows.at(self.rows))
+        self.functions = PiecewiseQuadratic.joined(program.columns.at(self.columns), program.rows.at(self.rows))
         self.cone_of = np.r_[np.full(self.width, -1), program.cone_of[self.rows]]
 
     def times(self, x: Array) -> Array:

@@ -10,7 +10,7 @@ from dantzig_lab.core.linalg.blas import Array, largest
 from dantzig_lab.core.program import Point
 from dantzig_lab.core.separable import Separable, scatter
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import Attempt, Settings, stopped
+from dantzig_lab.solvers.base import Settings, SolverResult, stopped
 
 from .cones import Cones
 from .crossover import face_of, finish
@@ -248,12 +248,12 @@ class MovingSet:
         self.begin(inside, self.pricing.at(self.pricing.rest.copy(), np.zeros(0, int), np.zeros(0)), is_warm=False)
 
 
-def _as_attempt(status: Status, prices: Prices, n: int) -> Attempt:
+def _as_result(status: Status, prices: Prices, n: int) -> SolverResult:
     return stopped(status, prices.value[:n], 0.0 - prices.slope[n:])
 
 
 @np.errstate(all="ignore")  # a failed step shows as NaN, and is then not taken
-def solve_separable(program: Separable, settings: Settings, start: Point | None) -> Attempt:
+def solve_separable(program: Separable, settings: Settings, start: Point | None) -> SolverResult:
     n, restarts = program.shape[1], 0
     if not n:
         return stopped(Status.OPTIMAL, np.zeros(0), -np.clip(0.0, *program.rows.slopes(program.offset)))
@@ -262,7 +262,7 @@ def solve_separable(program: Separable, settings: Settings, start: Point | None)
     best, face = (np.inf, last), np.zeros(0, bool)
     for _ in range(MOST_ITERATIONS):
         if limit := settings.limit():
-            return _as_attempt(limit, working.prices(*working.system.point()), n)
+            return _as_result(limit, working.prices(*working.system.point()), n)
         settings.iterations += 1
         working.waited += 1
         system = working.system
@@ -293,11 +293,11 @@ def solve_separable(program: Separable, settings: Settings, start: Point | None)
             is_steady = np.array_equal(face, last_face) or progress < FINISH_ANYWAY
             if is_steady and (exact := _finished(working)):
                 if not working.violated(exact):
-                    return _as_attempt(Status.OPTIMAL, exact, n)
+                    return _as_result(Status.OPTIMAL, exact, n)
                 working.move(exact)
         elif not working.is_whole and (is_settled or working.violated(last)):
             working.move(last)
-    return _as_attempt(Status.INACCURATE, best[1] if best[0] < np.inf else last, n)
+    return _as_result(Status.INACCURATE, best[1] if best[0] < np.inf else last, n)
 
 
 def _finished(working: MovingSet) -> Prices | None:

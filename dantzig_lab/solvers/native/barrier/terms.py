@@ -15,7 +15,7 @@ from scipy import sparse
 
 from dantzig_lab.core.linalg.blas import Array, scalar
 from dantzig_lab.core.linalg.matrix import selection
-from dantzig_lab.core.separable import Functions
+from dantzig_lab.core.separable import PiecewiseQuadratic
 
 from .cones import Cones, WithCones
 from .mehrotra import Direction, Orthant, step
@@ -28,7 +28,7 @@ PROXIMAL = 1e-12  # in natural units; it keeps a column with no pair and no curv
 WORTH_SINGLE, SINGLE_ABOVE, SINGLE_ERROR = 150, 1e-4, 1e-3
 
 
-def pairs_of(f: Functions) -> Array:
+def pairs_of(f: PiecewiseQuadratic) -> Array:
     """Which of the four pairs each term has. An equality has none."""
     has_room = f.lower < f.upper
     return np.array([np.isfinite(f.lower), np.isfinite(f.upper), f.has_kink, f.has_kink]) & has_room

@@ -9,7 +9,17 @@ from dantzig_lab.core.linalg.blas import Array, largest
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.separable import scatter
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import DEFAULT_TOL, POSITIVE, Attempt, Native, Settings, Solver, most_pivots, stopped
+from dantzig_lab.solvers.base import (
+    DEFAULT_TOL,
+    POSITIVE,
+    Native,
+    Settings,
+    Solver,
+    SolverResult,
+    Start,
+    most_pivots,
+    stopped,
+)
 from dantzig_lab.solvers.native.gram import WorkingGram
 
 from .columns import Candidates
@@ -44,7 +54,7 @@ def _run(simplex: Simplex, problem: Problem, settings: Settings) -> Status:
     return Status.OPTIMAL
 
 
-def _basis_from(work: WorkingGram, start: Attempt | None) -> list[tuple[Array, Array]] | None:
+def _basis_from(work: WorkingGram, start: Start | None) -> list[tuple[Array, Array]] | None:
     if start is None or start.primal is None:
         return None
     beta = start.primal
@@ -61,7 +71,7 @@ def _begin(candidates: Candidates, problem: Problem, basis: list[tuple[Array, Ar
     return simplex
 
 
-def _finish(status: Status, simplex: Simplex, problem: Problem, settings: Settings) -> Attempt:
+def _finish(status: Status, simplex: Simplex, problem: Problem, settings: Settings) -> SolverResult:
     if status == Status.OPTIMAL and problem.lam < problem.lam_floor:
         simplex.widen(Candidates.whole(problem))
         simplex.descend(problem.lam)
@@ -84,7 +94,7 @@ def _settle(work: WorkingGram, simplex: Simplex, problem: Problem, settings: Set
     return status, level
 
 
-def solve_on_working_set(work: WorkingGram, settings: Settings, start: Attempt | None) -> Attempt:
+def solve_on_working_set(work: WorkingGram, settings: Settings, start: Start | None) -> SolverResult:
     """Rows and columns join together: a principal block of XᵀX always leaves the restricted LP feasible."""
     problem = work.problem
     basis = _basis_from(work, start)
@@ -96,7 +106,7 @@ def solve_on_working_set(work: WorkingGram, settings: Settings, start: Attempt |
     return _finish(_settle(work, simplex, problem, settings)[0], simplex, problem, settings)
 
 
-def sweep(problem: Problem, lams: Array) -> Iterator[Attempt]:
+def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
     """Each λ's vertex from the last one's, on one working set. It ends where the method fails, or below λ's floor."""
     work, simplex, level = WorkingGram(problem), None, np.zeros(0)
     work.include(largest(np.abs(problem.Xty), FEWEST_ADDED))
@@ -114,7 +124,7 @@ def sweep(problem: Problem, lams: Array) -> Iterator[Attempt]:
         yield _finish(status, simplex, at, settings)
 
 
-def solve(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
+def solve(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
     if settings.working_set:
         return solve_on_working_set(WorkingGram(problem), settings, start)
     simplex = _begin(Candidates.whole(problem), problem, _basis_from(WorkingGram(problem), start))
@@ -124,15 +134,15 @@ def solve(problem: Problem, settings: Settings, start: Attempt | None = None) ->
 def for_basis_pursuit(solve_dantzig: Native) -> Native:
     """Basis pursuit is the Dantzig selector at λ = 0, with ν = Xz, whenever Xβ = y can hold at all."""
 
-    def solve_basis_pursuit(problem: Problem, settings: Settings, start: Attempt | None = None) -> Attempt:
-        attempt = solve_dantzig(problem, settings, None)
-        if attempt.primal is None or attempt.dual is None:
-            return attempt
-        least_squares = DANTZIG.certify(problem, attempt.primal, attempt.dual).passes(settings.required)
-        attempt.dual = problem.design.times(attempt.dual)
-        if least_squares and np.linalg.norm(problem.residual(attempt.primal)) > 1e-6 * np.linalg.norm(problem.y):
-            return Attempt(Status.INFEASIBLE, "the least-squares residual is not zero")
-        return attempt
+    def solve_basis_pursuit(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
+        result = solve_dantzig(problem, settings, None)
+        if result.primal is None or result.dual is None:
+            return result
+        least_squares = DANTZIG.certify(problem, result.primal, result.dual).passes(settings.required)
+        result.dual = problem.design.times(result.dual)
+        if least_squares and np.linalg.norm(problem.residual(result.primal)) > 1e-6 * np.linalg.norm(problem.y):
+            return SolverResult(Status.INFEASIBLE, "the least-squares residual is not zero")
+        return result
 
     return solve_basis_pursuit
 

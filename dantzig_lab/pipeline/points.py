@@ -12,7 +12,7 @@ from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import row_numbers
 from dantzig_lab.core.program import Point
-from dantzig_lab.presolve.reductions import fold
+from dantzig_lab.presolve.reductions import presolved
 
 
 def _rows_of(compiled: Compiled, component: Any) -> Array:
@@ -66,30 +66,8 @@ def completed(compiled: Compiled, form: Formulation, lam: float, beta: Array, du
     _write_component(compiled, form.beta, beta, point)
     if form.dual and dual is not None:
         _write_component(compiled, form.dual, lam * dual if form.times_lam else dual, point)
-    chain = fold(program)
-    return chain.invert(*chain.apply(*point))
-
-
-def load_point(compiled: Compiled, x: Array | None, multipliers: Array | None) -> None:
-    """Set the variables, and `model.dual[c]`: the optimum's derivative with respect to c's bound."""
-    model = compiled.model
-    values = [None] * len(compiled.variables) if x is None else x[compiled.places].tolist()
-    for variable, value in zip(compiled.variables, values, strict=True):
-        variable.set_value(value, skip_validation=True)
-    if model.component("dual") is None:
-        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    duals = model.component("dual")
-    if duals.ctype is pyo.Suffix:  # a user's own variable may have taken the name
-        duals.clear()
-        if x is not None and multipliers is not None:
-            prices = 0.0 + compiled.sense * compiled.duals(x, multipliers)
-            duals.update(zip(compiled.constraints, prices.tolist(), strict=True))
-    costs = model.component("rc")
-    if costs is not None and costs.ctype is pyo.Suffix:
-        costs.clear()
-        if x is not None and multipliers is not None:
-            reduced = compiled.sense * compiled.structured.reduced_costs(x, multipliers)[compiled.places]
-            costs.update(zip(compiled.variables, reduced.tolist(), strict=True))
+    chain = presolved(program)
+    return chain.postsolve(*chain.apply(*point))
 
 
 @dataclass(eq=False)

@@ -1,0 +1,76 @@
+"""Stage 3: from one step of a plan to a solver's result."""
+
+import numpy as np
+
+from dantzig_lab.core.kinds import BPDN
+from dantzig_lab.core.program import Point
+from dantzig_lab.core.solution import Status
+from dantzig_lab.presolve.recognition import Equivalent
+from dantzig_lab.solvers import find_solver
+from dantzig_lab.solvers.base import Settings, Solver, SolverResult, Start
+from dantzig_lab.solvers.driver import CertifiedResult, solve_program
+
+from .plan import Plan, Route, Step
+from .points import completed
+from .prepare import Prepared, Source, with_matrices
+
+HINT_TOL = 100.0  # the hint's solver aims a thousand times inside its `tol`, so this is a tenth of λ
+
+Result = SolverResult | CertifiedResult
+"""A native solver's β and dual point; or a point of the program, which the driver has judged on the way."""
+
+
+def _solve_declared(prepared: Prepared, declared: Source, solver: Solver, settings: Settings) -> Result:
+    start, last, _ = prepared.hints
+    if start is None and last and declared.form.dual:
+        start = Start(*declared.read(prepared.matrices, last.within(prepared.matrices)))
+    result = solver.native[declared.kind](declared.problem, settings, start)
+    if result.status == Status.INFEASIBLE and result.primal is None and not declared.kind.always_solvable:
+        return CertifiedResult(result, None, with_matrices(prepared).workspace.diagnosis(settings))
+    return result
+
+
+def _solve_equivalent(prepared: Prepared, equivalent: Equivalent, solver: Solver, settings: Settings) -> Result:
+    result = solver.native[equivalent.kind](equivalent.problem, settings, None)
+    assert result.primal is not None
+    point = equivalent.postsolve(result.primal, result.dual)
+    return CertifiedResult(SolverResult(result.status, result.message, *point), prepared.workspace.judge(point))
+
+
+def _starting_point(prepared: Prepared, solver: Solver, settings: Settings) -> Point | None:
+    """The last answer or the caller's β; or else, for a working set, a quick answer to a related problem."""
+    start, last, _ = prepared.hints
+    if not (solver.starts_warm or settings.working_set):
+        return None
+    if last:
+        return last.within(prepared.matrices)
+    if prepared.source is None or prepared.source.form.is_dual:
+        return None
+    form, problem = prepared.source
+    kind = form.solves
+    beta = None if start is None else start.primal
+    if start is None and kind and kind.hint and settings.working_set and not kind.is_trivial(problem):
+        rough = settings.aside(working_set=kind.hint.working_set, tol=HINT_TOL)
+        beta = find_solver(kind.hint.solver).native[BPDN](problem, rough, None).primal
+    if beta is None:
+        return None
+    return completed(prepared.matrices, form, problem.lam, beta, kind.dual_guess(problem, beta) if kind else None)
+
+
+def _solve_matrices(prepared: Prepared, solver: Solver, settings: Settings) -> Result:
+    known = prepared.hints.infeasibility
+    if known and known.also_holds_for(prepared.workspace.program):
+        return CertifiedResult(SolverResult(Status.INFEASIBLE, ""), None, known)
+    return solve_program(prepared.workspace, solver, settings, _starting_point(prepared, solver, settings))
+
+
+def execute(prepared: Prepared, plan: Plan, step: Step, solver: Solver, settings: Settings) -> Result:
+    declared = prepared.declared
+    with prepared.clock.solving(settings):
+        if step.route is Route.NOTHING and declared:
+            return SolverResult(Status.OPTIMAL, "β = 0 needs no solver", np.zeros(declared.problem.p))
+        if step.route is Route.DECLARED and declared:
+            return _solve_declared(prepared, declared, solver, settings)
+        if step.route is Route.EQUIVALENT and plan.equivalent:
+            return _solve_equivalent(prepared, plan.equivalent, solver, settings)
+        return _solve_matrices(prepared, solver, settings)
