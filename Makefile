@@ -28,9 +28,7 @@ EXTRAS_dev := [dask,dev,files]
 EXTRAS_bench := [bench]
 
 # These have no wheel for some versions of Python and some machines, and all else works without them.
-IPOPT := "cyipopt-wheels>=1.7.0.dev0,<2"
-OPTIONAL_run := $(IPOPT)
-OPTIONAL_dev := $(IPOPT) "cplex>=22.1" "gurobipy>=11"
+OPTIONAL_dev := "pyscipopt>=5.5,<7" "cplex>=22.1" "gurobipy>=11"
 OPTIONAL_bench := $(OPTIONAL_dev)
 
 .venv/with-%: pyproject.toml | $(BIN)/python
@@ -39,7 +37,12 @@ OPTIONAL_bench := $(OPTIONAL_dev)
 		$(PIP) --only-binary :all: "$$package" 2>/dev/null || \
 		echo "note: $$package has no wheel for this Python, so that solver is unavailable and its tests skip"; \
 	done
+	@$(MAKE) --no-print-directory --silent .venv/ipopt-route
 	@touch $@
+
+.venv/ipopt-route: scripts/install_ipopt.sh
+	@bash $< .venv > $@.new && mv $@.new $@
+	@cat $@
 
 # adelie pins NumPy below 2.
 .venv/adelie/installed: | $(BIN)/python

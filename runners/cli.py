@@ -12,6 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
+from dantzig_lab.core.console import SPELLING
 from dantzig_lab.version import __version__
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -48,6 +49,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         help="the file has a row for each predictor, and a column for each observation",
     )
     add("--missing", action="append", default=[], metavar="CODE", help="read this as a missing value (may be repeated)")
+    add("--keep-rows", action="store_true", help="keep rows that look like totals, statistics or codes")
     add("--not-missing", action="append", default=[], metavar="TEXT", help="read this, such as NA, as a level")
     for flag, words in (
         ("drop", "leave this column out"),
@@ -217,7 +219,7 @@ def _fail(message: object, code: int) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a console that lacks λ must not stop a run
+            stream.reconfigure(errors=SPELLING)  # a console that lacks λ must not stop a run
     arguments = _parser().parse_args(argv)
     resume = "; finished cells are kept, and the same command resumes" if arguments.command == "run" else ""
     try:

@@ -10,8 +10,12 @@ from dantzig_lab.core.solution import Solution, Status
 from .series import Series
 
 FAR = 1e4  # times the largest natural value of λ: the answer there stands for that at infinity
-VISIBLE = 5e-3  # a change in Xβ, as a share of ‖y‖
-STRIDE, MOST_STRIDES, HALVINGS = 3.0, 25, 3
+VISIBLE = 5e-3  # a change in Xβ, as a share of the residual that is left at infinity
+LEAST_RESIDUAL = 1e-6  # of ‖y‖; a smaller one may be the solver's error
+SAME_OBJECTIVE = 1e-12
+STRIDE = 3.0
+MOST_STRIDES = 25
+HALVINGS = 3
 SMOOTH_RATIO = 1e-6  # a ridge fades in slowly, so its range is wide
 
 
@@ -27,7 +31,7 @@ class Range(NamedTuple):
 
 def _costs_the_same(first: Solution, second: Solution) -> bool:
     doubt = abs(first.objective - first.bound) + abs(second.objective - second.bound)
-    return bool(abs(first.objective - second.objective) <= doubt + 1e-12 * abs(first.objective))
+    return bool(abs(first.objective - second.objective) <= doubt + SAME_OBJECTIVE * abs(first.objective))
 
 
 def lam_range(series: Series) -> Range:
@@ -40,6 +44,8 @@ def lam_range(series: Series) -> Range:
     far = FAR * max(problem.lam_max, widest * np.sqrt(problem.n), widest**2, length, length / widest)
     series.expect(np.geomspace(far, problem.lam_max / STRIDE**MOST_STRIDES))
     limit = series.at(far)
+    if limit.status == Status.OPTIMAL:  # a strong predictor that is not penalised must not hide the others
+        length = max(float(np.linalg.norm(problem.residual(limit.beta))), LEAST_RESIDUAL * length)
 
     def distance(lam: float) -> float:
         found: Solution = series.at(lam)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from dantzig_lab.algebra.formulations.formulation import Formulation
+from dantzig_lab.core.console import printable
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.kinds import Kind
 from dantzig_lab.core.linalg.blas import Array
@@ -94,7 +95,7 @@ class Path:
 
     def __repr__(self) -> str:
         points = "breakpoints" if self.is_exact else "grid points"
-        return (
+        return printable(
             f"Path of {self.model}: {len(self.lambdas)} {points} from λ = {self.lambdas[0]:.6g} to "
             f"{self.lambdas[-1]:.6g}, {self.status} ({self.message})"
         )
@@ -198,6 +199,8 @@ def path(
     form, problem = as_formulation(model, params), Problem(X, y)
     if form.parameter_name is None:
         raise UnsupportedError(f"a path needs a model with a λ, and {form.name} has none")
+    if problem.k > 1:
+        raise UnsupportedError("a path is for one response; for several, give solve a list of λ")
     lam_min = None if lam_min is None else as_parameter(lam_min, "lam_min")
     if has_exact_path(form) and n_lams is None and solver == "auto":
         return _exact_path(form, problem.at(DEFAULT_RATIO * problem.lam_max if lam_min is None else lam_min), options)

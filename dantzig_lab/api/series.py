@@ -11,7 +11,7 @@ from dantzig_lab.algebra.compiler import Compiled, compile_model
 from dantzig_lab.algebra.expressions.labels import Labels, aligned
 from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.algebra.transforms.parametric import Parametric
-from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.design import as_real, require_finite
 from dantzig_lab.core.problem import Problem, as_parameter
@@ -23,6 +23,8 @@ from dantzig_lab.pipeline.prepare import Hints, Prepared, prepare_formulation, w
 from dantzig_lab.pipeline.run import run
 from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Settings, Solver, Start
+
+from .responses import joined, solves_by_column
 
 Options = Mapping[str, Any] | None
 FEWEST_INTERPOLATED = 5
@@ -109,7 +111,7 @@ class Series:
         solution = answer.solution
         if solution.status != Status.OPTIMAL or settings.max_iterations is not None:  # a count needs a cold start
             return Hints(infeasibility=answer.diagnosis)
-        is_declared = self.form.solves and not self.form.extensions and len(solution.beta) == self.problem.p
+        is_declared = self.form.solves and not self.form.extensions and solution.beta.shape == (self.problem.p,)
         takes_beta = is_declared and starts_warm(self.solver, self.form, settings)
         last = None if self.form.is_unchanged else answer.as_hint
         return Hints(_as_start(solution, self.problem) if takes_beta else None, last)
@@ -155,3 +157,44 @@ class Series:
             if done < len(lams):
                 done += 1
                 yield self.at(lams[done - 1])
+
+
+class SeriesByColumn:
+    """A series for each column of y, whose answers are joined. They share the time limit of each solve."""
+
+    def __init__(self, form: Formulation, problem: Problem, solver: str, options: Options, start: Any) -> None:
+        self.problem = problem
+        self.options = options
+        self.model: Model = None
+        starts = None if start is None else as_real(getattr(start, "beta", start), "start")
+        if starts is not None and starts.shape != (problem.p, problem.k):
+            raise InputError(f"start must have shape {problem.p, problem.k}, not {starts.shape}")
+        self.columns = [
+            Series(form, problem.of_response(k), solver, options, None if starts is None else starts[:, k])
+            for k in range(problem.k)
+        ]
+
+    def expect(self, lams: Sequence[float] | Array) -> None:
+        for series in self.columns:
+            series.expect(lams)
+
+    def at(self, lam: float | None) -> Solution:
+        seconds = self.columns[0].solver.settings(self.options).time_limit
+        solutions = []
+        for series in self.columns:
+            if seconds is not None:
+                series.options = {**(self.options or {}), "time_limit": seconds}
+            solutions.append(series.at(lam))
+            if seconds is not None:
+                seconds = max(seconds - solutions[-1].timings["solve"], 0.0)
+        return joined(solutions, self.problem)
+
+
+def series_for(
+    form: Formulation, problem: Problem, solver: str = "auto", options: Options = None, start: Any = None
+) -> Series | SeriesByColumn:
+    if solves_by_column(form, problem):
+        return SeriesByColumn(form, problem, solver, options, start)
+    if start is not None and problem.k > 1:
+        raise UnsupportedError(f"{form.name} takes all the responses at once, and cannot use a start")
+    return Series(form, problem, solver, options, start)

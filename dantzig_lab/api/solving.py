@@ -1,7 +1,7 @@
 """`solve`, `build` and `solve_model`."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, overload
 
@@ -18,7 +18,7 @@ from dantzig_lab.pipeline.load import load
 from dantzig_lab.pipeline.prepare import Hints, prepare_model
 from dantzig_lab.pipeline.run import run
 
-from .series import Options, Series, parameter_of
+from .series import Options, parameter_of, series_for
 from .specs import ModelLike, as_formulation
 
 __all__ = ["Options", "build", "solve", "solve_model"]
@@ -95,12 +95,21 @@ def solve(
     values = [parameter_of(form, each) for each in lams]
     if is_list and form.parameter_name is None and not form.is_shipped:
         raise InputError(f"{form.name} does not use λ, so a list of λ would give one answer many times")
-    series, solutions = Series(form, _problem(form, X, y), solver, options, start), {}
+    series, solutions = series_for(form, _problem(form, X, y), solver, options, start), {}
     series.expect(values)
     for place in sorted(range(len(lams)), key=lambda place: -values[place]):
         solution = solutions[place] = series.at(lams[place])
         solution.timings["total"], began = time.perf_counter() - began, time.perf_counter()
     return [solutions[place] for place in range(len(lams))] if is_list else solutions[0]
+
+
+def _without_data(entry: Mapping[str, Any]) -> Model:
+    form = as_formulation(entry)
+    if form.takes_data:
+        raise InputError(f"{form.name} uses X, y or λ; pass it to solve, with its data")
+    model = form()
+    model.name = form.name
+    return model
 
 
 def solve_model(m: Model, solver: str = "auto", options: Options = None, *, warm_start: bool = True) -> Solution:
@@ -112,6 +121,8 @@ def solve_model(m: Model, solver: str = "auto", options: Options = None, *, warm
     began = time.perf_counter()
     chosen = choose_solver(solver)
     settings = chosen.settings(options)
+    if isinstance(m, Mapping):
+        m = _without_data(m)
     prepared = prepare_model(m)
     last = vars(m).get("_last_answer") if warm_start and settings.max_iterations is None else None
     answer = run(replace(prepared, hints=Hints(last=last)), chosen, settings)

@@ -65,7 +65,7 @@ def read_params(params: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             from dantzig_lab.data.readers.parameters import read_parameter
 
             try:
-                values[name] = read_parameter(folder, value)
+                values[name] = read_parameter(folder, value, with_labels=True)
             except InputError as error:
                 raise ExcerptError(str(error), ("params", name)) from None
     return values
@@ -85,6 +85,11 @@ def from_mapping(entry: Mapping[str, Any], overrides: Mapping[str, Any] | None =
         raise InputError(f"a sweep makes several models, and one is needed here; give {swept[0]} a value in params")
 
     base, changes = _base_and_changes(entry)
+    if not any(key in entry for key in KEYS):  # a Python function gets a file's matrix as an array
+        params = {
+            name: value.to_numpy() if getattr(value, "attrs", {}).get("from_file") else value
+            for name, value in params.items()
+        }
     title = str(entry.get("name", "changed" if base else "model"))
     stands_alone = base is None
     if any(key in entry for key in KEYS):
@@ -92,7 +97,7 @@ def from_mapping(entry: Mapping[str, Any], overrides: Mapping[str, Any] | None =
         changes.append(expressions := Written(entry, known, title, stands_alone))
         if base is None:
             function = empty_model if expressions.uses_data else empty_model_without_data
-            base = Formulation(title, function, parameter=None)
+            base = Formulation(title, function, parameter=None, joint=True)
     if base is None:
         raise InputError("a model needs a shipped name, a function, extends, or minimize")
     form = extend(base, *changes).with_params(params)

@@ -66,7 +66,8 @@ class Problem:
 
     names: tuple[str, ...] | None = None
     k = 1
-    """The number of responses."""
+    """The number of responses. With more than one, y is n × k."""
+    response_names: tuple[Hashable, ...] | None = None
     row_labels: Sequence[Hashable] | None = None
     """The pandas index of X's rows, or else of y's."""
     params: Mapping[str, Any] = {}
@@ -83,14 +84,22 @@ class Problem:
         response = as_real(in_row_order(y, X, "y"), "y")
         if response.ndim == 2 and response.shape[1] == 1:
             response = response[:, 0]
-        if response.ndim != 1:
-            raise InputError(f"y must be a vector, not shape {response.shape}")
+        if response.ndim not in (1, 2) or 0 in response.shape[1:]:
+            raise InputError(
+                f"y must be a vector, or a matrix with a column for each response, not shape {response.shape}"
+            )
+        if response.ndim == 2:
+            self.k = response.shape[1]
+            self.response_names = tuple(y.columns) if hasattr(y, "columns") else None
         if len(response) != self.n:
             raise InputError(f"mismatched shapes: X has {self.n} rows and y has {len(response)} values")
         require_finite(response, "y")
         require_moderate(float(np.abs(response).max()), "y")
-        self.y = response.copy()
         self.lam = as_parameter(lam)
+        self._take_response(response.copy())
+
+    def _take_response(self, y: Array) -> None:
+        self.y = y
         self.Xty = self.design.correlate(self.y)
         self.y.flags.writeable = self.Xty.flags.writeable = False
         self.lam_max = float(np.abs(self.Xty).max())
@@ -106,6 +115,21 @@ class Problem:
     def at(self, lam: float) -> Problem:
         """The same data with another λ."""
         return self.but(lam=as_parameter(lam))
+
+    @property
+    def Y(self) -> Array:
+        """y as an n × k matrix, even if k is one."""
+        return self.y.reshape(self.n, self.k)
+
+    def of_response(self, column: int) -> Problem:
+        """The same X and λ, with one column of y."""
+        return self.but(k=1, response_names=None).with_response(self.Y[:, column])
+
+    def with_response(self, y: Array) -> Problem:
+        """The same X and λ, with another y of the same shape."""
+        other = copy.copy(self)
+        other._take_response(y.copy())
+        return other
 
     def owned(self) -> Problem:
         """With its own copy of X, as a model that outlives the call needs."""
@@ -159,7 +183,8 @@ class Problem:
 
     def residual(self, beta: Array) -> Array:
         """r = y − Xβ, for a vector β or for each column of a matrix."""
-        return (self.y - self.design.times(beta).T).T
+        fitted = self.design.times(beta)
+        return self.y - fitted if self.k > 1 else (self.y - fitted.T).T
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Problem:
         return self  # it never changes, so a model's clones share it

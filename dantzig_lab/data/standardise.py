@@ -39,6 +39,10 @@ class Implicit(Design):
         columns *= self._root[:, None]
         return columns
 
+    def uncentred(self) -> "Implicit":
+        norms = np.hypot(self._norms, self._mean * self._factor * np.linalg.norm(self._root))
+        return Implicit(self._X, self._rows, self._root, np.zeros(len(self._mean)), self._factor, norms)
+
     @property
     def norms(self) -> Array:
         return self._norms
@@ -93,6 +97,7 @@ class Standardised:
 
     Only `rows` are used, where given. A row of weight w counts as w rows in the means and the norms, and is then
     multiplied by w to the `power`. With `may_refer`, the result may refer to a dense X in place of copying it.
+    With `repeats`, every row counts that many times more in the norms, and is multiplied by it to `repeat_power`.
     """
 
     def __init__(
@@ -105,13 +110,17 @@ class Standardised:
         rows: Array | None = None,
         power: float = 0.5,
         may_refer: bool = False,
+        repeats: float = 1.0,
+        repeat_power: float = 0.5,
     ) -> None:
         rows = np.arange(len(y)) if rows is None else rows
         y, weights = y[rows], np.ones(len(rows)) if weights is None else weights[rows]
-        self.y_mean = (float(np.average(y, weights=weights)) if np.ptp(y) else float(y[0])) if centre else 0.0
-        self.root = weights**power
+        mean = np.where(np.ptp(y, axis=0) > 0, np.average(y, 0, weights), y[0]) if centre else np.zeros(y.shape[1:])
+        self.y_mean: Any = mean if y.ndim == 2 else float(mean)
+        self.root = weights**power * repeats**repeat_power
+        weights = weights * repeats
         """What an intercept of one adds to each row."""
-        self.y = (y - self.y_mean) * self.root
+        self.y = ((y - self.y_mean).T * self.root).T
         if sparse.issparse(X):
             X = sparse.csc_array(sparse.csr_array(X, dtype=float)[rows])
             X.sum_duplicates()
@@ -122,7 +131,8 @@ class Standardised:
         varies = spread > 4 * np.finfo(float).eps * np.abs(self.mean) if centre else squares > 0
         norms = np.sqrt(np.where(varies, squares, 1.0))
         self.factor = varies / norms if scale else varies.astype(float)
-        self.norms, self._unit = norms * self.factor, self.factor if scale else 1.0
+        self.norms = norms * self.factor * repeats ** (repeat_power - 0.5)
+        self._unit = self.factor if scale else 1.0
         is_stable = (np.abs(self.mean) * varies * np.sqrt(weights.sum()) <= MOST_CANCELLATION * norms).all()
         self.X: Any
         if sparse.issparse(X) and centre:
@@ -137,6 +147,12 @@ class Standardised:
             self.X -= self.mean
             self.X *= self.factor
             self.X *= self.root[:, None]
+
+    def uncentred_X(self) -> Any:
+        """X as it would be with its columns' means left in."""
+        if isinstance(self.X, Implicit):
+            return self.X.uncentred()
+        return self.X if sparse.issparse(self.X) else self.X + np.outer(self.root, self.mean * self.factor)
 
     def restore(self, beta: Array) -> tuple[Array, Any]:
         """Coefficients and intercept in the original units, for a vector β or for each row of a matrix."""

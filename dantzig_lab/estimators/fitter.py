@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,31 +16,48 @@ from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.algebra.transforms.intercept import Intercept
 from dantzig_lab.api.series import Options, Series
 from dantzig_lab.core.errors import InputError, UnsupportedError
-from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.blas import Array, Sparse
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.solution import Solution
 from dantzig_lab.data.standardise import Standardised
 
+from .centring import Uncentred, intercept_directions
 from .inspection import is_least_squares, limits_on_beta
+from .row_params import RowAxes, for_rows, row_axes
 
 MOST_COPIED = 2_000_000  # entries of X; the fits to a larger one refer to it
 MOST_REPEATED = 50  # times the number of rows
+TYPICAL_RATIO = 0.3  # of λmax: a λ at which to build a model that is only being looked at
+RANK_CUTOFF = 1e-12  # a singular value below this share of the largest is zero
+TRIAL_RATIOS = np.array([1e-1, 1e-2, 1e-4])  # of λmax
+SAME_OBJECTIVE = 1e-6
 
 
 class Fit(NamedTuple):
     solution: Solution
     coefficients: Array
-    """In the data's own units, as is the intercept."""
-    intercept: float
+    """In the data's own units, as is the intercept. With several responses, a row for each."""
+    intercept: Any
+
+
+class Repetition(NamedTuple):
+    """How to get the fit to rows that are each repeated s times, for any s > 0, without repeating them.
+
+    Multiply the rows by s to the `power`, and divide λ by s to the `growth`.
+    """
+
+    power: float = 0.5
+    growth: float = 0.0
 
 
 def _least_squares(problem: Problem, support: Array) -> Array:
     """The Gauss-Dantzig refit: least squares on the selected columns, of least norm if they are dependent."""
-    beta = np.zeros(problem.p)
+    beta = np.zeros((problem.p, *problem.y.shape[1:]))
     if support.size:
         columns = problem.design.columns(support)
         norms = np.linalg.norm(columns, axis=0)
-        beta[support] = linalg.lstsq(columns / norms, problem.y, cond=1e-12)[0] / norms
+        beta[support] = (linalg.lstsq(columns / norms, problem.y, cond=RANK_CUTOFF)[0].T / norms).T
     return beta
 
 
@@ -48,18 +66,23 @@ class Recipe:
     """The data, and all that is the same in every fold."""
 
     form: Formulation
-    X: Any
+    X: Array | Sparse
     y: Array
     weights: Array
-    names: Any = None
+    names: Sequence[str] | None = None
     fit_intercept: bool = True
     standardize: bool = False
     refit: bool = False
     solver: str = "auto"
     options: Options = None
     centring_is_enough: bool = True
+    """Whether the loss is known to be least squares, so that centring gives the best intercept."""
     power: float | None = 0.5
     """Each row is multiplied by its weight to this power. With None, it is repeated."""
+    repetition: Repetition = Repetition()  # noqa: RUF009
+    """How a fold's rows stand in for the whole sample's."""
+    uncentred: Uncentred | None = None
+    row_axes: RowAxes = ()
 
     def checked(self) -> Recipe:
         """Suited to the model's loss. Raises for a combination that would change the model's meaning."""
@@ -68,100 +91,165 @@ class Recipe:
             raise InputError(f"{form.name} uses no X or y, so there is nothing to fit")
         if form.is_unchanged:
             return self
-        problem = Fitter(self).problem
-        problem = problem.at(0.3 * problem.lam_max or 1.0)
-        compiled = compile_model(form(problem))
-        if not form.is_dual and len(compiled.beta_offset) != problem.p:
+        recipe = self._with_row_axes()
+        fitter = Fitter(recipe)
+        problem = fitter.typical_problem
+        compiled = compile_model(fitter.form(problem))
+        if not form.is_dual and len(compiled.beta_offset) != problem.p * problem.k:
             raise InputError(f"{form.name} must have a `beta` with an entry for each of X's {problem.p} columns")
-        self._require_own_units(problem, compiled)
+        self._require_own_units(fitter.form, problem, compiled)
         if is_least_squares(form, compiled):
-            return self
-        general = replace(self, centring_is_enough=False)
-        return general if (self.weights == 1).all() else replace(general, power=general._power())
+            return recipe
+        recipe = replace(recipe, centring_is_enough=False)
+        if self.fit_intercept and (form.extensions_see_data or not form.is_shipped):
+            recipe = replace(recipe, uncentred=Uncentred.of(fitter.form, problem, compiled, fitter.data))
+        return recipe if (self.weights == 1).all() else replace(recipe, power=recipe._power())
 
-    def _require_own_units(self, problem: Problem, compiled: Compiled) -> None:
+    def _with_row_axes(self) -> Recipe:
+        n, p = self.X.shape
+        if not self.form.params or n == 1:
+            return self
+        rows = np.arange(n - 1 if n - 1 != p or n == 2 else n - 2)
+        fewer = Fitter(replace(self, weights=np.ones(n)), rows).typical_problem
+        return replace(self, row_axes=row_axes(self.form, n, p, fewer, rows))
+
+    def _require_own_units(self, form: Formulation, problem: Problem, compiled: Compiled) -> None:
         if not (self.standardize or self.refit):
             return
-        limits = limits_on_beta(self.form, problem, compiled)
+        limits = limits_on_beta(form, problem, compiled)
         if self.standardize and limits.with_units:
             raise UnsupportedError(
-                f"{limits.with_units} of {self.form.name} would apply to the coefficients of the scaled columns, and "
+                f"{limits.with_units} of {form.name} would apply to the coefficients of the scaled columns, and "
                 "not to yours; use standardize=False (in fit, --no-standardize)"
             )
         if self.refit and limits.first:
-            raise UnsupportedError(f"a least-squares refit would ignore {limits.first} of {self.form.name}")
+            raise UnsupportedError(f"a least-squares refit would ignore {limits.first} of {form.name}")
 
     def _power(self) -> float | None:
         """Whole weights repeat rows. Others need the power that does the same for this loss, found by a trial."""
         if (self.weights == np.round(self.weights)).all() and self.weights.sum() <= MOST_REPEATED * len(self.y):
             return None
-        trial = replace(self, weights=1.0 + np.arange(len(self.y)) % 3, refit=False)
-        repeated = Fitter(replace(trial, power=None))
-        lams = repeated.problem.lam_max * np.array([1e-1, 1e-2, 1e-4])
-        wanted = [fit.solution.objective for fit in repeated.down(lams)]
-        for power in (0.5, 1.0):
-            found = [fit.solution.objective for fit in Fitter(replace(trial, power=power)).down(lams)]
-            if np.allclose(found, wanted, rtol=1e-6, atol=0, equal_nan=True):
-                return power
+        if self.uncentred is None:  # or scaling a row would also scale what the model asks of Xβ in it
+            trial = replace(self, weights=1.0 + np.arange(len(self.y)) % 3, refit=False)
+            repeated = Fitter(replace(trial, power=None))
+            lams = repeated.problem.lam_max * TRIAL_RATIOS
+            wanted = [fit.solution.objective for fit in repeated.down(lams)]
+            for power in (0.5, 1.0):
+                found = [fit.solution.objective for fit in Fitter(replace(trial, power=power)).down(lams)]
+                if np.allclose(found, wanted, rtol=SAME_OBJECTIVE, atol=0, equal_nan=True):
+                    return power
         raise UnsupportedError(
             f"no scaling of rows weights {self.form.name}'s loss, so it takes only small whole weights"
         )
 
 
 class Fitter:
-    def __init__(self, recipe: Recipe, rows: Array | None = None) -> None:
-        """With `rows` it is a fold."""
-        self.recipe, weights = recipe, recipe.weights
-        may_refer = recipe.solver == "auto" and recipe.form.is_unchanged and recipe.X.size > MOST_COPIED
+    def __init__(self, recipe: Recipe, rows: Array | None = None, repeats: float = 1.0) -> None:
+        """With `rows` it is a fold, each of whose rows counts `repeats` times."""
+        self.recipe = recipe
+        weights = recipe.weights
         rows = np.arange(len(weights)) if rows is None else rows
         rows = rows[weights[rows] > 0]
         if not rows.size:
             raise InputError("every row that is to be fitted has a sample weight of zero")
-        self.share = float(weights[rows].sum() / weights.sum())
         if recipe.power is None:
-            rows, weights = np.repeat(rows, weights[rows].astype(int)), np.ones(len(weights))
+            rows = np.repeat(rows, weights[rows].astype(int))
+            weights = np.ones(len(weights))
+        self._lam_factor = repeats**-recipe.repetition.growth
         self.data = Standardised(
-            recipe.X, recipe.y, recipe.fit_intercept, recipe.standardize, weights, rows, recipe.power or 1, may_refer
+            recipe.X,
+            recipe.y,
+            recipe.fit_intercept,
+            recipe.standardize,
+            weights,
+            rows,
+            recipe.power or 1,
+            may_refer=recipe.solver == "auto" and recipe.form.is_unchanged and recipe.X.size > MOST_COPIED,
+            repeats=repeats,
+            repeat_power=recipe.repetition.power,
         )
+        self.form = for_rows(recipe.form, recipe.row_axes, rows)
         self.problem = Problem(self.data.X, self.data.y, names=recipe.names)
-        self.series = _SeriesWithIntercept(recipe, self.problem, self.data.root)
+        self.series = _SeriesWithIntercept(self.form, recipe, self.problem, self.data)
+
+    @property
+    def typical_problem(self) -> Problem:
+        return self.problem.at(TYPICAL_RATIO * self.problem.lam_max or 1.0)
 
     def _fit(self, solution: Solution) -> Fit:
         is_refitted = self.recipe.refit and np.isfinite(solution.beta).all()
         beta = _least_squares(self.problem, solution.support) if is_refitted else solution.beta
-        coefficients, intercept = self.data.restore(beta)
-        return Fit(solution, coefficients, float(intercept + (0 if is_refitted else self.series.intercept)))
+        coefficients, intercept = self.data.restore(beta.T)
+        intercept = intercept + (0 if is_refitted else self.series.intercepts.reshape(np.shape(intercept)))
+        return Fit(solution, coefficients, intercept if np.ndim(intercept) else float(intercept))
 
     def at(self, lam: float) -> Fit:
-        return self._fit(self.series.at(lam if self.recipe.form.parameter_name else None))
+        return self._fit(self.series.at(lam * self._lam_factor if self.form.parameter_name else None))
 
     def down(self, lams: Array) -> Iterator[Fit]:
-        if self.recipe.form.parameter_name is None:
+        if self.form.parameter_name is None:
             return (self.at(0.0) for _ in lams)
-        return map(self._fit, self.series.down(lams))
+        return map(self._fit, self.series.down(lams * self._lam_factor))
 
 
 class _SeriesWithIntercept(Series):
     """Centring has given the least-squares intercept. A variable joins it only once that is seen not to be the best."""
 
-    def __init__(self, recipe: Recipe, problem: Problem, ones: Array) -> None:
-        super().__init__(recipe.form, problem, recipe.solver, recipe.options)
-        self._ones, self._may_need_one = ones, recipe.fit_intercept and not recipe.centring_is_enough
-        self._has_one, self.intercept = False, 0.0
+    def __init__(self, form: Formulation, recipe: Recipe, problem: Problem, data: Standardised) -> None:
+        super().__init__(form, problem, recipe.solver, recipe.options)
+        self._recipe = recipe
+        self._data = data
+        self._has_variable = False
+        self.intercepts = np.zeros(problem.k)
+        """What the last answer adds to the intercepts that centring gave."""
+        if recipe.uncentred:
+            self.compile_with(self._compiled)
 
     @cached_property
-    def _column(self) -> Intercept:
-        return Intercept.of(self.form, self.problem.at(self.problem.lam_max or 1.0), self._ones)
+    def _columns(self) -> list[Intercept]:
+        problem = self.problem.at(self.problem.lam_max or 1.0)
+        return [Intercept.of(self.form, problem, each) for each in intercept_directions(problem, self._data.root)]
 
-    def at(self, lam: Any) -> Solution:
-        solution, self.intercept = super().at(lam), 0.0
-        if not self._may_need_one or self.answer is None or self.answer.compiled is None:
+    @cached_property
+    def _uncentred_problem(self) -> Problem:
+        problem = Problem(self._data.uncentred_X(), self.problem.y, names=self.problem.names)
+        return problem.but(Xty=self.problem.Xty, lam_max=self.problem.lam_max)
+
+    def _compiled(self, model: Model, square_sizes: Sequence[Array] = ()) -> Compiled:
+        compiled = compile_model(model, square_sizes)
+        if uncentred := self._recipe.uncentred:
+            lam = model.lam() if self.form.parameter_name and model.origin.lam_is_live else model.origin.problem.lam
+            sizes = [cones.sizes for cones in compiled.reader.squares]
+            other = compile_model(self.form(self._uncentred_problem.at(lam)), sizes)
+            compiled = uncentred.restored(compiled, other.structured)
+        if self._has_variable:
+            for column in self._columns:
+                compiled = column.added_to(compiled)
+        return compiled
+
+    def own_intercept_columns(self, compiled: Compiled) -> list[dict[int, float]]:
+        """For each response, the columns that act as its intercept."""
+        sizes = np.bincount(compiled.structured.column_group)[: len(compiled.structured.column_group_names)]
+        has_small_variable = self._has_variable or (sizes <= self.problem.k).any()
+        if has_small_variable:
+            with suppress(UnsupportedError):  # then y is not only in a residual, and nothing is an intercept
+                return [column.acting_columns(compiled, self.problem.k) for column in self._columns]
+        return [{} for _ in range(self.problem.k)]
+
+    def at(self, lam: float | None) -> Solution:
+        solution = super().at(lam)
+        self.intercepts = np.zeros(self.problem.k)
+        if self._recipe.centring_is_enough or self.answer is None or self.answer.compiled is None:
             return solution
-        compiled, optimum = self.answer.compiled, self.answer.optimum
-        if not self._has_one and not (optimum and self._column.is_idle_at(compiled.structured, optimum)):
-            self.compile_with(self._column.compile)
-            self._has_one = True
+        compiled, optimum, x = self.answer.compiled, self.answer.optimum, self.answer.x
+        may_need_variable = self._recipe.fit_intercept and not self._has_variable
+        if may_need_variable and not (
+            optimum and all(b.is_idle_at(compiled.structured, optimum) for b in self._columns)
+        ):
+            self._has_variable = True
+            self.compile_with(self._compiled)
             return self.at(lam)
-        if self.answer.x is not None:
-            self.intercept = self._column.value_at(compiled, self.answer.x)
+        if x is not None:
+            acting = self.own_intercept_columns(compiled)
+            self.intercepts = np.array([sum(factor * x[j] for j, factor in each.items()) for each in acting], float)
         return solution

@@ -1,8 +1,8 @@
 """scikit-learn estimators for any model, and for the Dantzig selector and basis pursuit de-noising by name."""
 
 import copy
-import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -17,16 +17,20 @@ from sklearn.utils.validation import _check_sample_weight, check_is_fitted, vali
 from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.api.lam_range import Range, lam_range
 from dantzig_lab.api.paths import has_exact_path
+from dantzig_lab.api.responses import is_joint
 from dantzig_lab.api.series import Options
 from dantzig_lab.api.specs import ModelLike, as_formulation
-from dantzig_lab.core.errors import InputError, unknown
+from dantzig_lab.core.errors import InputError, unknown, warn
 from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.problem import as_parameter
+from dantzig_lab.core.problem import Problem, as_parameter
 from dantzig_lab.core.solution import Status
 from dantzig_lab.pipeline.capabilities import choose_solver
 
 from .fitter import Fitter, Recipe
-from .validation import Curve, cross_validate
+from .loss import own_loss
+from .repetition import with_repetition
+from .row_params import in_order_of
+from .validation import Curve, Fold, Scoring, cross_validate
 
 DEFAULT_RATIO = 0.05
 RULES = ("min", "1se")
@@ -55,7 +59,10 @@ class _Regressor(RegressorMixin, BaseEstimator):
     def _formulation(self) -> Formulation:
         return as_formulation(self._model)
 
-    def _fit_one(self, recipe: Recipe, groups: Any) -> None:
+    def _splits(self, X: Any, y: Array, groups: Any) -> list[Fold]:
+        return []
+
+    def _fit_one(self, recipe: Recipe, folds: list[Fold]) -> None:
         raise NotImplementedError
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any = None) -> Self:
@@ -66,14 +73,21 @@ class _Regressor(RegressorMixin, BaseEstimator):
         form = self._formulation()
         for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
             delattr(self, name)
+        if hasattr(X, "iloc"):
+            _warn_of_other_order(X.index, y=y, sample_weight=sample_weight)
+            form = replace(form, params=in_order_of(form.params, X.index))
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, y_numeric=True, multi_output=True)
         weights = _check_sample_weight(sample_weight, X, dtype=np.float64, ensure_non_negative=True)
+        names = getattr(self, "feature_names_in_", self._names)
         settings = self.fit_intercept, self.standardize, self.refit, self.solver, self.options
-        targets = np.asarray(y.toarray() if hasattr(y, "toarray") else y, dtype=float).reshape(X.shape[0], -1).T
+        Y = np.asarray(y.toarray() if hasattr(y, "toarray") else y, dtype=float).reshape(X.shape[0], -1)
+        folds = self._splits(X, y, groups)
+
+        is_one_model = Y.shape[1] > 1 and form.takes_data and is_joint(form, Problem(X, Y, 1.0, names=names))
+        targets = [Y] if is_one_model else list(Y.T)
         fits = [self] if len(targets) == 1 else [copy.copy(self) for _ in targets]
         for fit, target in zip(fits, targets, strict=True):
-            recipe = Recipe(form, X, target, weights, getattr(self, "feature_names_in_", self._names), *settings)
-            fit._fit_one(recipe.checked(), groups)
+            fit._fit_one(Recipe(form, X, target, weights, names, *settings).checked(), folds)
         if len(fits) > 1:
             self._gather(fits)
         return self
@@ -95,7 +109,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
             raise InputError(f"{solution.model} is {solution.status}{at}: {solution.message}")
         if solution.status != Status.OPTIMAL:
             details = f"{solution.message}; gap {solution.gap:.1e}, violation {solution.violation:.1e}"
-            warnings.warn(f"the fit is not optimal: {solution.status} ({details})", ConvergenceWarning, stacklevel=5)
+            warn(f"the fit is not optimal: {solution.status} ({details})", ConvergenceWarning)
 
     def predict(self, X: Any) -> Array:
         check_is_fitted(self)
@@ -123,7 +137,7 @@ class _GivenLambda(_Regressor):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         return self._fit(X, y, sample_weight)
 
-    def _fit_one(self, recipe: Recipe, groups: Any) -> None:
+    def _fit_one(self, recipe: Recipe, folds: list[Fold]) -> None:
         given = {name: getattr(self, name) for name in ("lam", "lam_ratio", "sigma") if getattr(self, name) is not None}
         if len(given) > 1:
             raise InputError(f"give one of lam, lam_ratio and sigma, not {' and '.join(given)}")
@@ -227,40 +241,78 @@ class _CrossValidated(_Regressor):
             raise InputError(f"lam_min_ratio must be between 0 and 1, not {self.lam_min_ratio}")
         return self._fit(X, y, sample_weight, groups)
 
-    def _folds(self, recipe: Recipe, groups: Any) -> list[Any]:
-        """A fold whose held-out rows all have weight zero says nothing, and is left out."""
+    def _splits(self, X: Any, y: Array, groups: Any) -> list[Fold]:
+        """They are drawn once, so that every target has the same folds, even from a generator."""
         cv = self.cv
+        is_own = hasattr(cv, "split") and not type(cv).__module__.startswith("sklearn")
+        if groups is not None and not (is_own or get_routing_for_object(cv).consumes("split", ["groups"])):
+            warn("the third argument of fit is groups, which this cv does not use; pass weights as sample_weight=")
+            groups = None
+        if len(y) == 1:
+            return []
         if isinstance(cv, Integral | None):
-            cv = min(int(5 if cv is None else cv), len(recipe.y))
-        folds = list(check_cv(cv).split(recipe.X, recipe.y, groups))
-        return [(train, test) for train, test in folds if recipe.weights[test].any() and recipe.weights[train].any()]
+            cv = min(int(5 if cv is None else cv), len(y))
+        if not (folds := list(check_cv(cv).split(X, y, groups))):
+            raise InputError("cv gave no folds; a generator of folds can be used only once, so make a list of it")
+        return folds
 
-    def _fit_one(self, recipe: Recipe, groups: Any) -> None:
+    def _cross_validate(self, recipe: Recipe, fitter: Fitter, folds: list[Fold]) -> Curve:
+        # A fold whose rows on either side all have weight zero says nothing.
+        folds = [(train, test) for train, test in folds if recipe.weights[test].any() and recipe.weights[train].any()]
+        if not folds:  # then nothing speaks for any predictor
+            return Curve(self.lams_[:1], [()], [(np.nan,)])
+        if self.scoring is None:
+            scoring = Scoring(loss_for=own_loss(recipe, fitter))
+        else:
+            scoring = Scoring(scorer=check_scoring(self, self.scoring))
+        self.scored_by_ = "scoring" if scoring.scorer else "the model's loss" if scoring.loss_for else "squared error"
+        recipe = with_repetition(recipe, self.lams_)
+        curve = cross_validate(recipe, folds, self.lams_, scoring, self.n_jobs, self.early_stopping, self._report)
+        _report_failures(recipe.form, curve)
+        if curve.is_still_improving:
+            warn(f"the best λ is the smallest that was tried, {self.lams_[-1]:.6g}; lower lam_min_ratio to try more")
+        return curve
+
+    def _fit_one(self, recipe: Recipe, folds: list[Fold]) -> None:
         form, fitter = recipe.form, Fitter(recipe)
         if form.parameter_name is None:
-            span, self.lams_ = Range(fitter.problem.lam_max, 1.0), np.zeros(1)
+            span = Range(fitter.problem.lam_max, 1.0)
+            self.lams_ = np.zeros(1)
         else:
-            span, has_path = lam_range(fitter.series), has_exact_path(form)
-            self.lams_ = span.grid(self.n_lams or (FINE_GRID if has_path else COARSE_GRID), self.lam_min_ratio)
-        if len(recipe.y) == 1 or not (folds := self._folds(recipe, groups)):  # then nothing speaks for any predictor
-            curve = Curve(self.lams_[:1], [()], [(np.nan,)])
-        else:
-            scorer = None if self.scoring is None else check_scoring(self, self.scoring)
-            curve = cross_validate(recipe, folds, self.lams_, scorer, self.n_jobs, self.early_stopping, self._report)
-            _report_failures(form, curve)
+            span = lam_range(fitter.series)
+            count = self.n_lams or (FINE_GRID if has_exact_path(form) else COARSE_GRID)
+            self.lams_ = span.grid(count, self.lam_min_ratio)
+        curve = self._cross_validate(recipe, fitter, folds)
         reached = len(curve.errors)
         self.stopped_at_ = float(self.lams_[reached - 1]) if reached < len(self.lams_) and curve.errors[0] else None
-        self.lams_, self.mse_path_, self.score_path_ = (
-            self.lams_[:reached],
-            np.array(curve.errors),
-            np.array(curve.scores),
-        )
-        self.skipped_, self.best_index_ = np.array(list(curve.failures)), curve.best(self.rule)
+        self.lams_ = self.lams_[:reached]
+        self.mse_path_ = np.array(curve.errors)
+        self.score_path_ = np.array(curve.scores)
+        self.skipped_ = np.array(list(curve.failures))
+        self.best_index_ = curve.best(self.rule)
         self.cv_error_ = float(np.mean(curve.errors[self.best_index_] or np.nan))
         self._fit_at(float(self.lams_[self.best_index_]), span.top, fitter)
 
 
+def _warn_of_other_order(index: Any, **others: Any) -> None:
+    """scikit-learn pairs rows by position, and so must an estimator that is to work in its pipelines."""
+    for name, values in others.items():
+        if hasattr(values, "iloc") and not values.index.equals(index) and set(values.index) == set(index):
+            warn(f"{name} has X's row labels in another order, and is paired by position; use {name}.loc[X.index]")
+
+
 def _report_failures(form: Formulation, curve: Curve) -> None:
+    unscored = [
+        lam
+        for lam, scores in zip(curve.lams, curve.scores, strict=False)
+        if np.isnan(scores).any() and lam not in curve.failures
+    ]
+    if unscored and not np.isfinite(curve.mean).any():
+        raise InputError(
+            "the score is NaN in some fold at every λ, so none can be chosen; check scoring, and the folds' sizes"
+        )
+    if unscored:
+        warn(f"skipped {len(unscored)} value(s) of λ from {unscored[0]:.6g}, at which a fold's score is NaN")
     if not curve.failures:
         return
     causes = " or ".join(dict.fromkeys(curve.failures.values()))
@@ -270,7 +322,7 @@ def _report_failures(form: Formulation, curve: Curve) -> None:
         )
     lams = list(curve.failures)
     words = f"skipped {len(lams)} value(s) of λ from {lams[0]:.6g} to {lams[-1]:.6g}, at which a fold is {causes}"
-    warnings.warn(words, ConvergenceWarning, stacklevel=5)
+    warn(words, ConvergenceWarning)
 
 
 class DantzigSelectorCV(_CrossValidated):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -13,10 +13,17 @@ from dantzig_lab.core.linalg.design import as_design
 from dantzig_lab.core.solution import Status
 
 from .fitter import Fit, Fitter, Recipe
+from .loss import Loss
 
 # The error is clearly past its minimum once λ is this many times below the best, and the error is higher by this
 # share, and by this many standard errors of the folds' own differences.
-PAST, RISE, STANDARD_ERRORS = 1.5, 0.01, 2.0
+PAST = 1.5
+RISE = 0.01
+STANDARD_ERRORS = 2.0
+FEWEST_PAST = 3  # values of λ
+# With fewer predictors than this many times the rows, a small λ can find a signal that needs large coefficients, after
+# the error has risen. With more, it fits the noise first.
+WIDE = 2
 ROUNDS = 5  # in which parallel folds go down the grid
 
 Fold = tuple[Array, Array]
@@ -32,49 +39,61 @@ class _Fitted(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Array:
-        return as_design(X).times(self.coef_) + self.intercept_
+        return as_design(X).times(self.coef_.T) + self.intercept_
 
 
-def _growth(recipe: Recipe) -> float:
-    """The power of n with which the parameter grows. Xᵀr does so in proportion, or as √n if columns have norm one."""
-    scaled = 0.5 if recipe.standardize else 0.0
-    return {"σ": 0.5, "t": scaled}.get(recipe.form.parameter_name or "", 1 - scaled)
+class Scoring(NamedTuple):
+    """A scikit-learn scorer, or the maker of the model's own loss for some rows. With neither, the squared error."""
+
+    scorer: Callable[..., float] | None = None
+    loss_for: Callable[[Array], Loss] | None = None
 
 
-def _steps(recipe: Recipe, fold: Fold, lams: Array, scorer: Any) -> Iterator[Step]:
+def _predicted(recipe: Recipe, rows: Array, fit: Fit) -> Array:
+    coefficients = fit.coefficients.T
+    used = np.flatnonzero(coefficients.reshape(len(coefficients), -1).any(axis=1))
+    columns = recipe.X[np.ix_(rows, used)]
+    if isinstance(columns, np.ndarray):  # einsum leaves NumPy's thread pool asleep
+        return np.einsum("ij,j...->i...", columns, coefficients[used]) + fit.intercept
+    return columns @ coefficients[used] + fit.intercept
+
+
+def _steps(recipe: Recipe, fold: Fold, lams: Array, scoring: Scoring) -> Iterator[Step]:
     train, test = (np.arange(len(recipe.y))[each] for each in fold)
-    fitter = Fitter(replace(recipe, solver="auto", options=None) if recipe.form.is_unchanged else recipe, train)
+    repeats = recipe.weights.sum() / recipe.weights[train].sum()
+    fitter = Fitter(
+        replace(recipe, solver="auto", options=None) if recipe.form.is_unchanged else recipe, train, repeats
+    )
     y, weights = recipe.y[test], recipe.weights[test]
     weighting = {} if (recipe.weights == 1).all() else {"sample_weight": weights}
-    for fit in fitter.down(lams * fitter.share ** _growth(recipe)):
+    loss = scoring.loss_for(test) if scoring.loss_for else None
+    for fit in fitter.down(lams):
         if fit.solution.status != Status.OPTIMAL:
             yield np.nan, np.nan, fit.solution.status
             continue
-        used = np.flatnonzero(fit.coefficients)
-        columns = recipe.X[np.ix_(test, used)]
-        predicted = (
-            np.einsum("ij,j", columns, fit.coefficients[used])
-            if isinstance(columns, np.ndarray)
-            else columns @ fit.coefficients[used]
-        )
-        error = float(np.average((y - predicted - fit.intercept) ** 2, weights=weights))
-        yield error, scorer(_Fitted().take(fit), recipe.X[test], y, **weighting) if scorer else -error, Status.OPTIMAL
+        residuals = y - _predicted(recipe, test, fit)
+        error = float(np.average(residuals**2, 0, weights).mean())
+        if scoring.scorer:
+            score = scoring.scorer(_Fitted().take(fit), recipe.X[test], y, **weighting)
+        else:
+            score = -loss(residuals) if loss else -error
+        yield error, score, Status.OPTIMAL
 
 
-def _all_steps(*arguments: Any) -> list[Step]:
-    return list(_steps(*arguments))
+def _all_steps(recipe: Recipe, fold: Fold, lams: Array, scoring: Scoring) -> list[Step]:
+    return list(_steps(recipe, fold, lams, scoring))
 
 
 def _in_step(
-    recipe: Recipe, folds: list[Fold], lams: Array, scorer: Any, n_jobs: int | None, rounds: int
-) -> Iterator[Any]:
+    recipe: Recipe, folds: list[Fold], lams: Array, scoring: Scoring, n_jobs: int | None, rounds: int
+) -> Iterator[tuple[Step, ...]]:
     """For each λ, every fold's step."""
     if n_jobs in (None, 1):
-        yield from zip(*(_steps(recipe, fold, lams, scorer) for fold in folds), strict=True)
+        yield from zip(*(_steps(recipe, fold, lams, scoring) for fold in folds), strict=True)
         return
     with Parallel(n_jobs) as parallel:
         for part in np.array_split(lams, min(rounds, len(lams))):
-            yield from zip(*parallel(delayed(_all_steps)(recipe, fold, part, scorer) for fold in folds), strict=True)
+            yield from zip(*parallel(delayed(_all_steps)(recipe, fold, part, scoring) for fold in folds), strict=True)
 
 
 @dataclass
@@ -96,12 +115,24 @@ class Curve:
             return int(np.argmax(mean >= mean[best] - _standard_error(np.array(self.scores[best]))))
         return best
 
+    def _is_clearly_worse(self, place: int, than: int) -> bool:
+        loss = np.subtract(self.scores[than], self.scores[place])
+        return bool(loss.mean() > max(RISE * abs(self.mean[than]), STANDARD_ERRORS * _standard_error(loss)))
+
     @property
     def is_past_minimum(self) -> bool:
+        """The minimum must be a real one. An error that has only risen so far may yet fall a long way."""
         best, last = self.best(), len(self.scores) - 1
-        loss = np.subtract(self.scores[best], self.scores[last])
-        least = max(RISE * abs(self.mean[best]), STANDARD_ERRORS * _standard_error(loss))
-        return bool(last >= best + 3 and self.lams[last] * PAST <= self.lams[best] and loss.mean() > least)
+        is_well_below = last >= best + FEWEST_PAST and self.lams[last] * PAST <= self.lams[best]
+        has_fallen = self.mean[best] - self.mean[0] > RISE * abs(self.mean[best])
+        return bool(is_well_below and has_fallen and self._is_clearly_worse(last, than=best))
+
+    @property
+    def is_still_improving(self) -> bool:
+        """Whether the best λ is the grid's last, and its neighbours suggest that a smaller one would be better."""
+        last = len(self.lams) - 1
+        earlier = max(last - max(len(self.lams) // 10, 1), 0)
+        return self.best() == last > 0 and bool(self.mean[last] - self.mean[earlier] > RISE * abs(self.mean[last]))
 
 
 def _standard_error(values: Array) -> float:
@@ -112,13 +143,17 @@ def cross_validate(
     recipe: Recipe,
     folds: list[Fold],
     lams: Array,
-    scorer: Any,
+    scorer: Scoring | Callable[..., float] | None,
     n_jobs: int | None,
     may_stop: bool,
     report: Callable[[int, int], None] | None = None,
 ) -> Curve:
+    scoring = scorer if isinstance(scorer, Scoring) else Scoring(scorer)
+    may_stop = may_stop and recipe.X.shape[1] >= WIDE * max(len(np.arange(len(recipe.y))[train]) for train, _ in folds)
     curve = Curve(lams)
-    for lam, steps in zip(lams, _in_step(recipe, folds, lams, scorer, n_jobs, ROUNDS if may_stop else 1), strict=False):
+    for lam, steps in zip(
+        lams, _in_step(recipe, folds, lams, scoring, n_jobs, ROUNDS if may_stop else 1), strict=False
+    ):
         errors, scores, statuses = zip(*steps, strict=True)
         curve.errors.append(errors)
         curve.scores.append(scores)

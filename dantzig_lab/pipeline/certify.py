@@ -157,7 +157,14 @@ def certify(prepared: Prepared, result: Result, solver: str, settings: Settings)
     solution.model = prepared.name
     solution.solver = solver
     solution.timings = prepared.clock.timings
-    if source and len(solution.beta) == source.problem.p:
-        solution.names = source.problem.names
-        solution.norms = source.problem.design.norms
+    if source and len(solution.beta) == source.problem.p * source.problem.k:
+        problem = source.problem
+        solution.beta = solution.beta.reshape(problem.p, problem.k) if problem.k > 1 else solution.beta
+        solution.names = problem.names
+        solution.response_names = problem.response_names
+        solution.norms = problem.design.norms
+    if answer.compiled is not None and answer.x is not None:
+        solution.tables = answer.compiled.tables(answer.x)
+        shipped = getattr(answer.compiled.model, "_shipped", ())
+        solution.shipped_variables = frozenset(name for name in solution.tables if name.partition(".")[0] in shipped)
     return answer

@@ -44,7 +44,7 @@ def _starting_point(prepared: Prepared, solver: Solver, settings: Settings) -> P
         return None
     if last:
         return last.within(prepared.matrices)
-    if prepared.source is None or prepared.source.form.is_dual:
+    if prepared.source is None or prepared.source.form.is_dual or prepared.source.problem.k > 1:
         return None
     form, problem = prepared.source
     kind = form.solves

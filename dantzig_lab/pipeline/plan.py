@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum
 
+from dantzig_lab.core.console import printable
 from dantzig_lab.core.errors import UnsupportedError
 from dantzig_lab.core.kinds import Kind
 from dantzig_lab.core.program import Feature, Program
@@ -50,7 +51,7 @@ class Plan:
     def __str__(self) -> str:
         lines = [f"It is {self.structure}.", "auto tries these in order, until one reaches a verdict:"]
         lines += [f"  {k}. {step.label}, given {step.route.value}" for k, step in enumerate(self.steps, 1)]
-        return "\n".join(lines if self.is_automatic else [lines[0], *lines[2:]])
+        return printable("\n".join(lines if self.is_automatic else [lines[0], *lines[2:]]))
 
 
 def _in_words(program: Program) -> str:

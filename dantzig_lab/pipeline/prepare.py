@@ -29,7 +29,6 @@ from .changes import first_change
 from .points import LastAnswer, read_component
 
 NO_KIND = "it declares no kind of problem"
-EXTENDED = "it has been extended"
 
 
 class Stopwatch:
@@ -133,7 +132,13 @@ class Prepared:
 
 def prepare_formulation(form: Formulation, problem: Problem) -> Prepared:
     """Nothing is built yet."""
-    change = EXTENDED if form.extensions else "" if form.solves else NO_KIND
+    change = ""
+    if form.extensions:
+        change = "it has been extended"
+    elif form.solves is None:
+        change = NO_KIND
+    elif problem.k > 1:
+        change = "it has several responses"
     return Prepared(form.name, Source(form, problem), change)
 
 

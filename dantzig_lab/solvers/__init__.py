@@ -13,7 +13,8 @@ from dantzig_lab.core.discovery import declared_in
 from dantzig_lab.core.errors import InputError, unknown
 
 from .base import Feature, Settings, Solver, SolverResult, Start
-from .external.outside import DIALECTS, PREFIX, outside_solver
+from .external.dialects import DIALECTS
+from .external.outside import PREFIX, outside_solver
 
 Attempt = SolverResult  # its released name
 

@@ -10,6 +10,7 @@ from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
+from dantzig_lab.core.console import printable
 from dantzig_lab.core.errors import InputError, UnavailableError, unknown
 from dantzig_lab.core.kinds import Kind
 from dantzig_lab.core.linalg.blas import Array
@@ -140,7 +141,7 @@ class Settings(Options):
 
     def log(self, line: str) -> None:
         if self.verbose:
-            print(line)
+            print(printable(line))
 
 
 @dataclass(eq=False)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dantzig_lab.algebra.compiler import Compiled
 from dantzig_lab.core.certificates.residuals import Residuals
+from dantzig_lab.core.console import printable
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.pyomo_types import Model
@@ -48,7 +49,7 @@ class Sensitivity:
             for title, frame in frames.items()
             if len(frame)
         )
-        return "\n\n".join([*tables, *self.notes])
+        return printable("\n\n".join([*tables, *self.notes]))
 
     def _repr_html_(self) -> str:
         tables = (frame.to_html(na_rep="", max_rows=200) for frame in (self.constraints, self.variables))

@@ -11,7 +11,7 @@ from dantzig_lab.core.solution import Status
 from ..config.file import load_config
 from ..config.plan import Plan
 from ..execution.executors import Dask, Local
-from ..execution.progress import summary
+from ..execution.progress import still_working, summary
 from ..execution.run import run
 from ..report import write_report
 from ..results import Folder
@@ -21,7 +21,9 @@ from ..text import aligned, one_line
 def main(arguments: Namespace) -> int:
     if arguments.scheduler and arguments.workers:
         raise InputError("--workers sizes a local cluster, so it cannot be used with --scheduler")
-    plan = Plan(load_config(arguments.config))
+    activity = ["reading the config"]
+    with still_working(lambda: activity[-1]):
+        plan = Plan(load_config(arguments.config), activity.append)
     cells = plan.part(arguments.first, arguments.data, arguments.model, arguments.solver)
     folder = Folder(arguments.out or Path("results") / plan.file.name)
     on_dask = arguments.dask or arguments.workers or arguments.scheduler

@@ -19,6 +19,7 @@ from ..config.models import model_specs
 from ..config.schema import Config, ModelEntry
 from ..config.user_model import ModelSpec
 from ..config.yaml_file import YamlFile, parse_value
+from ..execution.progress import still_working
 from ..text import one_line
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ class ChosenModel:
         return self.config.models[k]
 
     def compile(self, problem: Problem | None) -> Compiled:
-        with self.located():
+        with self.located(), still_working(lambda: f"building {self.spec.label}"):
             return self.spec.compile(problem)
 
 

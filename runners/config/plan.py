@@ -6,6 +6,7 @@ import hashlib
 import json
 import math
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
@@ -26,6 +27,7 @@ from .schema import SWEPT, DataEntry, SolverEntry
 from .user_model import ModelSpec
 
 MAX_CELLS = 100_000
+MAX_MODELS = 20_000  # with every sweep written out; each is built and compiled before anything is solved
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,8 @@ class Cell:
 
 def _identity(value: Any) -> str:
     """Of what JSON cannot hold. An array's own text would leave most of it out."""
+    if hasattr(value, "iloc"):
+        return _digest([value.to_numpy(), *map(list, value.axes)])
     if sparse.issparse(value):
         return _digest([value.shape, value.data, value.indices, value.indptr])
     return (
@@ -82,7 +86,9 @@ def same_model(label: str, wanted: list[str]) -> bool:
 class Plan:
     """Everything is read and checked here, before anything is solved."""
 
-    def __init__(self, file: ConfigFile) -> None:
+    def __init__(self, file: ConfigFile, report: Callable[[str], None] = lambda activity: None) -> None:
+        """`report` hears what is being checked."""
+        self._report = report
         self.file, self.config, self._at = file, file.config, file.source.at
         self.notes: list[str] = []
         self._check_count()
@@ -131,7 +137,8 @@ class Plan:
         written = [cell for cell in first if cell.model.is_declared]
         with suppress(TooLargeError):  # which is for the cells to report
             problem = data.problem() if written and data is not NO_DATA else None
-            for cell in written:
+            for done, cell in enumerate(written):
+                self._report(f"checking model {done + 1:,} of {len(written):,} on {data.label}: {cell.model.label}")
                 with self._at("models", self._entry_of[cell.model.label]), suppress(TooLargeError):
                     cell.model.compile(problem and problem.at(cell.lam_for(problem)))
 
@@ -142,6 +149,10 @@ class Plan:
             for entry in config.data
         )
         models = sum(len(entry.variants()) * math.prod(map(len, entry.sweep.values())) for entry in config.models)
+        if models > MAX_MODELS:
+            raise self.file.source.error(
+                ("models",), f"it has {models:,} models, past the limit of {MAX_MODELS:,}; split it"
+            )
         pairs = sum(models if entry.models is None else len(entry.models) for entry in config.solvers)
         own_lambdas = max(1, *(len(entry.lambdas) for entry in config.models))
         if (count := max(max(problems, 1) * pairs, models) * own_lambdas) > MAX_CELLS:

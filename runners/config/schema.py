@@ -155,6 +155,7 @@ class DataEntry(WithLambda):
     transpose: bool = False
     missing: Texts = []
     not_missing: Texts = []
+    keep_rows: bool = False
 
     @classmethod
     def from_name(cls, name: str) -> Any:

@@ -5,12 +5,13 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from dantzig_lab.core.errors import ExcerptError, InputError
+from dantzig_lab.core.errors import ExcerptError, InputError, warn
 from dantzig_lab.data.decoding import decode
 
 MAX_BYTES = 1_000_000
@@ -18,8 +19,37 @@ MAX_DEPTH = 20
 MAX_VALUES = 200_000  # once every alias is expanded
 
 
+INTEGER_TAG = "tag:yaml.org,2002:int"
+FLOAT_TAG = "tag:yaml.org,2002:float"
+DIGITS = r"\d[\d_]*"
+INTEGER = re.compile(rf"^[-+]?({DIGITS}|0x[\da-fA-F_]+|0b[01_]+)$", re.ASCII)
+FLOAT = re.compile(
+    rf"^([-+]?(({DIGITS}\.[\d_]*|\.{DIGITS})([eE][-+]?\d+)?|{DIGITS}[eE][-+]?\d+|\.(inf|Inf|INF))|\.(nan|NaN|NAN))$",
+    re.ASCII,
+)
+COMPARISON = re.compile("[<>=]=")
+
+
+def _has_no_space_between(first: yaml.Node, second: yaml.Node) -> bool:
+    """Whether two entries of a list are whole numbers with only a comma between them."""
+    return first.tag == second.tag == INTEGER_TAG and second.start_mark.index == first.end_mark.index + 1
+
+
 class _Loader(yaml.SafeLoader):
-    """PyYAML, but with 3e-3 a number and 2024-01-01 text, as in YAML 1.2."""
+    """PyYAML, but a number is what a person would read: 3e-3 is one, 0400 is 400, and 1:30 and 2024-01-01 are text."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        first: [(tag, pattern) for tag, pattern in resolvers if tag not in (INTEGER_TAG, FLOAT_TAG)]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._text = text
+
+    def construct_integer(self, node: yaml.ScalarNode) -> int:
+        digits = node.value.replace("_", "")
+        return int(digits, 0 if re.match("[-+]?0[xb]", digits) else 10)
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
@@ -29,10 +59,39 @@ class _Loader(yaml.SafeLoader):
             seen.add(key.value if isinstance(key, yaml.ScalarNode) else None)
         return super().construct_mapping(node, deep)
 
+    def construct_sequence(self, node: Any, deep: bool = False) -> Any:
+        """In brackets, 1,000 and 0,5 are each two numbers."""
+        pairs = list(pairwise(node.value))
+        tight = [(first, second) for first, second in pairs if _has_no_space_between(first, second)]
+        is_mixed = any(
+            first.tag == second.tag == INTEGER_TAG and not _has_no_space_between(first, second)
+            for first, second in pairs
+        )
+        for first, second in tight:
+            words = f"{first.value},{second.value} is read as two numbers; write one without commas, or add a space"
+            if len(second.value) > 1 and second.value[0] == "0":
+                raise yaml.MarkedYAMLError(problem=words, problem_mark=first.start_mark)
+            if is_mixed:
+                warn(f"line {first.start_mark.line + 1}: {words}")
+                break
+        return super().construct_sequence(node, deep)
 
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
-)
+    def construct_scalar(self, node: Any) -> Any:
+        """YAML joins the lines of most text. Where several of them compare, each may be a constraint of its own."""
+        if isinstance(node, yaml.ScalarNode) and node.style != "|" and len(COMPARISON.findall(node.value)) > 1:
+            lines = self._text[node.start_mark.index : node.end_mark.index].strip().split("\n")
+            if node.style == ">":
+                lines = lines[1:]
+            elif node.style:
+                lines = "\n".join(lines)[1:-1].split("\n")
+            if len(lines) > 1 and " ".join(lines).split() == node.value.split():
+                return "\n".join(line.strip() for line in lines)
+        return super().construct_scalar(node)
+
+
+_Loader.add_implicit_resolver(INTEGER_TAG, INTEGER, list("-+0123456789"))
+_Loader.add_implicit_resolver(FLOAT_TAG, FLOAT, list("-+.0123456789"))
+_Loader.add_constructor(INTEGER_TAG, _Loader.construct_integer)
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
 
 

@@ -1,6 +1,7 @@
 """What a run prints: a bar on a terminal or plain lines in a log, and the table at the end."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -71,6 +72,25 @@ def counting(what: str) -> Iterator[Callable[[int, int], None]]:
             print(f"[{done}/{total}] {what}", file=sys.stderr, flush=True)
 
     yield log
+
+
+@contextmanager
+def still_working(describe: Callable[[], str]) -> Iterator[None]:
+    """Within this, a line says every few seconds what is being done, even in the middle of one long call."""
+    finished = threading.Event()
+    started = time.monotonic()
+
+    def report() -> None:
+        while not finished.wait(LOG_SECONDS):
+            print(f"[{time.monotonic() - started:.0f} s] {one_line(describe())}", file=sys.stderr, flush=True)
+
+    reporter = threading.Thread(target=report, daemon=True)
+    reporter.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        reporter.join()
 
 
 def summary(rows: list[Row]) -> str:

@@ -14,7 +14,9 @@ from dantzig_lab.algebra.canonical.columns import Added
 from dantzig_lab.algebra.expressions.operands import operands_of
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Program
+from dantzig_lab.core.tables import Table
 
+from .layouts import layouts_of
 from .terms import Reader
 
 FAR_OFF = 100.0  # a cone that is scaled for a sum this many times too large or too small loses two digits
@@ -96,6 +98,12 @@ class Compiled:
         for row, (column, factor) in self.rooted.items():
             duals[row] = duals[row] and (duals[row] / (2 * factor * x[column]) if x[column] else duals[row] * np.inf)
         return duals
+
+    def tables(self, x: Array) -> dict[str, Table]:
+        """Each of the model's variables at x, by name."""
+        if self.reader.layouts is None:
+            self.reader.layouts = layouts_of(self.model, self.variables, self.places)
+        return {name: layout.at(x) for name, layout in self.reader.layouts.items()}
 
     def holds_squares(self, x: Array | None) -> bool:
         """Whether each sum of squares is within its bound at x, to the accuracy that its cone is meant to give."""

@@ -24,6 +24,7 @@ from dantzig_lab.algebra.expressions.vectors import Vector
 from dantzig_lab.core.errors import InputError
 
 from .assembly import Terms, assemble
+from .layouts import Layout
 from .objective import ObjectiveReader, has_squares
 
 Pending = list[tuple[Any, float]]
@@ -69,6 +70,8 @@ class Reader(Lowering):
         self.splits: list[tuple[Terms, int]] = []
         """For each scalar `abs`, its argument and the first of its two columns."""
         self.has_reductions = False
+        self.layouts: dict[str, Layout] | None = None
+        """Where each variable's entries are among the columns, once that has been asked."""
         self._objective = ObjectiveReader(self)
         self._uses = Counter[Entries]()
         self._same_items: dict[tuple[int, ...], Operands] = {}

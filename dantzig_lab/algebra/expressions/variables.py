@@ -47,7 +47,7 @@ def vec(component: Any) -> Any:
     return as_vector(component)
 
 
-def _row_and_column_keys(component: Component, keys: list[Any]) -> tuple[list[Hashable], list[Hashable]]:
+def row_and_column_keys(component: Component, keys: list[Any]) -> tuple[list[Hashable], list[Hashable]]:
     factors = list(component.index_set().subsets(expand_all_set_operators=False))
     if len(factors) == 2 and all(factor.isfinite() for factor in factors):
         return list(factors[0]), list(factors[1])
@@ -61,11 +61,14 @@ def _row_and_column_keys(component: Component, keys: list[Any]) -> tuple[list[Ha
 
 def _axes_of(component: Component) -> Axes:
     operands = operands_of(component)
-    rows, columns = _row_and_column_keys(component, operands.keys or [])
+    rows, columns = row_and_column_keys(component, operands.keys or [])
     problem = operands.problem
     is_beta = problem is not None and component.local_name == "beta" and rows == list(range(problem.p))
-    row_names = problem.names if problem and is_beta else None
-    return Labels.of_index_set(rows, row_names, problem), Labels.of_index_set(columns, None, problem)
+    if problem is None or not is_beta:
+        return Labels.of_index_set(rows, None, problem), Labels.of_index_set(columns, None, problem)
+    responses = problem.response_names if columns == list(range(problem.k)) else None
+    column_names = None if responses is None else [*map(str, responses)]
+    return Labels.of_index_set(rows, problem.names, problem), Labels.of_index_set(columns, column_names, problem)
 
 
 def mat(component: Any) -> Any:

@@ -25,6 +25,7 @@ from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.pyomo_types import Model
 
 from .built import guard, name_predictors
+from .responses import side_by_side
 
 WRITTEN = f"{__package__}.written"
 
@@ -116,6 +117,8 @@ class Formulation:
     params: Mapping[str, Any] = field(default_factory=dict)
     is_shipped: bool = False
     """Whether the project's tests hold it to `solves`, so that it need not be built to be solved."""
+    joint: bool | None = None
+    """Whether its function takes all the columns of a matrix y at once. None leaves that to be found by a trial."""
 
     @property
     def is_dual(self) -> bool:
@@ -198,6 +201,40 @@ class Formulation:
     def _refuse_unused(self, name: str) -> None:
         raise InputError(f"{self.name} has no use for this: " + unknown("parameter", name, self.param_names))
 
+    def _base_model(self, problem: Problem | None, params: _Params) -> Model:
+        model = self._call(self.function, (problem,) if self.takes_data else (), problem, params)
+        if not _is_model(model):
+            wanted = "it must return a Pyomo model (an extension goes through `extend`, or `extends` in a config)"
+            raise InputError(f"{title_of(self.function)} returned {type(model).__name__}; {wanted}")
+        return model
+
+    def base_is_joint(self, problem: Problem) -> bool:
+        """Whether the function itself takes a matrix of responses. A user's does if it then makes a matrix of β."""
+        if self.joint is not None or self.is_shipped:
+            return bool(self.joint)
+        for trial in (problem, problem.of_response(0)):
+            with suppress(Exception), _unlogged(), building_with(trial):  # a fault of its own comes up in the build
+                beta = self._base_model(trial.owned(), _Params(self.params)).component("beta")
+                return trial is problem and beta is not None and len(beta) == problem.p * problem.k
+        return True
+
+    @property
+    def has_expressions(self) -> bool:
+        return any(hasattr(extension, "sees_data") for extension in self.extensions)
+
+    def _for_each_response(self, problem: Problem, params: _Params) -> tuple[Model, tuple[Callable[..., Any], ...]]:
+        """Python extensions change each response's model, up to the first expressions. Returns those that are left."""
+        count = next((k for k, each in enumerate(self.extensions) if hasattr(each, "sees_data")), len(self.extensions))
+        models = []
+        for column in range(problem.k):
+            single = problem.of_response(column)
+            model = self._base_model(single, params)
+            for extension in self.extensions[:count]:
+                _furnish(model, single, None)
+                model = self._extended(model, extension, single, params)
+            models.append(model)
+        return side_by_side(models, self.name), self.extensions[count:]
+
     def _extended(self, model: Model, extension: Callable[..., Any], problem: Problem | None, params: _Params) -> Model:
         returned = self._call(extension, (model,), problem, params)
         if returned is None:
@@ -212,13 +249,13 @@ class Formulation:
         params = _Params(self.params)
         seen = problem and problem.but(lam=lam, params=params)
         with building_with(problem):
-            model = self._call(self.function, (seen,) if self.takes_data else (), seen, params)
-            if not _is_model(model):
-                wanted = "it must return a Pyomo model (an extension goes through `extend`, or `extends` in a config)"
-                raise InputError(f"{title_of(self.function)} returned {type(model).__name__}; {wanted}")
+            if seen is not None and seen.k > 1 and not self.base_is_joint(seen):
+                model, extensions = self._for_each_response(seen, params)
+            else:
+                model, extensions = self._base_model(seen, params), self.extensions
             _furnish(model, problem, param)
             model._shipped = frozenset(model.component_map() if self.is_shipped else ())
-            for extension in self.extensions:
+            for extension in extensions:
                 model = self._extended(model, extension, seen, params)
                 _furnish(model, problem, param)
         for name in params.keys() - params.used:

@@ -181,6 +181,23 @@ class Formula:
                 return [(each, is_index) for each in entries]
         raise self.error(node, "this is not allowed in an expression")
 
+    def takes_as_matrix(self, names: Collection[str]) -> bool:
+        """Whether one of these names is given two indices, or is in a call with an axis, and has not been reshaped."""
+        for node in ast.walk(self.tree):
+            if isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Tuple) and len(node.slice.elts) == 2:
+                has_new_axis = any(isinstance(each, ast.Constant) and each.value is None for each in node.slice.elts)
+                if getattr(node.value, "id", "") in names and not has_new_axis:
+                    return True
+            if isinstance(node, ast.Call) and any(each.arg == "axis" for each in node.keywords):
+                inside = list(ast.walk(node))
+                is_reshaped = any(
+                    isinstance(each, ast.Subscript | ast.List) or getattr(each, "attr", "") == "reshape"
+                    for each in inside
+                )
+                if not is_reshaped and any(getattr(each, "id", "") in names for each in inside):
+                    return True
+        return False
+
     def value(self, scope: Mapping[str, Any]) -> Any:
         return self._value(self.tree, scope)
 

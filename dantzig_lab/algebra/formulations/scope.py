@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from dantzig_lab.algebra.expressions.labels import Labels, is_frame, order_in_problem, position_of
+from dantzig_lab.algebra.expressions.labels import Labels, order_in_problem, position_of
 from dantzig_lab.algebra.expressions.variables import mat, vec
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.problem import Problem
@@ -23,7 +23,7 @@ def _in_problem_order(value: Any, problem: Problem | None) -> Any:
 def _without_idle_labels(name: str, params: dict[str, Any], problem: Problem) -> Any:
     """A matrix's file may have a header that names nothing in the model. Its entries then go by position."""
     value = params[name]
-    if not (is_frame(value) and value.attrs.get("from_file")):
+    if not (is_pandas(value) and value.attrs.get("from_file")):
         return value
     known: set[Hashable] = {*(problem.names or ())}
     for other in (other for key, other in params.items() if key != name and is_pandas(other)):
@@ -47,11 +47,12 @@ class Scope(dict[str, Any]):
 
     def __missing__(self, name: str) -> Any:
         component = self.m.component(name)
-        if name in ("X", "y", "n", "p") or (name in ("lam", "k") and component is None):
+        beta = self.m.component("beta")
+        if name == "y" and beta is not None and beta.dim() == 2:
+            self[name] = self.problem and self.problem.Y
+        elif name in ("X", "y", "n", "p") or (name in ("lam", "k", "Y") and component is None):
             self[name] = getattr(self.problem, name)
-        elif name == "Y" and component is None:
-            self[name] = self["y"]
-        elif name == "r" and (component is None or self.m.component("beta") is None):
+        elif name == "r" and (component is None or beta is None):
             self[name] = self["y"] - self["X"] @ self["beta"]
         elif component is None:
             raise InputError(f"the model that this extends has no {name}")

@@ -163,12 +163,20 @@ class Written:
         self.param_names = [name for name in params if name in self.used]
         self.uses_lam = "lam" in self.used or self._adds_penalty
         self.uses_data = self.uses_lam or not self.used.isdisjoint(data_names)
+        self.asks_for_matrices = any(formula.takes_as_matrix({"beta", "r", "y"}) for formula in formulas) or (
+            "Y" in self.used and "Y" in data_names
+        )
+        """Whether it was written for several responses, and so means one model of them all."""
         self.sees_data = not self.used.isdisjoint({"X", "y", "r", "Y"}.intersection(data_names))
 
     def __call__(self, m: Model, problem: Problem | None, **params: Any) -> None:
         if self.stands_alone and problem is not None and not self.used.isdisjoint({"beta", "r"}):
             m.P = pyo.RangeSet(0, problem.p - 1, doc="predictors")
-            m.beta = pyo.Var(m.P, doc="coefficients")
+            if problem.k > 1 or self.asks_for_matrices:
+                m.K = pyo.RangeSet(0, problem.k - 1, doc="responses")
+                m.beta = pyo.Var(m.P, m.K, doc="coefficients")
+            else:
+                m.beta = pyo.Var(m.P, doc="coefficients")
             if problem.names:
                 name_predictors(m, problem.names)
         scope = Scope(m, problem, params)

@@ -1,11 +1,10 @@
-"""An intercept for any model: the model applied to y − b, with b one more free variable.
+"""An intercept for any model: the model applied to y − b, with b one more free variable for each response.
 
 A formulation sees y as numbers, so b's column is found by building the model on y ± step and comparing the two.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,13 +22,51 @@ from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.pyomo_types import Model
 
 NOISE = 1e-9  # a difference below this share of its terms is rounding error
+PARALLEL = 1e-6  # columns that agree to this share are multiples of one another
 MOST_SCALARS = 20  # of a model's own variables, that are looked at as a possible intercept
 
 
-def _change(above: Array, below: Array) -> Array:
+def change(above: Array, below: Array) -> Array:
+    """above − below, with zero for what is rounding error or is infinite in both."""
     with np.errstate(invalid="ignore"):
         size = np.abs(np.nan_to_num(np.r_[above, below], posinf=0, neginf=0)).max(initial=0)
         return np.where((above == below) | (np.abs(above - below) <= NOISE * size), 0.0, above - below)
+
+
+def _constants(program: Program) -> list[Array]:
+    """All that y may change: a side of each row, the constants in the objective's products, and its own constant."""
+    sides = np.where(np.isfinite(program.row_lower), program.row_lower, program.row_upper)
+    f = program.factored
+    if f is None:
+        return [sides, np.zeros(0), np.zeros(0), np.array([program.offset])]
+    return [sides, f.a, f.b, np.array([f.constant])]
+
+
+def _differ_in_constants_only(above: Program, below: Program) -> bool:
+    if above.shape != below.shape:
+        return False
+    probe = np.random.default_rng(0).uniform(1, 2, above.shape[1])
+    is_range = np.isfinite(above.row_upper - above.row_lower)
+
+    def signature(program: Program) -> list[Array]:
+        costs = program.factored.c if program.factored else program.c
+        widths = (program.row_upper - program.row_lower)[is_range]
+        return [program.A @ probe, program.Q @ probe, costs, widths, program.lower, program.upper]
+
+    return not any(change(*pair).any() for pair in zip(signature(above), signature(below), strict=True))
+
+
+def _is_straight(above: Program, middle: Program, below: Program) -> bool:
+    """Whether the rows' sides move in proportion to y. Those of a bound such as ‖y‖/10 do not."""
+    high, centre, low = (np.nan_to_num(_constants(each)[0], posinf=0, neginf=0) for each in (above, middle, below))
+    return not change(np.r_[high + low, high], np.r_[2 * centre, high]).any()
+
+
+def no_place_for_intercept(form: Formulation) -> UnsupportedError:
+    return UnsupportedError(
+        f"{form.name} uses y in a way that leaves no place for an intercept; pass what it needs of y as a parameter, "
+        "or fit it without an intercept and give X a column of ones"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,52 +79,49 @@ class Intercept:
     cost: float
 
     @classmethod
-    def of(cls, form: Formulation, problem: Problem, ones: Array) -> Intercept:
-        """`ones` is what an intercept of one adds to y. X's columns must be centred."""
+    def of(cls, form: Formulation, problem: Problem, ones: Array, middle: Program | None = None) -> Intercept:
+        """`ones` is what an intercept of one adds to y. `middle` is the model's program at y itself, if at hand."""
         step = float(np.linalg.norm(problem.y) / np.linalg.norm(ones)) or 1.0
         above, below = (
-            compile_model(form(problem.but(y=problem.y + sign * step * ones))).structured for sign in (1, -1)
+            compile_model(form(problem.but(y=problem.y + move * ones))).structured for move in (step, -step)
         )
-        if above.shape != below.shape or not _differ_in_sides_only(above, below):
-            raise UnsupportedError(
-                f"{form.name} uses y in a way that leaves no place for an intercept; fit it without one, and give "
-                "X a column of ones if it needs that"
-            )
-        lower, upper = _change(above.row_lower, below.row_lower), _change(above.row_upper, below.row_upper)
-        f, g, rows = above.factored, below.factored, np.where(np.isfinite(above.row_lower), lower, upper) / (2 * step)
-        if f is None or g is None:
-            return cls(rows, np.zeros(0), np.zeros(0), _slope(below.offset, above.offset, step))
-        left, right = _change(g.a, f.a) / (2 * step), _change(g.b, f.b) / (2 * step)
-        return cls(rows, left, right, _slope(g.constant, f.constant, step))
+        if not _differ_in_constants_only(above, below):
+            raise no_place_for_intercept(form)
+        if middle and not (_differ_in_constants_only(above, middle) and _is_straight(above, middle, below)):
+            raise no_place_for_intercept(form)
+        sides, left, right, constant = (
+            change(*pair) / (2 * step) for pair in zip(_constants(above), _constants(below), strict=True)
+        )
+        return cls(sides, -left, -right, -float(constant[0]))
 
     def is_idle_at(self, program: Program, point: Point) -> bool:
         """Whether b's reduced cost is zero, so that this optimum without b is also an optimum with it."""
-        terms, f = [-self.rows * point.multipliers, np.array([self.cost])], program.factored
-        if f is not None:
+        terms = [-self.rows * point.multipliers, np.array([self.cost])]
+        if (f := program.factored) is not None:
             terms += [f.weights * self.left * (f.R @ point.x + f.b), f.weights * self.right * (f.L @ point.x + f.a)]
         every = np.concatenate(terms)
         return bool(abs(every.sum()) <= NOISE * np.abs(every).sum())
 
-    def compile(self, model: Model, square_sizes: Sequence[Array] = ()) -> Compiled:
+    def added_to(self, compiled: Compiled) -> Compiled:
         """With b as the last column."""
-        compiled = compile_model(model, square_sizes)
-        program, f, (m, n) = compiled.structured, compiled.structured.factored, compiled.structured.shape
+        program = compiled.structured
+        f = program.factored
         compiled.reader.add_columns(1, "intercept", ORDINARY)
-        column = sparse.hstack([sparse.csr_array((m, n)), sparse.csr_array(self.rows[:, None])], format="csr")
-        c, Q, offset = (
-            np.r_[program.c, self.cost],
-            sparse.block_diag([program.Q, [[0.0]]], format="csr"),
-            program.offset,
-        )
-        if f is not None:
-            L, R = (
-                sparse.hstack([M, sparse.csr_array(d[:, None])], format="csr")
-                for M, d in ((f.L, self.left), (f.R, self.right))
+        column = sparse.hstack([sparse.csr_array(program.shape), sparse.csr_array(self.rows[:, None])], format="csr")
+        if f is None:
+            objective = (
+                np.r_[program.c, self.cost],
+                sparse.block_diag([program.Q, [[0.0]]], format="csr"),
+                program.offset,
             )
-            c, Q, offset = multiplied_out(f := replace(f, c=np.r_[f.c, self.cost], L=L, R=R))
-        Q.eliminate_zeros()
+            objective[1].eliminate_zeros()
+        else:
+            L = sparse.hstack([f.L, sparse.csr_array(self.left[:, None])], format="csr")
+            R = sparse.hstack([f.R, sparse.csr_array(self.right[:, None])], format="csr")
+            f = replace(f, c=np.r_[f.c, self.cost], L=L, R=R)
+            objective = multiplied_out(f)
         wider = replace(
-            program.with_objective(c, Q, offset),
+            program.with_objective(*objective),
             A=program.matrix + Matrix(column),
             lower=np.r_[program.lower, -np.inf],
             upper=np.r_[program.upper, np.inf],
@@ -96,28 +130,27 @@ class Intercept:
         )
         return replace(compiled, structured=wider)
 
-    def value_at(self, compiled: Compiled, x: Array) -> float:
-        """b, together with any variable of the model's own that plays the same part."""
-        program, f = compiled.structured, compiled.structured.factored
+    def acting_columns(self, compiled: Compiled, most_entries: int = 1) -> dict[int, float]:
+        """The columns that play b's part, each with its factor. They are sought among the small variables."""
+        program = compiled.structured
+        f = program.factored
         sizes = np.bincount(program.column_group)[program.column_group]
-        ours, total = np.r_[self.rows, self.left, self.right], 0.0
-        for j in np.flatnonzero((sizes == 1) & (x != 0))[-MOST_SCALARS:] if ours.any() else ():
-            unit = np.eye(1, len(x), j)[0]
-            theirs = np.concatenate([program.A @ unit, *((f.L @ unit, f.R @ unit) if f else ())])
-            factor = scalar(theirs, ours) / scalar(ours, ours)
-            if np.allclose(theirs, factor * ours, rtol=1e-6, atol=0):
-                total += factor * x[j]
-        return float(total)
+        is_candidate = sizes <= most_entries
+        is_candidate[compiled.beta_map.indices] = False
+        ours = np.r_[self.rows, self.left, self.right]
+        found = {}
+        if ours.any():
+            for j in np.flatnonzero(is_candidate)[-MOST_SCALARS * most_entries :].tolist():
+                unit = np.eye(1, program.shape[1], j)[0]
+                theirs = np.concatenate([program.A @ unit, *((f.L @ unit, f.R @ unit) if f else ())])
+                factor = scalar(theirs, ours) / scalar(ours, ours)
+                if factor and np.allclose(theirs, factor * ours, rtol=PARALLEL, atol=0):
+                    found[j] = factor
+        return found
 
+    def value_at(self, compiled: Compiled, x: Array, most_entries: int = 1) -> float:
+        """b, together with any variable of the model's own that plays the same part."""
+        return float(sum(factor * x[j] for j, factor in self.acting_columns(compiled, most_entries).items()))
 
-def _slope(at_below: float, at_above: float, step: float) -> float:
-    return float(_change(np.array([at_below]), np.array([at_above]))[0]) / (2 * step)
-
-
-def _differ_in_sides_only(above: Program, below: Program) -> bool:
-    probe = np.random.default_rng(0).uniform(1, 2, above.shape[1])
-    costs = [program.factored.c if program.factored else program.c for program in (above, below)]
-    is_range = np.isfinite(above.row_upper - above.row_lower)
-    widths = [(program.row_upper - program.row_lower)[is_range] for program in (above, below)]
-    pairs = [(above.A @ probe, below.A @ probe), (above.Q @ probe, below.Q @ probe), costs, widths]
-    return not any(_change(*pair).any() for pair in (*pairs, (above.lower, below.lower), (above.upper, below.upper)))
+    def compile(self, model: Model) -> Compiled:
+        return self.added_to(compile_model(model))

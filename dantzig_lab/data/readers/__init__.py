@@ -1,6 +1,7 @@
 """One reader for `fit` and for configs: any supported file to X, y and the predictors' names."""
 
-from .dataset import Data, read_data
+from .data import Data
+from .dataset import read_data
 from .matching import read_like
 from .source import ReadOptions
 

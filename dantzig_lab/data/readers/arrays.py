@@ -29,6 +29,8 @@ class Arrays:
     notes: list[str] = field(default_factory=list)
     first_index: int | None = None
     """LIBSVM only: whether its features are numbered from 0 or 1. Its width is then only the last one used."""
+    labels: dict[str, tuple[list[str] | None, list[str] | None]] = field(default_factory=dict)
+    """For an array that has them, the names of its own rows and of its own columns."""
 
     def column_names(self, count: int) -> list[str] | None:
         for name in self.shapes:

@@ -117,9 +117,13 @@ def classify(table: Table, k: int, as_category: bool = False, not_missing: Colle
     name, is_declared = table.names[k], as_category or k in table.categories
     if not is_declared and (column := _as_numbers(table, k)):
         return column
+    declared = table.levels.get(k, [])
+    not_missing = {*not_missing, *declared} - {""}  # R and Stata have their own missing values, and NA is not one
     counts = Counter(text for text in table.column(k) if text.casefold() not in MISSING or text in not_missing)
     spelt = {level_key(text): text for text in sorted(counts, key=lambda text: (counts[text], text))}  # commonest last
     levels = [spelt[key] for key in sorted(spelt, key=lambda key: (key.casefold() if len(key) > 2 else key, key))]
+    place = {level: position for position, level in enumerate(declared)}
+    levels.sort(key=lambda level: place.get(level, 0))
     if not as_category and _are_truths(levels):
         return Column(name, "truth")
     for text in [text for text in counts if spelt[level_key(text)] != text][:3]:
@@ -201,6 +205,9 @@ def choose_predictors(table: Table, target: int | None, options: ReadOptions) ->
 
 
 def response(table: Table, k: int) -> Array:
+    if k in table.codes:
+        table.notes.append("read the target as its numbers, and not as their labels")
+        return table.codes[k]
     column = classify(table, k)
     if column.kind == "category":
         if len(column.levels) != 2:

@@ -3,41 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from dantzig_lab.core.errors import InputError
-from dantzig_lab.core.linalg.blas import Array
 
 from .arrays import NAME_ARRAYS, Arrays
-from .columns import Column, choose_predictors, encoded, response
+from .columns import choose_predictors, encoded, response
+from .data import Data
+from .foreign import naming_its_kind
 from .formats import about, open_source
 from .missing import settle_missing
 from .pairing import read_response
-from .selection import is_vector, matrix_of, pick, target_column, vector_of
+from .selection import in_rows_order, is_vector, matrix_of, pick, target_column, vector_of
 from .source import ReadOptions, advice
 from .table import Table, distinct, find_column
-
-
-@dataclass(eq=False)
-class Data:
-    X: Any
-    y: Array
-    names: list[str]
-    target: str
-    notes: list[str]
-    """What was left out, encoded or assumed."""
-    columns: list[Column] = field(default_factory=list)
-    """For a table, how its columns became the predictors."""
-    header: list[str] = field(default_factory=list)
-    """The names of all the file's columns."""
-    first_index: int | None = None
-    decimal: str | None = None
-    has_header: bool = False
 
 
 def _from_table(table: Table, options: ReadOptions) -> tuple[Data, Callable[[int, int], str]]:
@@ -75,7 +58,7 @@ def _from_arrays(source: Arrays, options: ReadOptions) -> tuple[Data, Callable[[
         )
     if options.y_file is None and in_own_array:
         target = pick(source, options.target, "y", lambda n: n in others and is_vector(source.shapes[n]), "target")
-        y = vector_of(source, target, options.missing)
+        y = in_rows_order(vector_of(source, target, options.missing), source, target, x_name, options.transpose)
     elif options.y_file is None:
         k = (
             find_column([*labels, *others], options.target or "")
@@ -94,7 +77,7 @@ def _from_arrays(source: Arrays, options: ReadOptions) -> tuple[Data, Callable[[
 
 def read_data(path: Path, options: ReadOptions) -> Data:
     """Read X and y. Every error names the file, and the cell where there is one."""
-    with about(path):
+    with about(path), naming_its_kind(path):
         source = open_source(path, options)
         data, place = _from_table(source, options) if isinstance(source, Table) else _from_arrays(source, options)
     if options.y_file:

@@ -12,9 +12,11 @@ from dantzig_lab.core.errors import InputError
 
 from .arrays import Arrays, read_libsvm, read_mat, read_matrix_market, read_npy, read_npz
 from .bulk import read_in_bulk
-from .frames import read_arff, read_parquet, read_r, read_stata
+from .foreign import refuse_by_content, refuse_by_suffix
+from .frames import read_arff, read_parquet, read_stata
 from .grid import text_grid, workbook_grid
 from .layout import find_table
+from .r_data import read_r
 from .source import ReadOptions, Repeat, open_zip, parsing, read_bytes
 from .summaries import without_summaries
 from .table import Table
@@ -46,12 +48,6 @@ BY_CONTENT: dict[bytes, Reader] = {
     rb"(\xef\xbb\xbf)?(#[^\n]*\n|[-+.\deE]*[ \t\r]*\n){0,200}"
     rb"[-+.\deE]+( +qid:\d+)?([ \t]+\d+:[-+.\deE]+)+[ \t]*(\r|\n|#|$)": read_libsvm,
 }
-NOT_READ = {
-    ".pkl": "a pickle, and loading one can run code",
-    ".xls": "an old Excel file",
-    ".ods": "an OpenDocument sheet",
-}
-NOT_READ[".pickle"] = NOT_READ[".joblib"] = NOT_READ[".pkl"]
 TABLE_ONLY = ("sheet", "header", "decimal", "keep", "categorical", "not_missing")
 TEXT_ONLY = ("sheet", "header", "decimal")
 
@@ -72,9 +68,9 @@ def _refuse_options(options: ReadOptions, names: tuple[str, ...], reason: str) -
 
 def _open(path: Path, options: ReadOptions, repeat: Repeat | None) -> Table | Arrays:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    if suffix in NOT_READ:
-        raise InputError(f"it is {NOT_READ[suffix]}; save the data as CSV, xlsx or npz")
+    refuse_by_suffix(suffix)
     data = read_bytes(path)
+    refuse_by_content(data)
     reader = next(
         (read for mark, read in BY_CONTENT.items() if re.match(mark, data[:1_000_000])), BY_SUFFIX.get(suffix)
     )
@@ -111,6 +107,6 @@ def open_source(path: Path, options: ReadOptions, repeat: Repeat | None = None) 
         return source
     if options.missing:
         source.blank(options.missing)
-    if not (repeat and repeat.every_row) and source.row_word == "line":
+    if not (options.keep_rows or (repeat and repeat.every_row)) and source.row_word == "line":
         source = without_summaries(source)
     return source.transposed() if options.transpose else source

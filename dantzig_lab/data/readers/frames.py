@@ -1,4 +1,4 @@
-"""Files that hold typed columns: Parquet, Stata, ARFF and R's. Nothing in them is ever run."""
+"""Files that hold typed columns: Parquet, Stata and ARFF. Nothing in them is ever run."""
 
 import re
 from importlib import import_module
@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from dantzig_lab.core.errors import InputError, UnavailableError
+from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.silence import ignoring_warnings
 from dantzig_lab.data.decoding import decode
 
-from .arrays import Arrays
-from .source import MAX_CELLS, ReadOptions, advice, parsing, require_within, unpacked
-from .table import Table, distinct, find_column
+from .source import MAX_CELLS, ReadOptions, parsing, require_within
+from .table import Table, distinct
+
+MOST_CODES = 20
+MOST_LABELS = 4  # that a note lists
 
 
-def _library(name: str, kind: str) -> Any:
+def library(name: str, kind: str) -> Any:
     try:
         return import_module(name)
     except ImportError:
@@ -48,16 +51,55 @@ def table_of(frame: Any) -> Table:
 
 
 def read_parquet(data: bytes, options: ReadOptions) -> Table:
-    parquet = _library("pyarrow.parquet", "a Parquet file")
+    parquet = library("pyarrow.parquet", "a Parquet file")
     with parsing("a Parquet file"):
         file = parquet.ParquetFile(BytesIO(data))
         require_within(file.metadata.num_rows * file.metadata.num_columns, MAX_CELLS, "its number of cells")
         return table_of(file.read().to_pandas())
 
 
+def _is_coded(texts: Array) -> bool:
+    """Whether text that is all numerals is a set of codes, such as postcodes, and not a measurement."""
+    distinct = set(texts) - {""}
+    are_whole = all(text.isdecimal() for text in distinct)
+    return are_whole and (len(distinct) <= MOST_CODES or any(len(text) > 1 and text[0] == "0" for text in distinct))
+
+
+def typed_table_of(frame: Any) -> Table:
+    """Of R or Stata, where a factor's levels have an order, and text is text even if it reads NA or 01."""
+    table = table_of(frame)
+    first = len(table.names) - frame.shape[1]
+    for k in filter(table.is_text, range(first, len(table.names))):
+        column = frame.iloc[:, k - first]
+        if k in table.categories:
+            table.levels[k] = [str(level).strip() for level in column.cat.categories]
+        elif column.dtype.kind not in "bMm":
+            texts = table.column(k)
+            table.levels[k] = sorted(set(texts), key=str.casefold)
+            if any(texts) and _is_coded(texts):
+                table.categories |= {k}
+            elif any(texts) and not table.numbers(k)[1].any():
+                table.notes.append(f"read {table.names[k]!r} as numbers, though the file holds it as text")
+    return table
+
+
 def read_stata(data: bytes, options: ReadOptions) -> Table:
-    with parsing("a Stata file"), ignoring_warnings():
-        return table_of(pd.read_stata(BytesIO(data)).reset_index(drop=True))
+    """A number with labels is a category only if every value has one. A label such as "25 or over" is a remark."""
+    with parsing("a Stata file"), ignoring_warnings(), pd.io.stata.StataReader(BytesIO(data)) as reader:
+        frame = reader.read(convert_categoricals=False).reset_index(drop=True)
+        labels_of = [reader.value_labels().get(name, {}) for name in reader._lbllist]
+    codes, notes = {}, []
+    for k, (name, labels) in enumerate(zip(frame.columns, labels_of, strict=True)):
+        values = sorted(frame[name].dropna().unique()) if labels else []
+        if values and all(value in labels for value in values):
+            codes[k] = frame[name].to_numpy(float)
+            frame[name] = pd.Categorical(frame[name].map(labels), [*dict.fromkeys(labels[value] for value in values)])
+        elif labelled := [f"{value:g} is {labels[value]!r}" for value in values if value in labels]:
+            notes.append(f"read {name!r} as numbers, since only some have labels: {', '.join(labelled[:MOST_LABELS])}")
+    table = typed_table_of(frame)
+    table.codes = codes
+    table.notes += notes
+    return table
 
 
 def read_arff(data: bytes, options: ReadOptions) -> Table:
@@ -73,31 +115,3 @@ def read_arff(data: bytes, options: ReadOptions) -> Table:
         if kind == "nominal":
             frame[name] = frame[name].map(bytes.decode).replace("?", None).astype("category")
     return table_of(frame)
-
-
-def _flattened(objects: Any, prefix: str = "") -> dict[str, Any]:
-    """A list's members get names such as data.x."""
-    if not isinstance(objects, dict):
-        return {prefix.removesuffix(".") or "X": objects}
-    return {
-        name: value for key, inner in objects.items() for name, value in _flattened(inner, f"{prefix}{key}.").items()
-    }
-
-
-def read_r(data: bytes, options: ReadOptions) -> Table | Arrays:
-    rdata = _library("rdata", "an R data file")
-    with parsing("an R data file"), ignoring_warnings():  # on classes that it leaves as lists
-        objects = _flattened(rdata.conversion.convert(rdata.parser.parse_data(unpacked(data))))
-    frames = [name for name, value in objects.items() if isinstance(value, pd.DataFrame)]
-    if options.x_name is not None:
-        chosen = list(objects)[find_column(list(objects), options.x_name, by_position=False)]
-        frames = [chosen] if chosen in frames else []
-    if len(frames) > 1:
-        raise InputError(f"it holds the data frames {', '.join(frames)}; choose one with {advice('x_name', 'NAME')}")
-    if frames:
-        return table_of(objects[frames[0]])
-    arrays = {name: np.asarray(value) for name, value in objects.items() if hasattr(value, "shape")}
-    for value in objects.values():  # a matrix with dimnames
-        if getattr(value, "ndim", 0) == 2 and hasattr(value, "coords") and value.dims[1] in value.coords:
-            arrays.setdefault("names", np.asarray(value.coords[value.dims[1]]))
-    return Arrays({name: array.shape for name, array in arrays.items()}, arrays.__getitem__)

@@ -101,6 +101,26 @@ def _trim_foot(grid: Grid, start: int, width: int, every_row: bool) -> int:
     return end
 
 
+def _refuse_second_table(grid: Grid, start: int, end: int, width: int) -> None:
+    """It shows as a row of distinct names where the rows above have numbers, or as a title with numbers below it."""
+    first = grid.rows[start]
+    numeric = [k for k in range(min(len(first), PROBED)) if is_number(first[k])]
+    if len(numeric) < 2:
+        return
+    for place in range(start + 1, end - 1):
+        row = grid.rows[place]
+        if len(row) > numeric[-1] and is_number(row[numeric[-1]]):
+            continue
+        names = [row[k] for k in numeric[1:] if k < len(row)]
+        is_header = len(set(names)) == len(numeric) - 1 > 1 and all(map(is_word, names))
+        is_title = _filled(row) == 1 and is_word(row[0]) and grid.lines[place] > grid.lines[place - 1] + 1
+        if is_header or (is_title and len(row) < width):
+            raise InputError(
+                f"a second table begins at line {grid.lines[place]} ({next(filter(None, row))[:40]!r}); "
+                "keep one table in the file, with one header"
+            )
+
+
 def find_table(grid: Grid, options: ReadOptions, repeat: Repeat | None = None) -> Table:
     if not grid.rows:
         raise InputError("it is empty")
@@ -111,9 +131,10 @@ def find_table(grid: Grid, options: ReadOptions, repeat: Repeat | None = None) -
     header, start = _locate(grid, width, options, repeat)
     if above := (start if header is None else header):
         grid.notes.append(f"skipped {above} line(s) above the table, from {grid.rows[0][0][:40]!r}")
-    end = _trim_foot(grid, start, width, bool(repeat and repeat.every_row))
+    end = _trim_foot(grid, start, width, options.keep_rows or bool(repeat and repeat.every_row))
     if start >= end:
         raise InputError("it has no rows of data")
+    _refuse_second_table(grid, start, end, width)
     labels = None if header is None else [re.sub(r"^# ", "", cell) for cell in grid.rows[header]]
     body, lines = grid.rows[start:end], grid.lines[start:end]
     if labels is not None and len(labels) == width - 1 and any(row[-1] for row in body):

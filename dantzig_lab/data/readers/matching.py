@@ -15,7 +15,7 @@ from dantzig_lab.core.linalg.matrix import selection
 
 from .arrays import Arrays
 from .columns import Column
-from .dataset import Data
+from .data import Data
 from .formats import about, open_source
 from .selection import matrix_of
 from .source import ReadOptions, Repeat

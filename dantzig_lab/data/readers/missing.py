@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +11,8 @@ from scipy import sparse
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.linalg.blas import Array
 
-from .source import ReadOptions, advice
-
-if TYPE_CHECKING:
-    from .dataset import Data
+from .data import Data
+from .source import ReadOptions, advice, is_code
 
 CODES = [sign * (10.0**digits - 1) for sign in (1, -1) for digits in range(2, 8)] + [-9.0, -999.9, -99.9, 999.9]
 Place = Callable[[int, int], str]
@@ -37,10 +35,11 @@ def _note_codes(data: Data) -> None:
     X = np.zeros((len(data.y), 0)) if sparse.issparse(data.X) else data.X
     ends = np.c_[np.array([np.fmin.reduce(X), np.fmax.reduce(X)]), [np.fmin.reduce(data.y), np.fmax.reduce(data.y)]]
     found: dict[float, list[str]] = {}
-    for side, j in np.argwhere(np.isin(ends, CODES)):
-        code = float(ends[side, j])
+    for side, j in np.argwhere(is_code(ends, np.array(CODES))):
+        stored = float(ends[side, j])
+        code = min(CODES, key=lambda each: abs(each - stored))
         values, name = (X[:, j], data.names[j]) if j < X.shape[1] else (data.y, data.target)
-        others = values[np.isfinite(values) & (values != code)]
+        others = values[np.isfinite(values) & (values != stored)]
         if len(others) > 2 and np.abs(others - code).min() > 2 * np.ptp(others) > 0:
             found.setdefault(code, []).append(repr(name))
     for code, names in found.items():

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from dantzig_lab.core.errors import InputError, unknown
+from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.design import require_finite
 
 from .columns import Column, choose_predictors, classify
@@ -28,7 +30,7 @@ def _numbers(table: Table, k: int) -> Any:
 
 
 def _from_table(table: Table, column: str | None) -> Any:
-    """The first column of text labels a vector, which is then matched to the predictors by name."""
+    """The first column of text labels the rows, and a header labels a matrix's columns."""
     width = len(table.names)
     texts = [k for k in range(width) if width > 1 and table.is_text(k) and classify(table, k).kind != "number"]
     if column is not None:
@@ -39,16 +41,24 @@ def _from_table(table: Table, column: str | None) -> Any:
     else:
         chosen = list(choose_predictors(table, None, ReadOptions()))
     values = np.hstack([_numbers(table, k) for k in chosen])
-    if texts and len(chosen) == 1:
-        labelled = dict(zip(table.column(texts[0]), values[:, 0].tolist(), strict=True))
-        if len(labelled) < len(values):
+    rows = list(table.column(texts[0])) if texts else None
+    if rows and len(chosen) == 1:
+        if len(set(rows)) < len(rows):
             raise InputError(f"its column {table.names[texts[0]]!r} names an entry twice")
-        return labelled
-    return values
+        return dict(zip(rows, values[:, 0].tolist(), strict=True))
+    if len(chosen) == 1 or not (rows or table.labels):
+        return values
+    return _labelled(values, rows, table.labels and [table.names[k] for k in chosen])
 
 
-def read_parameter(folder: Path, spec: Mapping[str, Any]) -> Any:
-    """One row or one column of numbers is a vector."""
+def _labelled(values: Array, rows: list[str] | None, columns: list[str] | None) -> Any:
+    frame = pd.DataFrame(values, rows, columns)
+    frame.attrs["from_file"] = True  # its header may be mere decoration, which a user's own DataFrame's is not
+    return frame
+
+
+def read_parameter(folder: Path, spec: Mapping[str, Any], with_labels: bool = False) -> Any:
+    """One row or one column of numbers is a vector. `with_labels` keeps a matrix's, and those of a single row."""
     for key in spec:
         if key not in KEYS:
             raise InputError(unknown("key", key, KEYS))
@@ -69,6 +79,10 @@ def read_parameter(folder: Path, spec: Mapping[str, Any]) -> Any:
     for note in source.notes:
         if not note.startswith("it has no header"):
             warnings.warn(f"{path}: {note}", stacklevel=2)
+    if isinstance(values, pd.DataFrame):
+        if with_labels:
+            return values.iloc[0] if len(values) == 1 else values
+        values = values.to_numpy()
     if isinstance(values, dict) or 1 not in values.shape:
         return values
     return (values.toarray() if sparse.issparse(values) else values).ravel()

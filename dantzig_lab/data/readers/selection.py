@@ -14,7 +14,7 @@ from dantzig_lab.core.linalg.design import as_real
 
 from .arrays import Arrays
 from .cells import parse_column
-from .source import ReadOptions, advice
+from .source import ReadOptions, advice, is_code
 from .table import Table, find_column
 
 
@@ -58,9 +58,12 @@ def matrix_of(source: Arrays, options: ReadOptions) -> tuple[Any, list[str], str
     if options.missing:
         codes = parse_column(np.array(options.missing, object), ".")[0]
         values = X.data if sparse.issparse(X) else (X := X.copy())
-        values[np.isin(values, codes)] = np.nan
+        values[is_code(values, codes)] = np.nan
     if options.transpose:
         X, labels = sparse.csr_array(X.T) if sparse.issparse(X) else X.T, None
+    own = source.labels.get(name, (None, None))
+    if X.shape[1] == len(found := own[0 if options.transpose else 1] or ()):
+        labels = list(found)
     first = 1 if source.first_index is None else source.first_index
     labels = labels or source.column_names(X.shape[1]) or [f"column{j + first}" for j in range(X.shape[1])]
     return X, labels, name
@@ -72,10 +75,21 @@ def vector_of(source: Arrays, name: str, missing: Sequence[str] = ()) -> Array:
         raise InputError(f"the target {name!r} must be a vector, not shape {values.shape}")
     values = as_real(values.toarray() if sparse.issparse(values) else values, name).ravel()
     return (
-        np.where(np.isin(values, parse_column(np.array(missing, object), ".")[0]), np.nan, values)
+        np.where(is_code(values, parse_column(np.array(missing, object), ".")[0]), np.nan, values)
         if missing
         else values
     )
+
+
+def in_rows_order(y: Array, source: Arrays, y_name: str, x_name: str, is_transposed: bool) -> Array:
+    """Where the file names X's rows and y's entries alike, they are matched by those names."""
+    rows = source.labels.get(x_name, (None, None))[int(is_transposed)]
+    entries = source.labels.get(y_name, (None, None))[0]
+    if not (rows and entries) or rows == entries or len(set(rows)) < len(rows) or sorted(rows) != sorted(entries):
+        return y
+    source.notes.append(f"matched {y_name!r} to the rows of {x_name!r} by their names")
+    place = {name: k for k, name in enumerate(entries)}
+    return y[[place[name] for name in rows]]
 
 
 def target_column(table: Table, target: str | None) -> int:

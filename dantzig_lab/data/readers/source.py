@@ -12,7 +12,10 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dantzig_lab.core.errors import InputError, TooLargeError, require_memory
+from dantzig_lab.core.linalg.blas import Array
 
 MAX_FILE_BYTES = 2 * 10**9
 MAX_UNPACKED_BYTES = 4 * 10**9
@@ -40,6 +43,7 @@ class ReadOptions:
     transpose: bool = False
     missing: Sequence[str] = ()
     not_missing: Sequence[str] = ()
+    keep_rows: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,12 @@ class Repeat:
 def advice(option: str, value: str = "") -> str:
     """An option in both its spellings."""
     return f"--{option.replace('_', '-')} {value}".strip() + f" (in a config, {option}: {value or 'true'})"
+
+
+def is_code(values: Array, codes: Array) -> Array:
+    """Whether each value is one of the codes, as it is or as a file in single precision holds it."""
+    with np.errstate(over="ignore"):
+        return np.isin(values, np.r_[codes, np.asarray(codes, np.float32)])
 
 
 def require_within(size: float, limit: int, what: str) -> None:

@@ -15,6 +15,7 @@ from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.linalg.blas import Array
 
 from .cells import parse_column
+from .source import is_code
 
 
 @dataclass
@@ -31,6 +32,10 @@ class Table:
     row_word: str = "line"
     categories: frozenset[int] = frozenset()
     """The columns that the file itself declares to be categories."""
+    levels: dict[int, list[str]] = field(default_factory=dict)
+    """For a column whose type is text or categories in R or Stata: its levels, in their order there."""
+    codes: dict[int, Array] = field(default_factory=dict)
+    """For a column of categories that Stata keeps as numbers: those numbers."""
     _parsed: dict[int, tuple[Array, Array]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -56,8 +61,12 @@ class Table:
         """Make the cells that hold one of these codes empty."""
         numbers = parse_column(np.array(codes, object), self.decimal)[0]
         for k, cells in enumerate(self.cells):
-            is_code = np.isin(self.numbers(k)[0], numbers) | (np.isin(cells, codes) if self.is_text(k) else False)
-            self.cells[k] = np.where(is_code, "" if self.is_text(k) else np.nan, cells)
+            is_missing = is_code(self.codes.get(k, self.numbers(k)[0]), numbers)
+            if self.is_text(k):
+                is_missing |= np.isin(cells, codes)
+            self.cells[k] = np.where(is_missing, "" if self.is_text(k) else np.nan, cells)
+            if k in self.codes:
+                self.codes[k] = np.where(is_missing, np.nan, self.codes[k])
         self._parsed.clear()
 
     def without_rows(self, rows: list[int]) -> Table:

@@ -205,5 +205,5 @@ IPOPT = Solver(
     features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.QUADRATIC}),
     rank=lambda program: 40,
     check_other_option=_checked,
-    requires=("cyipopt", 'pip install "cyipopt-wheels>=1.7.0.dev0" (the ipopt extra)'),
+    requires=("cyipopt", 'pip install cyipopt where Ipopt is installed, or else "cyipopt-wheels>=1.7.0.dev0"'),
 )

@@ -2,27 +2,28 @@
 
 import math
 import re
-from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from dantzig_lab.core.errors import InputError, UnavailableError, UnsupportedError, unknown
-from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.program import Feature, Program
+from dantzig_lab.core.program import Program
 from dantzig_lab.core.solution import Status
 from dantzig_lab.solvers.base import DEFAULT_TOL, Settings, Solver, SolverResult, Start
 
+from .dialects import Dialect, dialect_of
+from .multipliers import labels_of, multipliers_from_dual
 from .pyomo_drivers import first_driver, mute_errors
 
 PREFIX = "pyomo:"
 # Pyomo runs any other name as a program on the PATH, so only these AMPL solvers are let through that way.
 AMPL_SOLVERS = ("bonmin", "conopt", "couenne", "knitro", "knitroampl", "loqo", "minos", "snopt")
 NOT_SOLVERS = re.compile(r"_.*|asl|py|.*_persistent")  # these need a command, or more than a call to solve
-OPTION_NAME, OPTION_TEXT = re.compile(r"[A-Za-z][\w.-]*", re.ASCII), re.compile(r"(\w[\w./\\: +-]*)?", re.ASCII)
+OPTION_NAME, OPTION_TEXT = re.compile(r"[A-Za-z][\w./-]*", re.ASCII), re.compile(r"(\w[\w./\\: +-]*)?", re.ASCII)
 NOT_OPTIONS = ("executable", "solver", "command")
 LICENCE = re.compile(r"licen[cs]e|size limits|community edition|promotional", re.IGNORECASE)
 
@@ -35,76 +36,10 @@ STATUSES = {
     "maxEvaluations": Status.ITERATION_LIMIT,
 }
 PATIENCE, PATIENCE_PER_ENTRY = 2.0, 0.01  # seconds; far more than a solve that is not cycling takes
-LINEAR_ONLY = frozenset({Feature.LINEAR, Feature.INTEGERS})
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """A solver's own words for the shared options. None means that it has no such option."""
-
-    tol: Callable[[float], dict[str, Any]] | None = None
-    time_limit: Callable[[float], dict[str, Any]] | None = None
-    max_iterations: Callable[[int], dict[str, Any]] | None = None
-    features: frozenset[Feature] = frozenset(Feature)
-    can_cycle: bool = False
-    """Whether an LP needs a limit of time even where the user gave none."""
-    interfaces: tuple[str, ...] = ()
-    """Pyomo's names for it, of which the first that is installed is used."""
-
-
-def _feasibility(tol: float) -> float:
-    return float(np.clip(tol * 1e-2, 1e-9, 1e-2))
-
-
-DIALECTS = {
-    "gurobi": Dialect(
-        lambda tol: (
-            dict.fromkeys(("FeasibilityTol", "OptimalityTol", "IntFeasTol"), _feasibility(tol))
-            | dict.fromkeys(("BarConvTol", "BarQCPConvTol"), min(tol * 1e-4, 1))
-            | {"MIPGap": tol / 10, "MIPGapAbs": 0}
-        ),
-        lambda seconds: {"TimeLimit": seconds},
-        lambda count: dict.fromkeys(("IterationLimit", "BarIterLimit", "NodeLimit"), count),
-        interfaces=("gurobi_direct", "gurobi"),
-    ),
-    "cplex": Dialect(
-        lambda tol: (
-            dict.fromkeys(("simplex_tolerances_feasibility", "simplex_tolerances_optimality"), _feasibility(tol))
-            | dict.fromkeys(("barrier_convergetol", "barrier_qcpconvergetol"), max(tol * 1e-4, 1e-12))
-            | {
-                "mip_tolerances_mipgap": min(tol / 10, 1),
-                "mip_tolerances_absmipgap": 0,
-                "mip_tolerances_integrality": 0,
-            }
-        ),
-        lambda seconds: {"timelimit": seconds},
-        lambda count: dict.fromkeys(
-            ("simplex_limits_iterations", "barrier_limits_iteration", "mip_limits_nodes"), count
-        ),
-        interfaces=("cplex_direct", "cplex"),
-    ),
-    "cbc": Dialect(
-        lambda tol: (
-            dict.fromkeys(("primalTolerance", "dualTolerance", "integerTolerance"), _feasibility(tol))
-            | {"ratioGap": tol / 10, "increment": 0}
-        ),
-        lambda seconds: {"seconds": seconds, "timeMode": "elapsed"},
-        lambda count: dict.fromkeys(("maxIterations", "maxNodes"), count),
-        LINEAR_ONLY,
-    ),
-    # glpsol sets no tolerance but the integer gap, and counts time in whole seconds.
-    "glpk": Dialect(
-        lambda tol: {"mipgap": tol / 10},
-        lambda seconds: {"tmlim": max(math.ceil(seconds), 1)},
-        None,
-        LINEAR_ONLY,
-        can_cycle=True,
-    ),
-}
 
 
 def _driver(name: str) -> AbstractContextManager[Any]:
-    return first_driver(DIALECTS.get(name, Dialect()).interfaces or (name,))
+    return first_driver(dialect_of(name).interfaces or (name,))
 
 
 def _not_found(name: str) -> str:
@@ -155,10 +90,6 @@ def _iterations(driver: Any, results: Any) -> int:
     return 0
 
 
-def _labels(program: Program) -> tuple[list[Any], list[Any]]:
-    return [("x", j) for j in range(program.shape[1])], [("row", i) for i in range(program.shape[0])]
-
-
 def _run(name: str, program: Program, settings: Settings) -> SolverResult:
     with _driver(name) as driver:
         if driver is None:  # a shared licence can be taken between two solves
@@ -172,15 +103,16 @@ def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> Sol
     from dantzig_lab.algebra.transforms.plain import as_pyomo
 
     split, source = _one_sided(program)
-    m, variables, constraints = as_pyomo(split, *_labels(split), "program")
-    if has_duals := not (program.integers.size or program.cones):
+    m, variables, constraints = as_pyomo(split, *labels_of(split), "program")
+    dialect = dialect_of(name)
+    if has_duals := dialect.gives_duals and not (program.integers.size or program.cones):
         m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     if not settings.verbose:
         mute_errors(driver)
     if not settings.seconds_left:
         return SolverResult(Status.TIME_LIMIT, "no time was left")
     try:
-        options = _options(DIALECTS.get(name, Dialect()), split, settings)
+        options = _options(dialect, split, settings)
         results = driver.solve(m, options=options, tee=settings.verbose, load_solutions=False)
         if has_point := len(results.solution) > 0:
             results.solver.status = pyo.SolverStatus.ok  # or Pyomo would not load the last point
@@ -192,7 +124,8 @@ def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> Sol
         if settings.own:
             raise InputError(f"{PREFIX}{name} cannot run with the options {settings.own}: {words}") from None
         return SolverResult(Status.ERROR, words)
-    if complaint := re.search(r"No match for (\S+)|Unknown parameter.*", getattr(driver, "_log", None) or ""):
+    log = getattr(driver, "_log", None) or ""
+    if complaint := re.search(r"No match for (\S+)|Unknown parameter.*", log):
         raise InputError(f"{PREFIX}{name} did not take the options {settings.own}: {complaint[0]}")
     settings.iterations += _iterations(driver, results)
     condition = str(results.solver.termination_condition)
@@ -205,32 +138,20 @@ def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> Sol
         values = np.array([np.nan if variable.value is None else variable.value for variable in variables])
         result.primal = np.where(np.isnan(values), program.nearest_to_zero, values)
         if program.integers.size:
-            stated = results.problem.lower_bound
-            bound = program.objective(result.primal) if condition == "optimal" else -np.inf
-            result.bound = (
-                bound if condition == "optimal" or not isinstance(stated, int | float) else stated + program.offset
-            )
+            stated = results.problem.lower_bound, results.problem.upper_bound
+            lower, upper = (float(each) if isinstance(each, Real) else math.nan for each in stated)
+            open_gap = dialect.open_gap(lower, upper, log, options)
+            result.bound = program.objective(result.primal) - open_gap if math.isfinite(open_gap) else None
         if has_duals:
             duals = [0.0 if each is None else m.dual.get(each, 0.0) for each in constraints]
             result.dual = np.bincount(source, duals, program.shape[0])
     return result
 
 
-def _multipliers_of_cone_program(name: str, program: Program, settings: Settings) -> Array | None:
-    """From a solve of the dual. The solvers derive theirs from gradients, and a cone has none at its tip."""
-    from dantzig_lab.algebra.transforms.dual import dual_program
-
-    dual, labels = dual_program(program, *_labels(program), 1)
-    if (prices := _run(name, dual, settings).primal) is None:
-        return None
-    of_rows = [k for k, (component, _) in enumerate(labels) if component.startswith("row")]
-    return np.bincount(np.array([labels[k][1] for k in of_rows], int), prices[of_rows], program.shape[0])
-
-
 def solve(name: str, program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     result = _run(name, program, settings)
-    if program.cones and not program.integers.size and result.status == Status.OPTIMAL:
-        result.dual = _multipliers_of_cone_program(name, program, settings)
+    if result.status == Status.OPTIMAL and result.dual is None and not program.integers.size:
+        result.dual = multipliers_from_dual(partial(_run, name), program, settings)
     return result
 
 
@@ -243,7 +164,7 @@ def _check_option(name: str, value: Any) -> None:
 
 
 def _check_settings(name: str, settings: Settings) -> None:
-    dialect = DIALECTS.get(name, Dialect())
+    dialect = dialect_of(name)
     given = {"tol": settings.tol != DEFAULT_TOL, "time_limit": settings.time_limit is not None}
     for option, is_given in (given | {"max_iterations": settings.max_iterations is not None}).items():
         if is_given and getattr(dialect, option) is None:
@@ -264,7 +185,7 @@ def outside_solver(full_name: str) -> Solver:
         full_name,
         f"{name}, through Pyomo",
         partial(solve, name),
-        features=DIALECTS.get(name, Dialect()).features,
+        features=dialect_of(name).features,
         rounds_answers=True,
         check_other_option=_check_option,
         check_settings=partial(_check_settings, name),

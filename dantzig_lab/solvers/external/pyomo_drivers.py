@@ -8,11 +8,11 @@ import logging
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from typing import Any
 
 _TURN = threading.RLock()
-LOGGERS = ("pyomo.core", "pyomo.opt", "pyomo.solvers", "pyomo.common")
+LOGGERS = ("pyomo.core", "pyomo.opt", "pyomo.solvers", "pyomo.common", "pyomo.contrib")
 
 
 @contextmanager
@@ -53,6 +53,12 @@ def _without_capture() -> Iterator[None]:
         tee.OVERRIDE_CAPTURE_OUTPUT = mode
 
 
+def _silenced() -> AbstractContextManager[object]:
+    from pyomo.common.tee import capture_output
+
+    return capture_output(capture_fd=True)
+
+
 def _open(interface: str, cleanup: ExitStack) -> Any:
     """None if it is not installed, or has no licence."""
     import pyomo.environ as pyo
@@ -64,7 +70,8 @@ def _open(interface: str, cleanup: ExitStack) -> Any:
             cleanup.callback(driver.close)
         else:
             driver = pyo.SolverFactory(interface)
-        is_ready = driver.available(exception_flag=False) and getattr(driver, "license_is_valid", lambda: True)()
+        with _silenced() if interface.startswith("appsi_") else nullcontext():  # these try a solve, and print its log
+            is_ready = driver.available(exception_flag=False) and getattr(driver, "license_is_valid", lambda: True)()
     except Exception:  # each interface has its own way of saying that it is not installed
         return None
     return driver if is_ready else None
@@ -87,9 +94,10 @@ def mute_errors(driver: Any) -> None:
     if hasattr(driver, "_cplex"):
         apply_solver = driver._apply_solver
 
-        def quietly() -> Any:
-            driver._solver_model.set_error_stream(None)
-            driver._solver_model.set_warning_stream(None)
-            return apply_solver()
+        def quietly(*arguments: Any) -> Any:
+            model = getattr(driver, "_solver_model", None) or driver._cplex_model  # which depends on the interface
+            model.set_error_stream(None)
+            model.set_warning_stream(None)
+            return apply_solver(*arguments)
 
         driver._apply_solver = quietly

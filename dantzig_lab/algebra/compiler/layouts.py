@@ -1,0 +1,53 @@
+"""Where each of a model's variables is among the program's columns, and the labels of its entries."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from dantzig_lab.algebra.expressions.variables import row_and_column_keys
+from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.pyomo_types import Component, Model
+from dantzig_lab.core.tables import Table
+
+
+class Layout(NamedTuple):
+    columns: Array
+    """For each entry, its column; or −1 if it is fixed."""
+    fixed: Array
+    """The values of those that are."""
+    axes: tuple[Sequence[Hashable], ...]
+
+    def at(self, x: Array) -> Table:
+        values = np.empty(len(self.columns))
+        values[self.columns >= 0] = x[self.columns[self.columns >= 0]]
+        values[self.columns < 0] = self.fixed
+        return Table(values.reshape([len(labels) for labels in self.axes]), self.axes)
+
+
+def _axes(component: Component) -> tuple[Sequence[Hashable], ...]:
+    """Two indices make a matrix, if every pair has an entry."""
+    if not component.is_indexed():
+        return ()
+    keys = list(component.keys())
+    if keys and isinstance(keys[0], tuple):
+        try:
+            rows, columns = row_and_column_keys(component, keys)
+        except InputError:
+            return (keys,)
+        if len(rows) * len(columns) == len(keys):
+            return rows, columns
+    return (keys,)
+
+
+def layouts_of(model: Model, variables: list[Component], places: Array) -> dict[str, Layout]:
+    column_of = dict(zip(map(id, variables), places.tolist(), strict=True))
+    layouts = {}
+    for component in model.component_objects(pyo.Var, active=True):
+        members = list(component.values())
+        columns = np.array([column_of.get(id(member), -1) for member in members], int)
+        fixed = np.array([members[k].value for k in np.flatnonzero(columns < 0)], float)
+        layouts[component.name] = Layout(columns, fixed, _axes(component))
+    return layouts
