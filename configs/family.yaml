@@ -1,4 +1,4 @@
-description: The Dantzig selector and its nine relatives, on the diabetes data.
+description: The Dantzig selector and its twelve relatives, on the diabetes data.
 takes: about 10 seconds
 
 data: {dataset: diabetes, center: true, scale: true}
@@ -16,4 +16,7 @@ models:
   - {name: bpdn_sigma, lam: 1135}
   - {name: sqrt_lasso, lam: 0.044}
   - {name: quantile_lasso, lam: 0.4}
+  - {name: huber_lasso, params: {delta: 100}}
+  - slope
+  - multi_task_lasso # with one response it is BPDN
 solvers: auto

@@ -130,7 +130,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--rule", choices=["min", "1se"], help="least error (default), or one standard error above it")
     add("--seed", type=_whole, help="for shuffling the rows into folds (default: 0)")
     add("--no-early-stopping", action="store_true", help="try every λ, even once the error is clearly rising")
-    add("--scoring", metavar="NAME", help="choose λ by this scikit-learn scorer, not by the squared error")
+    add("--scoring", metavar="NAME", help="choose λ by this scikit-learn scorer, not by the model's own loss")
     add("--jobs", type=_count, metavar="N", help="run this many folds at once")
     add("--no-intercept", action="store_true", help="fit no intercept")
     add("--no-standardize", action="store_true", help="penalise the columns in their own units")
@@ -208,8 +208,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _fail(message: object, code: int) -> int:
     from dantzig_lab.core.errors import ExcerptError
-
-    from .text import one_line
+    from dantzig_lab.core.text import one_line
 
     lines = str(message).split("\n") if isinstance(message, ExcerptError) else [message]
     print("error: " + "\n".join(map(one_line, lines)), file=sys.stderr)

@@ -5,8 +5,7 @@ import io
 from matplotlib.figure import Figure
 
 from dantzig_lab.core.silence import ignoring_warnings
-
-from .text import one_line
+from dantzig_lab.core.text import one_line
 
 
 def label(text: object) -> str:

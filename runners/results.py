@@ -8,7 +8,7 @@ import os
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,9 +19,10 @@ from filelock import FileLock, Timeout
 
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.tables import Table
+from dantzig_lab.core.text import csv_text
 
 from .files import append_whole, write_whole
-from .text import csv_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +54,8 @@ class Outcome:
     environment: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     """For the report: the model's `formulation`, its largest `values` and its added constraints' `prices`."""
+    tables: dict[str, Table] = field(default_factory=dict)
+    """Every variable, with its labels."""
 
 
 def sweep_column(parameter: str) -> str:
@@ -74,6 +77,30 @@ def _json(content: Any) -> str:
 
 def _csv(rows: list[Row], columns: list[str], header: bool = True) -> str:
     return csv_text([*([columns] if header else []), *([row.get(name) for name in columns] for row in rows)])
+
+
+def _packed(tables: dict[str, Table]) -> dict[str, Array]:
+    """Arrays for a cell's file: each variable's values, and the labels of them all as JSON."""
+    if not tables:
+        return {}
+    labels = {
+        name: [len(axis) if axis == range(len(axis)) else [*map(_plain, axis)] for axis in table.axes]
+        for name, table in tables.items()
+    }
+    values = {f"variable{k}": np.asarray(table.values) for k, table in enumerate(tables.values())}
+    return {"variables": np.array(json.dumps(labels, default=str)), **values}
+
+
+def _unpacked(arrays: dict[str, Array]) -> dict[str, Table]:
+    def axis(stored: int | list[Any]) -> Sequence[Hashable]:
+        if isinstance(stored, int):
+            return range(stored)
+        return [tuple(label) if isinstance(label, list) else label for label in stored]
+
+    labels = json.loads(str(arrays.get("variables", "{}")))
+    return {
+        name: Table(arrays[f"variable{k}"], tuple(map(axis, axes))) for k, (name, axes) in enumerate(labels.items())
+    }
 
 
 class DamagedError(InputError):
@@ -168,7 +195,7 @@ class Folder:
         if is_rerun := (self._cells / f"{key}.json").exists():
             self._set_aside(key)
         packed = io.BytesIO()
-        np.savez_compressed(packed, allow_pickle=False, **outcome.arrays)
+        np.savez_compressed(packed, allow_pickle=False, **outcome.arrays, **_packed(outcome.tables))
         write_whole(self._cells / f"{key}.npz", packed.getvalue())
         write_whole(self._cells / f"{key}.log", outcome.log)
         record = {"row": row, "limits": limits, "environment": outcome.environment, "details": outcome.details}
@@ -201,11 +228,39 @@ def as_frame(rows: list[Row], more: Sequence[str] = ()) -> pd.DataFrame:
     return frame.assign(**{name: pd.to_numeric(frame[name]) for name in NUMERIC})
 
 
-def load_results(folder: str | Path, *, beta: bool = False, superseded: bool = False) -> pd.DataFrame:
-    """A result folder as a DataFrame, a row to a cell. `beta` adds a column of coefficient vectors, and
-    `superseded` the cells of configs that the folder held earlier."""
+def load_results(
+    folder: str | Path, *, beta: bool = False, variables: bool = False, superseded: bool = False
+) -> pd.DataFrame:
+    """Read a result folder, as `dantzig-lab run` writes it.
+
+    Parameters
+    ----------
+    folder : str or Path
+    beta : bool
+        Whether to add a column `beta`, of each cell's coefficients.
+    variables : bool
+        Whether to add a column `variables`, of each cell's `Solution.variables`. Release 0.2.0 stored none.
+    superseded : bool
+        Whether to add the cells of configs that the folder held earlier.
+
+    Returns
+    -------
+    DataFrame
+        A row for each cell, which is one model and solver on one data set at one λ.
+
+    Examples
+    --------
+    After ``dantzig-lab run transport --out results/transport``:
+
+    >>> results = dl.load_results("results/transport", variables=True)
+    >>> results["variables"][0]["ship"].shape
+    (3, 4)
+    """
     stored = Folder(folder)
     frame = as_frame([record["row"] for record in stored.records()] + (stored.superseded() if superseded else []))
     if beta:
         frame["beta"] = [stored.arrays(key).get("beta") for key in frame["cell"]]
+    if variables:
+        found = (_unpacked(stored.arrays(key)) for key in frame["cell"])
+        frame["variables"] = [{name: table.as_pandas(name) for name, table in each.items()} for each in found]
     return frame

@@ -5,22 +5,37 @@ venv=$(cd "$1" && pwd)
 python=$venv/bin/python
 log=$venv/ipopt.log
 
-works() { "$python" -c 'import cyipopt; assert cyipopt.IPOPT_VERSION >= (3, 14)' >>"$log" 2>&1; }
+preload=$("$python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/ipopt_libstdcxx.pth
+
+# NumPy is imported first, as it is in any real use.
+works() { "$python" -c 'import numpy, cyipopt; assert cyipopt.IPOPT_VERSION >= (3, 14)' >>"$log" 2>&1; }
 pip() { "$python" -m pip "$@" >>"$log" 2>&1; }
+
+# A process has one C++ library. NumPy loads the system's, which may be too old for this Ipopt. The newer one beside
+# Ipopt serves both, so the environment then loads that as Python starts.
+works_with_own_cxx() {
+    local library
+    library=$(pkg-config --variable=libdir ipopt)/libstdc++.so.6
+    [ -f "$library" ] || return 1
+    "$python" -c 'import sys; print("import ctypes, os; os.path.exists(%a) and ctypes.CDLL(%a)" % (sys.argv[1], sys.argv[1]))' \
+        "$library" >"$preload"
+    works || { rm "$preload"; return 1; }
+}
 
 # The official cyipopt is compiled against an Ipopt that pkg-config finds, and must find it again when it is loaded.
 build() {
     pkg-config --atleast-version=3.14 ipopt 2>>"$log" || return 1
     pip uninstall --yes cyipopt-wheels cyipopt
     LDFLAGS="-Wl,-rpath,$(pkg-config --variable=libdir ipopt) ${LDFLAGS:-}" CFLAGS="-O0 ${CFLAGS:-}" \
-        pip install --no-cache-dir "cyipopt>=1.7,<2" && works
+        pip install --no-cache-dir "cyipopt>=1.7,<2" && { works || works_with_own_cxx; }
 }
 
+# OpenBLAS is named because BLIS starts its threads anew in each call, and Ipopt then takes minutes in place of seconds.
 from_conda_forge() {
     local conda
     conda=$(command -v micromamba || command -v mamba || command -v conda) || return 1
     "$conda" create --yes --quiet --prefix "$venv/ipopt" --override-channels --channel conda-forge \
-        "ipopt>=3.14" pkg-config >>"$log" 2>&1 || return 1
+        "ipopt>=3.14" "libblas=*=*openblas" pkg-config >>"$log" 2>&1 || return 1
     PATH="$PATH:$venv/ipopt/bin" PKG_CONFIG_PATH="$venv/ipopt/lib/pkgconfig" build
 }
 
@@ -30,6 +45,7 @@ from_wheel() {
 }
 
 : >"$log"
+rm -f "$preload"
 if build; then
     echo "Ipopt: the official cyipopt, on the Ipopt that is installed"
 elif from_conda_forge; then

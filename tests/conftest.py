@@ -5,8 +5,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process that a test starts would compile the package again
 
-import inspect
-import re
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -42,14 +40,9 @@ def unruly(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(folder))
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_call(item):
-    """Ipopt has no wheel for some Pythons. There, a test that names it skips."""
-    if not find_solver("ipopt").available and re.search(
-        "ipopt|quickstart", item.name + inspect.getsource(item.function)
-    ):
-        pytest.skip(find_solver("ipopt").why_unavailable)
-    return (yield)
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("needs_ipopt") and (reason := find_solver("ipopt").why_unavailable):
+        pytest.skip(reason)
 
 
 @pytest.fixture

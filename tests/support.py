@@ -18,6 +18,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from sklearn.linear_model import Lasso
 
+from dantzig_lab.core.program import Program
 from dantzig_lab.pipeline.capabilities import all_solvers, choose_solver
 from dantzig_lab.runners.cli import main
 from dantzig_lab.solvers import DIALECTS, PREFIX
@@ -55,6 +56,17 @@ def in_browser(page, script, folder):
     command = ["chromium", *flags.split(), *as_root, *own, (folder / "page.html").as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=90).stdout
     return html.unescape(re.search("<title>(.*?)</title>", shown, re.DOTALL)[1])
+
+
+def program_of(c, A, row_bounds, bounds=(-np.inf, np.inf), Q=None, cones=()):
+    """A Program, straight from its matrices. Each bound may be one number."""
+    A = sparse.csr_array(np.array(A, float) if isinstance(A, list) else A)
+    m, n = A.shape
+    ends = [*(np.zeros(m) + each for each in row_bounds), *(np.zeros(n) + each for each in bounds)]
+    Q = sparse.csr_array((n, n) if Q is None else Q)
+    return Program(
+        np.array(c, float), Q, A, *ends, np.zeros(m, int), np.zeros(n, int), cones=tuple(map(np.array, cones))
+    )
 
 
 def bakery():

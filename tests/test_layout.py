@@ -1,9 +1,13 @@
-"""Imports go one way, and release 0.1.0 keeps working."""
+"""Imports go one way, and earlier releases keep working."""
 
 import ast
 import importlib
 import runpy
 import shutil
+import tomllib
+from functools import cache
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 
 import pytest
 
@@ -12,43 +16,67 @@ from dantzig_lab.runners.config.file import load_config
 from dantzig_lab.runners.config.plan import Plan
 from support import ROOT, cli, install_plugin
 
-LAYERS = ["core", "algebra", "rewrites", "data", "models", "configs", "solvers", "api", "runners"]
-# Above solvers/, only these parts of it are known: none of them is a back end that a config can name.
-NEUTRAL = {"base", "basis", "diagnosis", "effort", "integers", "polish", "textbook"}
+PACKAGE = ROOT / "dantzig_lab"
+# A folder may import from those before it.
+LAYERS = [
+    "version", "core", "algebra", "presolve", "data", "models", "configs", "solvers", "pipeline", "api", "estimators",
+    "teaching", "runners", "lessons", "released",
+]  # fmt: skip
 RELEASED = ROOT / "tests/released"
 
 
-def imports(path):
-    """Of this package, each as the parts of its name after `dantzig_lab`."""
-    folder = ["dantzig_lab", *path.parent.relative_to(ROOT).parts]
-    folder = [part for part in folder if part != "api"]
+@cache
+def modules():
+    """Each module's file, by its name within the package."""
+    files = [path for folder in PACKAGE.iterdir() for path in ([folder] if folder.is_file() else folder.rglob("*"))]
+    names = {path: path.relative_to(PACKAGE).with_suffix("").parts for path in files if path.suffix == ".py"}
+    return {".".join(part for part in parts if part != "__init__"): path for path, parts in names.items()}
+
+
+def imports(module):
+    """The modules of this package that it imports, anywhere in its text."""
+    path = modules()[module]
+    package = f"dantzig_lab.{module}" if path.stem == "__init__" else f"dantzig_lab.{module}".rpartition(".")[0]
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            base = [
-                *(folder[: len(folder) + 1 - node.level] if node.level else []),
-                *filter(None, (node.module or "").split(".")),
-            ]
-            yield from ([*base[1:], each.name] for each in node.names if base[0] == "dantzig_lab")
-        elif isinstance(node, ast.Import):
-            yield from ([*each.name.split(".")[1:], ""] for each in node.names if each.name.startswith("dantzig_lab"))
+            source = resolve_name("." * node.level + (node.module or ""), package.rstrip("."))
+            found = [(f"{source}.{each.name}", source) for each in node.names]
+        else:
+            found = [(each.name, each.name) for each in node.names] if isinstance(node, ast.Import) else []
+        for names in found:
+            if names[1].startswith("dantzig_lab"):
+                own, holder = (name.removeprefix("dantzig_lab").lstrip(".") for name in names)
+                yield own if own in modules() else holder
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_folder_imports_only_from_those_before_it(layer):
-    found = [
-        (path, name)
-        for path in (ROOT / layer).rglob("*.py")
-        if path != ROOT / "api/__init__.py"
-        for name in imports(path)
-    ]
-    assert found
-    for path, name in found:
-        assert LAYERS.index(name[0] if name[0] in LAYERS else "api") <= LAYERS.index(layer), (path, name)
-        if (
-            name[0] == "solvers" != layer
-            and (ROOT / "solvers" / name[1]).with_suffix(".py").exists() | (ROOT / "solvers" / name[1]).is_dir()
-        ):
-            assert name[1] in NEUTRAL, (path, name)
+def test_every_import_names_a_file_in_the_tree():
+    assert [(module, name) for module in modules() for name in imports(module) if name not in modules()] == []
+
+
+def test_a_folder_imports_only_from_those_before_it():
+    def layer(module):
+        return LAYERS.index(module.partition(".")[0])
+
+    pairs = [(module, name) for module in modules() if module for name in imports(module) if name]
+    assert len(pairs) > 1000
+    assert [(module, name) for module, name in pairs if layer(name) > layer(module)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {module: set(imports(module)) - {module} for module in modules()}
+    assert set(TopologicalSorter(graph).static_order()) == set(modules())
+
+
+def test_every_folder_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
+    folders = [f"dantzig_lab.{name}".rstrip(".") for name, path in modules().items() if path.stem == "__init__"]
+    assert listed == sorted(folders)
+
+
+def test_every_released_function_and_class_is_at_its_address():
+    lines = [line.split() for line in (RELEASED / "names.txt").read_text("utf-8").splitlines()]
+    found = [(importlib.import_module(module), names) for module, *names in lines]
+    assert [(module.__name__, name) for module, names in found for name in names if not hasattr(module, name)] == []
 
 
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("page_*.py")), ids=lambda path: path.stem)

@@ -15,11 +15,14 @@ def call(*command, **more):
     return done.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", [pytest.param("wheel", marks=pytest.mark.needs_ipopt), "git"])
 def test_an_install_outside_the_checkout_runs(source, tmp_path):
     copy, site, work = tmp_path / "copy", tmp_path / "site", tmp_path / "work"
     shutil.copytree(
-        ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "__pycache__", "results")
+        ROOT,
+        copy,
+        symlinks=True,
+        ignore=shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "__pycache__", "results"),
     )
     if source == "wheel":
         call(sys.executable, "-m", "build", "--outdir", tmp_path, copy)  # by way of the source distribution

@@ -40,7 +40,7 @@ def needs_of(form: Formulation) -> frozenset[Feature]:
 
 def can_solve(solver: Solver, form: Formulation) -> bool:
     """Whether the declarations allow this pair."""
-    return solver is AUTO or takes_natively(solver, form) or needs_of(form) <= solver.features
+    return solver is AUTO or takes_natively(solver, form) or solver.takes(needs_of(form))
 
 
 def starts_warm(solver: Solver, form: Formulation, settings: Settings) -> bool:

@@ -104,7 +104,7 @@ def _native_steps(kind: Kind, route: Route, settings: Settings) -> list[Step]:
 
 def _ranked_solvers(prepared: Prepared) -> list[Solver]:
     program = prepared.matrices.structured
-    capable = [each for each in solvers().values() if each.general and program.needs <= each.features]
+    capable = [each for each in solvers().values() if each.general and each.takes(program.needs)]
     ranks = sorted((rank, each.name) for each in capable if (rank := each.rank(program)) is not None)
     ranked = [solvers()[name] for _, name in ranks]
     if not any(solver.available for solver in ranked):
@@ -133,7 +133,7 @@ def _automatic_plan(prepared: Prepared, settings: Settings) -> Plan:
     if declared and not declared.form.is_dual:
         steps = _native_steps(declared.kind, Route.DECLARED, settings)
     if _is_trivial(prepared, bool(steps)):
-        capable = (each.name for each in solvers().values() if (_needs(prepared) or frozenset()) <= each.features)
+        capable = (each.name for each in solvers().values() if each.takes(_needs(prepared) or frozenset()))
         steps = [Step(steps[0].solver if steps else next(capable), Route.NOTHING), *steps[1:]]
     if prepared.compiled is None:
         return Plan(_structure(prepared), tuple(steps), is_automatic=True, needs_matrices=True)
@@ -169,9 +169,11 @@ def _not_native_error(prepared: Prepared, solver: Solver) -> UnsupportedError:
 
 def _require_features(name: str, needs: frozenset[Feature], solver: Solver, settings: Settings) -> None:
     if lacking := sorted(needs - solver.features):
-        able = [each.name for each in solvers().values() if needs <= each.features and each.available]
+        able = [each.name for each in solvers().values() if each.takes(needs) and each.available]
         advice = f"use auto or {', '.join(able)}" if able else OUTSIDE_ADVICE
         raise UnsupportedError(f"{solver.name} cannot take {' or '.join(lacking)}, which {name} has; {advice}")
+    if not solver.takes(needs):
+        raise UnsupportedError(f"{solver.name} is for models with {solver.only_with}, and {name} has none; use auto")
     if settings.working_set and solver.structured is None and needs & NO_WORKING_SET:
         raise UnsupportedError(f"{solver.name} has no working_set for a model with cones or integer variables")
 

@@ -243,6 +243,11 @@ class Solver:
     """Loads its library and starts this many threads, so that a timed solve pays for neither."""
     prefers_native: Callable[[Program, Settings], bool] | None = None
     """For a solver that is both native and general: which it is for a formulation, judged from a miniature of it."""
+    only_with: Feature | None = None
+    """A feature without which it is the wrong tool, and is refused."""
+
+    def takes(self, needs: frozenset[Feature]) -> bool:
+        return needs <= self.features and self.only_with in (None, *needs)
 
     def __post_init__(self) -> None:
         features = frozenset({*self.features, *(CATEGORIES[name] for name in self.categories)})

@@ -76,7 +76,7 @@ def write_model(model: Model, path: Path) -> None:
     model.name = re.sub(r"[^A-Za-z0-9_+]", "_", model.local_name)
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder) / f"model{path.suffix.lower()}"
-        model.write(str(draft), io_options={"labeler": Labeler()})
+        model.write(str(draft), io_options={"labeler": Labeler()}, int_marker=is_mps)
         write_whole(path, _for_every_reader(draft.read_bytes(), is_negated) if is_mps else draft.read_bytes())
 
 

@@ -14,6 +14,7 @@ from dantzig_lab.api.paths import grid_path, has_exact_path, path
 from dantzig_lab.core.errors import ExcerptError, InputError, unknown
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.solution import Status
+from dantzig_lab.core.text import aligned, csv_text, one_line
 from dantzig_lab.data.readers import Data, read_data
 from dantzig_lab.data.readers.formats import about
 from dantzig_lab.data.readers.matching import open_like, predictors_like
@@ -22,7 +23,6 @@ from dantzig_lab.estimators.regressors import SparseRegressor, SparseRegressorCV
 
 from ..execution.progress import counting
 from ..files import refuse_overwrite, write_whole
-from ..text import aligned, csv_text, one_line
 from .shared import ChosenModel, read_options, refuse_flags
 
 OUTPUTS = ("coefficients.csv", "coefficients.json", "path.png", "cross_validation.png", "predictions.csv")
@@ -88,6 +88,8 @@ def _print_fit(fit: Any, data: Data) -> None:
         print(
             f"Cross-validated mean squared error: {fit.cv_error_:.6g} ± {spread:.2g} ({folds} folds, rule {fit.rule})"
         )
+        if (criterion := getattr(fit, "scored_by_", "squared error")) != "squared error":
+            print(f"λ was chosen by {fit.scoring or criterion}, and not by that error")
         if fit.stopped_at_ is not None:
             print(f"Stopped at λ = {fit.stopped_at_:.6g}, clearly past the least error; --no-early-stopping goes on")
     print(f"Certificate: {fit.status_}, gap {fit.gap_:.0e}, violation {fit.violation_:.0e} ({fit.solution_.solver})")

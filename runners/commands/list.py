@@ -4,12 +4,12 @@ from argparse import Namespace
 
 from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.api.specs import shipped_extensions
+from dantzig_lab.core.text import aligned
 from dantzig_lab.models import formulations, relatives
 from dantzig_lab.pipeline.capabilities import all_solvers, can_solve
 from dantzig_lab.solvers import DIALECTS, PREFIX, Solver, find_solver
 
 from ..config.file import load_config, shipped_configs
-from ..text import aligned
 
 
 def _described(solver: Solver) -> list[str]:

@@ -7,13 +7,13 @@ from dataclasses import fields
 
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.text import one_line
 from dantzig_lab.data.generators import generate
 from dantzig_lab.data.readers import ReadOptions, read_data
 from dantzig_lab.data.standardise import Standardised
+from dantzig_lab.teaching.notation import miniature
 
 from ..config.data import Labels, data_specs
-from ..notation import miniature
-from ..text import one_line
 from .shared import ChosenModel, read_options, refuse_flags
 
 READING = [each.name for each in fields(ReadOptions)]

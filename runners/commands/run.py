@@ -7,6 +7,7 @@ from pathlib import Path
 
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.solution import Status
+from dantzig_lab.core.text import aligned, one_line
 
 from ..config.file import load_config
 from ..config.plan import Plan
@@ -15,7 +16,6 @@ from ..execution.progress import still_working, summary
 from ..execution.run import run
 from ..report import write_report
 from ..results import Folder
-from ..text import aligned, one_line
 
 
 def main(arguments: Namespace) -> int:

@@ -10,14 +10,14 @@ from dantzig_lab.algebra.compiler import Compiled, compile_model
 from dantzig_lab.algebra.transforms.plain import reformulate
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.text import aligned, latex, one_line
 from dantzig_lab.pipeline.capabilities import AUTO
 from dantzig_lab.pipeline.plan import plan
 from dantzig_lab.pipeline.prepare import prepare_model
 from dantzig_lab.teaching.duality import dual_model
+from dantzig_lab.teaching.notation import PLAIN, Algebra, Line, miniature, statement
 
 from ..files import refuse_overwrite, write_whole
-from ..notation import PLAIN, Algebra, Line, miniature, statement
-from ..text import aligned, latex, one_line
 from .problems import problem_to_show
 from .shared import ChosenModel
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from dantzig_lab.api.solving import solve_model
 from dantzig_lab.core.solution import Status
+from dantzig_lab.core.text import one_line
 from dantzig_lab.teaching.ranging import sensitivity
 
-from ..text import one_line
 from .problems import problem_to_solve
 from .shared import ChosenModel, named_values
 

@@ -151,6 +151,7 @@ def _measure(cell: Cell, start: Solution | None, outcome: Outcome, announce: Cal
     row["peak_mb"] = _peak_mb()
     announce(row | {"is_timed": False})
     outcome.arrays = {"beta": solution.beta, "dual": solution.dual}
+    outcome.tables = solution.all_tables
     outcome.details = details(cell.model, model, problem, solution)
     if data and problem:
         row |= _quality(cell, data, problem, solution)

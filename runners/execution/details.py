@@ -10,9 +10,9 @@ from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.core.linalg.blas import largest
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Solution
+from dantzig_lab.teaching.notation import miniature, statement
 
 from ..config.user_model import ModelSpec
-from ..notation import miniature, statement
 
 MOST_KEPT = 25
 

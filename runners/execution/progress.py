@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from itertools import groupby
 from typing import Any
 
+from dantzig_lab.core.text import aligned, number, one_line
+
 from ..results import Row
-from ..text import aligned, number, one_line
 
 LOG_SECONDS = 5
 SHOWN = {

@@ -23,7 +23,7 @@ from typing import Any
 
 import psutil
 
-import dantzig_lab.solving  # noqa: F401 (imported here once, not in every child)
+import dantzig_lab.api.solving  # noqa: F401 (imported here once, not in every child)
 from dantzig_lab.core.solution import Status
 from dantzig_lab.solvers import solvers
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..text import number
+from dantzig_lab.core.text import number
+
 from .tables import Table
 
 MOST_MODELS, MOST_CASES, MOST_ROWS = 40, 6, 40

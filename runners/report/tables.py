@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dantzig_lab.core.text import latex, markdown, number
+
 from ..config.schema import TableColumn, TableEntry
 from ..execution.progress import SHOWN
-from ..text import latex, markdown, number
 
 LISTED = ("data", "lam", "model", "solver", "status", *SHOWN, "peak_mb")
 NO_NUMBER = ("time_limit", "memory_limit", "error", "unsupported", "unavailable")

@@ -6,10 +6,10 @@ import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.configs import extensions
 from dantzig_lab.solvers.driver.continuous import Driver
-from support import bpdn_by_sklearn, dantzig_by_linprog, regression
+from support import bpdn_by_sklearn, dantzig_by_linprog, regression, solvers_or_skips
 
-LP_SOLVERS = ["auto", "highs-simplex", "highs-barrier", "ipopt", "dense-barrier"]
-QP_SOLVERS = ["auto", "highs-qp", "highs-barrier", "ipopt", "dense-barrier"]
+LP_SOLVERS = solvers_or_skips("auto", "highs-simplex", "highs-barrier", "ipopt", "dense-barrier")
+QP_SOLVERS = solvers_or_skips("auto", "highs-qp", "highs-barrier", "ipopt", "dense-barrier")
 DS_FORMS = ["ds", "ds1", "ds2"]
 
 
@@ -147,7 +147,7 @@ def test_a_textbook_maximisation_has_its_textbook_duals(solver):
     )
 
 
-@pytest.mark.parametrize("solver", ["auto", "highs-qp", "highs-barrier", "ipopt"])
+@pytest.mark.parametrize("solver", solvers_or_skips("auto", "highs-qp", "highs-barrier", "ipopt"))
 def test_a_singular_dense_hessian_with_no_rows(solver, small):
     X, y, lam = small
     m = pyo.ConcreteModel()

@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from scipy import sparse
 import dantzig_lab as dl
 from dantzig_lab.models import formulations
 from dantzig_lab.pipeline.capabilities import all_solvers, can_solve
-from support import SHARED, bpdn_by_sklearn, dantzig_by_linprog, needs_shared, regression
+from support import SHARED, bpdn_by_sklearn, dantzig_by_linprog, needs_shared, regression, solvers_or_skips
 
 ALIASES = ("highs", "highs-mip")  # on these models they are other HiGHS methods over again
 # At λ = 0 the feasible set has no interior. This method may then fall short of the certificate, and must say so.
@@ -70,7 +71,9 @@ def test_hard_data(case, ratio):
         dl.BasisPursuitDenoising(lam_ratio=ratio, standardize=True),
         dl.DantzigSelectorCV(n_lams=5),
     ):
-        assert estimator.fit(X, y).status_ == "optimal"
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the best λ is the smallest")  # as it is where y has no noise
+            assert estimator.fit(X, y).status_ == "optimal"
     assert np.array_equal(X, before[0])
     assert np.array_equal(y, before[1])
 
@@ -151,7 +154,7 @@ def test_misspelt_names_get_the_nearest(small):
         dl.solve(*small, solver="highs_simplex")
 
 
-@pytest.mark.parametrize("solver", ["auto", "highs-simplex", "ipopt", "dense-barrier"])
+@pytest.mark.parametrize("solver", solvers_or_skips("auto", "highs-simplex", "ipopt", "dense-barrier"))
 def test_basis_pursuit_without_an_exact_fit_is_infeasible(solver):
     X, y, _ = regression(12, 4)
     assert dl.solve(X, y, model="bp", solver=solver).status == "infeasible"

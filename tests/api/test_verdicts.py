@@ -16,7 +16,11 @@ from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.core.errors import UnsupportedError
 from support import OUTSIDE, bakery, bpdn_by_sklearn, every_solver, public_model, regression, solver_or_skip
 
-GENERAL = [solver_or_skip(name) for name, each in every_solver().items() if each.general or name == "auto"]
+GENERAL = [
+    solver_or_skip(name)
+    for name, each in every_solver().items()
+    if (each.general and not each.only_with) or name == "auto"
+]
 
 # These can crash Ipopt or HiPO, or draw a barrier method far out on a face of optimal points or multipliers.
 HARD_ON_BARRIERS = 104, 2286, 3255, 3294, 4173, 5797, 6135, 7161, 115177
@@ -224,6 +228,7 @@ print("", written, *statuses, sys.stdout, sys.stderr, file=real)
 """
 
 
+@pytest.mark.needs_ipopt
 def test_threads_and_no_stdout_leave_the_output_intact():
     chosen = ("auto", "ipopt", "highs-simplex", "clarabel", "dense-barrier")
     names = [name for name, each in every_solver().items() if each.available and (name in chosen or ":" in name)]

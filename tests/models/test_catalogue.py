@@ -1,5 +1,6 @@
 """The relatives against scikit-learn and enumeration. test_language.py holds the others against CVXPY."""
 
+import sys
 from itertools import combinations
 
 import numpy as np
@@ -100,9 +101,9 @@ def test_the_discrete_selector_by_enumeration(solver, seed):
 
 def test_a_big_m_cannot_leak():
     X, y, lam = regression(12, 7, ratio=0.03)
-    for big_m in (1e7, 1e12):
-        solution = dl.solve(X, y, lam, "discrete_ds", params={"big_m": big_m})
-        assert solution.status != "optimal" or solution.objective == fewest_by_enumeration(X, y, lam)
+    solution = dl.solve(X, y, lam, "discrete_ds", params={"big_m": 1e7})
+    assert (solution.status, solution.objective) == ("optimal", fewest_by_enumeration(X, y, lam))
+    assert dl.solve(X, y, lam, "discrete_ds", "highs-mip", params={"big_m": 1e12}).status == "inaccurate"
     loose = dl.solve(X, y, lam, "discrete_ds", "highs-mip", {"mip_feasibility_tolerance": 1e-3}, params={"big_m": 1e7})
     assert loose.status == "inaccurate"
 
@@ -122,15 +123,16 @@ def knapsack(power):
     return m
 
 
-def test_integers_with_no_point_or_with_squares():
+def test_integers_with_no_point_or_with_squares(monkeypatch):
     m = knapsack(1)
     m.odd = pyo.Constraint(expr=2 * m.x[0] + 2 * m.x[1] == 3)
     assert (dl.solve_model(m).status, "solver's word" in dl.solve_model(m).proof) == ("infeasible", True)
+    monkeypatch.setitem(sys.modules, "pyscipopt", None)
     with pytest.raises(ValueError, match="pyomo:gurobi"):
         dl.solve_model(knapsack(2))
 
 
-@pytest.mark.parametrize("solver", solvers_or_skips("pyomo:gurobi", "pyomo:cplex"))
+@pytest.mark.parametrize("solver", solvers_or_skips("scip", "pyomo:gurobi", "pyomo:cplex"))
 def test_an_outside_solver_takes_integers_with_squares(solver):
     solution = dl.solve_model(knapsack(2), solver)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(0.25))

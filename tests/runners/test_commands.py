@@ -175,7 +175,7 @@ def test_a_reserved_word_is_safe_as_any_components_name(name, suffix, here):
         m.add_component(names[1], pyo.Constraint(expr=(1, m.x + v, 6)))
         m.add_component(names[2], pyo.Objective(expr=m.x - v + 5, sense=pyo.maximize))
         write_model(m, here / f"m.{suffix}")
-        assert optimum_of(f"m.{suffix}")[0] == pytest.approx(7)
+        assert optimum_of(f"m.{suffix}")[0] == pytest.approx(7 if suffix == "lp" else -7)  # MPS only minimises
 
 
 def test_a_model_with_no_data_is_solved_shown_exported_and_traced(run):

@@ -30,6 +30,7 @@ def records():
     return {path.name: path.read_text() for path in Path("out/cells").glob("*.json")}
 
 
+@pytest.mark.needs_ipopt
 def test_a_run_writes_every_cell_with_its_answer(here):
     done = cli(*config("[highs-simplex, ipopt, greedy]", "repeats: 3\nthreads: 1", "[ds2, bpdn]"))
     table, rows = pd.read_csv("out/results.csv"), dl.load_results("out", beta=True)
@@ -75,9 +76,11 @@ def test_limits_hold_and_a_failure_is_only_a_row(here, unruly):
 
 def start_gated(monkeypatch, command, started=1):
     monkeypatch.setenv("GATE", os.getcwd())
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a child would inherit an ignored Ctrl-C
     process = subprocess.Popen(
         [*COMMAND, *command], stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True, start_new_session=True
     )
+    signal.signal(signal.SIGINT, inherited)
     wait_until(lambda: len(list(Path().glob("started-*"))) >= started or process.poll() is not None)
     assert process.poll() is None, process.communicate()
     return process

@@ -22,6 +22,7 @@ def test_a_barrier_method_that_stalls_ends_without_a_limit():
     assert dl.solve_model(m, "highs-barrier").iterations < 10_000
 
 
+@pytest.mark.needs_ipopt
 def test_a_back_ends_own_options_reach_it(small, capfd, tmp_path):
     def iterations(solver, **options):
         return dl.solve(*small, "ds2", solver, options).iterations
@@ -45,10 +46,10 @@ def test_a_back_ends_own_options_reach_it(small, capfd, tmp_path):
         ("highs-simplex", {"simplex_strategy": "dual"}, "whole number"),
         ("highs-simplex", {"simplex_strategy": 99}, "does not accept 99"),
         ("highs-simplex", {"basis": ["r"]}, "15 variables for 45"),
-        ("ipopt", {"mu_strategi": "adaptive"}, "did you mean 'mu_strategy'"),
-        ("ipopt", {"mu_init": "big"}, "takes a number"),
-        ("ipopt", {"mu_strategy": 3}, "takes a word"),
-        ("ipopt", {"mu_init": [1]}, "mu_init"),
+        pytest.param("ipopt", {"mu_strategi": "adaptive"}, "did you mean 'mu_strategy'", marks=pytest.mark.needs_ipopt),
+        pytest.param("ipopt", {"mu_init": "big"}, "takes a number", marks=pytest.mark.needs_ipopt),
+        pytest.param("ipopt", {"mu_strategy": 3}, "takes a word", marks=pytest.mark.needs_ipopt),
+        pytest.param("ipopt", {"mu_init": [1]}, "mu_init", marks=pytest.mark.needs_ipopt),
         ("auto", {"presolve": "on"}, "unknown auto option"),
     ],
 )

@@ -96,10 +96,16 @@ def test_no_tol_makes_a_rough_answer_optimal(model, solver, small):
     X, y, lam = small
     parameter, optimum, _ = reference(model, X, y, lam)
     loose = dl.solve(X, y, parameter, model, solver, {"tol": 0.1})
-    assert loose.status in ("optimal", "inaccurate")
+    assert loose.status == ("optimal" if max(loose.gap, loose.violation) <= 1e-6 else "inaccurate")
     assert loose.objective == pytest.approx(optimum, rel=2e-6 if loose.status == "optimal" else 0.3)
-    strict = dl.solve(X, y, parameter, model, solver, {"tol": 1e-20, "time_limit": 2})
-    assert strict.status != "optimal" or strict.objective == pytest.approx(optimum, rel=1e-11)
+
+
+@pytest.mark.parametrize("solver", [name for name in SOLVERS if ("ds2", name) in CAPABLE or ("ds3", name) in CAPABLE])
+def test_a_tol_beyond_rounding_error_is_not_met(solver, small):
+    model = "ds2" if ("ds2", solver) in CAPABLE else "ds3"
+    strict = dl.solve(*small, model, solver, {"tol": 1e-20, "time_limit": 0.5})
+    assert (strict.status == "optimal") == (max(strict.gap, strict.violation) <= 1e-20)
+    assert strict.objective == pytest.approx(reference(model, *small)[1], rel=1e-6)
 
 
 @pytest.mark.parametrize(("model", "solver"), [pair for pair in PAIRS if pair not in CAPABLE])

@@ -119,7 +119,7 @@ def get_item(vector: Vector, index: Any) -> Any:
     if len(indices) > vector.ndim:
         takes = "one index" if vector.ndim == 1 else f"{vector.ndim} indices"
         raise InputError(f"a vector of shape {vector.shape} takes {takes}, not {len(indices)}; list them in [ ]")
-    shapes = [getattr(each, "shape", ()) for each in indices]
+    shapes: list[tuple[int, ...]] = [getattr(each, "shape", ()) for each in indices]
     if [len(shape) for shape in shapes] == [2, 2] and shapes[0][1] == shapes[1][0] == 1:
         return _on_grid(vector, *indices)
     indices += (slice(None),) * (vector.ndim - len(indices))
@@ -136,7 +136,7 @@ def get_item(vector: Vector, index: Any) -> Any:
         if len(chosen[0]) != len(chosen[1]):
             raise InputError(f"lists of {len(chosen[0])} rows and {len(chosen[1])} columns do not make pairs")
         return rearranged(vector, np.ravel_multi_index(chosen, vector.shape), None, pattern)
-    grid = np.ravel_multi_index(np.ix_(*chosen) if len(kept) == 2 else chosen, vector.shape)
+    grid = np.asarray(np.ravel_multi_index(np.ix_(*chosen) if len(kept) == 2 else chosen, vector.shape))
     axes = tuple(_chosen_labels(vector.axes[axis], indices[axis], chosen[axis]) for axis in kept)
     return rearranged(vector, grid, axes, pattern)
 

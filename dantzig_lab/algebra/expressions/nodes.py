@@ -43,7 +43,7 @@ class Leaf(Vector):
         self.shown = shown
 
     @property
-    def leaves(self) -> list[Operands]:  # type: ignore[override]
+    def leaves(self) -> list[Operands]:
         return [self.operands]
 
     @cached_property
@@ -69,7 +69,8 @@ class Leaf(Vector):
         if component is not None:
             return component.name
         if self.is_scalar:
-            return f"({items[0]})" if getattr(items[0], "PRECEDENCE", None) else str(items[0])
+            is_sum = isinstance(items[0], Dot) or getattr(items[0], "PRECEDENCE", None)
+            return f"({items[0]})" if is_sum else str(items[0])
         more = ", …" if self.size > MOST_SHOWN else ""
         return f"[{', '.join(map(str, items[:MOST_SHOWN]))}{more}]"
 

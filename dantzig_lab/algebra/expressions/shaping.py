@@ -53,6 +53,7 @@ def _moving_entries(numpy_function: Callable[..., Array], keeps_labels: bool) ->
     return moved
 
 
+_function: Callable[..., Any]
 for _function in (np.flip, np.flipud, np.fliplr, np.delete, np.repeat, np.reshape, np.squeeze, np.expand_dims):
     implements(_function)(_moving_entries(_function, keeps_labels=True))
 # Of a Series, these return an array without labels.

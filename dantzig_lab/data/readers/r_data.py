@@ -21,7 +21,7 @@ SECONDS_IN_DAY = 86_400
 def _with_nan(values: Any) -> Array:
     """R's NA among whole numbers and truth values comes as a mask."""
     if np.ma.isMaskedArray(values) and values.dtype.kind in "biuf":
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     return np.asarray(values)
 
 
@@ -40,7 +40,7 @@ def _converted(rdata: Any, data: bytes) -> Any:
 
     def data_frame(members: Mapping[str, Any], attributes: Mapping[str, Any]) -> Any:
         """A column that is itself a matrix, such as a spectrum, becomes a column for each of its own."""
-        columns = {}
+        columns: dict[str, Any] = {}
         for name, member in members.items():
             if getattr(member, "ndim", 1) == 2:
                 labels = _labels_of(member)[1] or range(1, member.shape[1] + 1)

@@ -53,7 +53,7 @@ def _rounding(value: float) -> float:
 
 def _is_beyond_chance(name: str, row: Array, rest: Array, room: Array, statistic: Array) -> bool:
     if name == "totals":
-        return np.count_nonzero(np.abs(statistic) > np.nanmax(np.abs(rest), axis=0)) >= 2
+        return int(np.count_nonzero(np.abs(statistic) > np.nanmax(np.abs(rest), axis=0))) >= 2
     spread = np.nanstd(rest, axis=0)
     share_equal = (rest == row).mean(axis=0)
     is_outside = (row < np.fmin.reduce(rest) - spread) | (row > np.fmax.reduce(rest) + spread)

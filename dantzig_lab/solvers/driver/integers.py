@@ -13,6 +13,7 @@ from dantzig_lab.core.solution import LIMITS, Status
 from dantzig_lab.presolve.scaling import Scaling
 from dantzig_lab.solvers.base import Settings, Solver, SolverResult
 from dantzig_lab.solvers.external.clarabel import CLARABEL
+from dantzig_lab.solvers.external.highs import SIMPLEX
 
 from .continuous import CertifiedResult, Driver, Workspace
 from .diagnosis import Diagnosis, crossed_bounds
@@ -50,7 +51,8 @@ def _with_whole_numbers(program: Program, result: SolverResult, solver: Solver, 
         lower[program.integers] = upper[program.integers] = x[program.integers]
         fixed = Workspace(replace(program, lower=lower, upper=upper, integers=np.zeros(0, int)), is_solvable=True)
         is_curved = program.cones or program.Q.nnz  # branch and bound may only approximate these by planes
-        again = Driver(fixed, CLARABEL if is_curved else solver, settings.aside(tol=settings.required)).run()
+        continuous = CLARABEL if is_curved else SIMPLEX if solver.only_with else solver
+        again = Driver(fixed, continuous, settings.aside(tol=settings.required)).run()
         if again.error <= settings.required and again.point is not None:
             x, rest = again.point.x, again.certificate
 

@@ -11,8 +11,6 @@ from dantzig_lab.core.program import Feature, Program
 from dantzig_lab.core.solution import Status
 from dantzig_lab.solvers.base import SHARED, Settings, Solver, SolverResult, Start
 
-from .multipliers import multipliers_from_dual
-
 STATUSES = {
     "optimal": Status.OPTIMAL,
     "gaplimit": Status.OPTIMAL,  # the certificate decides
@@ -23,9 +21,7 @@ STATUSES = {
     **dict.fromkeys(("nodelimit", "totalnodelimit", "stallnodelimit", "sollimit"), Status.ITERATION_LIMIT),
 }
 OWN_LIMITS = ("limits/nodes", "limits/totalnodes", "limits/stallnodes", "limits/solutions", "limits/time")
-TIGHTEST = 1e-9  # SCIP's LP solver takes no smaller feasibility tolerance without printing a complaint
-# SCIP meets a square or a cone by cutting planes. With no integer variables it can go on adding them for ever.
-PATIENCE = 1000  # nodes
+TIGHTEST = 1e-7  # SCIP may ask its LP solver for a thousandth of this, which is the least that it takes
 
 
 def _new_model() -> Any:
@@ -53,15 +49,15 @@ def _check_option(name: str, value: Any) -> None:
     _set(_new_model(), name, value)
 
 
-def _configure(model: Any, program: Program, settings: Settings) -> None:
+def _configure(model: Any, settings: Settings) -> None:
     model.hideOutput(not settings.verbose)
     model.setParam("numerics/feastol", max(settings.tol * 1e-2, TIGHTEST))
     model.setParam("limits/gap", settings.tol / 10)
     model.setParam("misc/catchctrlc", False)
     if math.isfinite(settings.seconds_left):
         model.setParam("limits/time", settings.seconds_left)
-    if settings.max_iterations is not None or not program.integers.size:
-        model.setParam("limits/nodes", PATIENCE if settings.max_iterations is None else settings.iterations_left)
+    if settings.max_iterations is not None:
+        model.setParam("limits/nodes", settings.iterations_left)
     for name, value in settings.own.items():
         _set(model, name, value)
 
@@ -107,11 +103,11 @@ def _load(model: Any, program: Program) -> list[Any]:
     return x
 
 
-def _run(program: Program, settings: Settings) -> SolverResult:
+def solve(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     model = _new_model()
-    x = _load(model, program)
-    _configure(model, program, settings)
+    _configure(model, settings)
     try:
+        x = _load(model, program)
         model.optimizeNogil()
     except Exception as error:  # it raises the bare class
         return SolverResult(Status.ERROR, str(error))
@@ -126,20 +122,13 @@ def _run(program: Program, settings: Settings) -> SolverResult:
     return result
 
 
-def solve(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
-    result = _run(program, settings)
-    if result.status == Status.OPTIMAL and not program.integers.size:
-        result.dual = multipliers_from_dual(_run, program, settings)
-    return result
-
-
 SCIP = Solver(
     "scip",
     "SCIP branch and bound, for integer variables together with squares or cones",
     solve,
     features=frozenset(Feature),
-    rank=lambda program: 20 if program.integers.size else None,
+    only_with=Feature.INTEGERS,  # it meets a square by cutting planes, and gives no multipliers
+    rank=lambda program: 20,
     check_other_option=_check_option,
-    rounds_answers=True,
     requires=("pyscipopt", "pip install pyscipopt (the scip extra)"),
 )

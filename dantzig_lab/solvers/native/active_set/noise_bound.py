@@ -24,7 +24,7 @@ STEEPEST = 30  # λ falls by at most this factor at once, so that each solve sta
 LOWEST = 1e-11  # of λmax
 BLOCK_FALL = 4  # in a block step λ stays within this factor of ‖Xᵀr‖∞, since too small a support would aim too low
 
-SolveBpdn = Callable[[WorkingGram, Settings, SolverResult], SolverResult]
+SolveBpdn = Callable[[WorkingGram, Settings, Start], SolverResult]
 
 
 def _segment_root(work: WorkingGram, beta: Array, lam: float, excess: float) -> float:
@@ -84,7 +84,7 @@ def solve_noise_bound(solve_bpdn: SolveBpdn, problem: Problem, settings: Setting
     allowed = 1e-4 * settings.required * max(sigma, 1e-4 * length)
     for _ in range(MOST_SOLVES if problem.lam_max else 0):
         work.problem = problem.at(lam)
-        result = solve_bpdn(work, settings, result)
+        result = solve_bpdn(work, settings, Start(result.primal))
         assert result.primal is not None
         r = problem.residual(result.primal)
         size = float(np.linalg.norm(r))

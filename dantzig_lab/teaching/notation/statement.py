@@ -7,9 +7,9 @@ import numpy as np
 
 from dantzig_lab.algebra.compiler import Compiled
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.text import latex
 from dantzig_lab.data.generators import generate
 
-from ..text import latex
 from .expressions import as_written
 from .matrices import LATEX, PLAIN, Algebra
 

@@ -10,8 +10,7 @@ import numpy as np
 from dantzig_lab.algebra.compiler import Compiled
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
-
-from ..text import latex
+from dantzig_lab.core.text import latex
 
 
 @dataclass(frozen=True)
@@ -194,12 +193,6 @@ class Algebra:
         if not np.isfinite(np.r_[lower, upper]).any():
             return ""
         return self.notation.finish(self._between(lower, [(1.0, self.notation.variable(name))], upper))
-
-    def lines(self) -> list[tuple[str, str, str]]:
-        """The lead words, the formula and the component's name, for the objective and each constraint and bound."""
-        from . import statement
-
-        return statement(self.compiled, self.problem, self.parameter, self.notation is LATEX)
 
     def blocks(self) -> list[list[str]]:
         """The constraint matrix, a cell for each block."""
