@@ -13,22 +13,9 @@ from sklearn.linear_model import MultiTaskLasso
 
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
+from literature import CVXPY, OURS
 from support import ROOT, bpdn_by_sklearn, dantzig_by_linprog, regression, solvers_or_skips
 
-OURS = SimpleNamespace(
-    norm=lambda v, p, axis=None: {1: dl.norm1, 2: dl.norm2, "inf": dl.norm_inf}[p](v, axis=axis),
-    sum_squares=dl.sum_squares, huber=dl.huber, maximum=dl.maximum, minimum=dl.minimum, max=dl.max, min=dl.min,
-    mean=dl.mean, sum=np.sum, sum_largest=dl.sum_largest, sorted_norm1=dl.sorted_norm1, cumsum=dl.cumsum, diff=dl.diff,
-    diag=dl.diag, hstack=dl.hstack, vstack=dl.vstack, quad_form=dl.quad_form, times=np.multiply, flat=np.ravel,
-)  # fmt: skip
-CVXPY = SimpleNamespace(
-    norm=lambda v, p, axis=None: cp.norm(v if axis is not None else cp.vec(v, "C"), p, axis=axis),
-    sum_squares=cp.sum_squares, huber=lambda v, delta: cp.huber(v, delta) / 2, maximum=cp.maximum, minimum=cp.minimum,
-    max=cp.max, min=cp.min, mean=cp.mean, sum=cp.sum, sum_largest=cp.sum_largest,
-    sorted_norm1=lambda v, weights: cp.dotsort(cp.abs(v), weights), diff=cp.diff, diag=cp.diag,
-    cumsum=lambda v, axis=0: v @ np.tri(v.shape[-1]).T,
-    hstack=cp.hstack, vstack=cp.vstack, quad_form=cp.quad_form, times=cp.multiply, flat=lambda v: cp.vec(v, "C"),
-)  # fmt: skip
 P, K = 6, 4
 
 
@@ -92,13 +79,13 @@ def random_parts(seed, B, f):
 def random_model(seed):
     """Ours, and CVXPY's optimum."""
     B = cp.Variable((P, K), value=np.zeros((P, K)))
-    cost, limited = random_parts(seed, B, CVXPY)
+    cost, limited = random_parts(seed, B, SimpleNamespace(**CVXPY))
     limits = [float(each.value) + 0.2 for each in limited]
     rows = [each <= limit for each, limit in zip(limited, limits, strict=True)]
     optimum = cp.Problem(cp.Minimize(cost), rows).solve(solver="CLARABEL", canon_backend="SCIPY")
     m = pyo.ConcreteModel()
     m.B = pyo.Var(range(P), range(K))
-    cost, limited = random_parts(seed, dl.mat(m.B), OURS)
+    cost, limited = random_parts(seed, dl.mat(m.B), SimpleNamespace(**OURS))
     m.cost = pyo.Objective(expr=cost)
     m.rows = pyo.Constraint(range(len(limits)), rule=lambda m, k: limited[k] <= limits[k])
     return m, optimum

@@ -1,0 +1,313 @@
+"""Models from papers and tutorials, of many structures. Each is written once, for our language and for CVXPY's.
+
+A model is a function of a scale, which multiplies its size. It draws its data and returns the statement: a function
+from a language to the objective and then the constraints. The benchmark uses these too.
+"""
+
+from types import SimpleNamespace
+
+import cvxpy as cp
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+from scipy.spatial import KDTree
+
+import dantzig_lab as dl
+from support import SHARED
+
+OURS = {
+    "norm": lambda v, p, axis=None: {1: dl.norm1, 2: dl.norm2, "inf": dl.norm_inf}[p](v, axis=axis),
+    "sum": np.sum, "times": np.multiply, "flat": np.ravel,
+    **{
+        name: getattr(dl, name)
+        for name in (
+            "sum_squares", "huber", "maximum", "minimum", "max", "min", "mean", "sum_largest", "sorted_norm1", "cumsum",
+            "diff", "diag", "hstack", "vstack", "quad_form", "pos",
+        )
+    },
+}  # fmt: skip
+CVXPY = {
+    **{name: getattr(cp, name, None) for name in OURS},
+    "norm": lambda v, p, axis=None: cp.norm(v if axis is not None else cp.vec(v, "C"), p, axis=axis),
+    "huber": lambda v, delta: cp.huber(v, delta) / 2,
+    "sorted_norm1": lambda v, weights: cp.dotsort(cp.abs(v), weights),
+    "cumsum": lambda v, axis=0: v @ np.tri(v.shape[-1]).T,  # along the last axis; CVXPY's own fails inside dotsort
+    "quad_form": lambda v, S: cp.quad_form(v, cp.psd_wrap(S)),
+    "times": cp.multiply,
+    "flat": lambda v: cp.vec(v, "C"),
+}
+
+
+def in_pyomo(statement):
+    m = pyo.ConcreteModel()
+
+    def variable(*shape, lower=None, upper=None):
+        m.add_component(f"x{len(m.component_map())}", made := pyo.Var(*map(range, shape), bounds=(lower, upper)))
+        return [lambda each: each, dl.vec, dl.mat][len(shape)](made)
+
+    cost, *rows = statement(SimpleNamespace(variable=variable, **OURS))
+    m.cost = pyo.Objective(expr=cost)
+    for k, row in enumerate(rows):
+        m.add_component(f"row{k}", pyo.Constraint(expr=row))
+    return m
+
+
+def by_cvxpy(statement):
+    def variable(*shape, lower=None, upper=None):
+        return cp.Variable(shape, bounds=None if lower is upper is None else [lower, upper])
+
+    cost, *rows = statement(SimpleNamespace(variable=variable, **CVXPY))
+    return cp.Problem(cp.Minimize(cost), rows).solve(solver="CLARABEL")
+
+
+MODELS = {}
+
+
+def model(function):
+    MODELS[function.__name__.replace("_", " ")] = lambda scale: function(np.random.default_rng(0), scale)
+    return function
+
+
+def _image(rng, scale):
+    side = round(64 * scale**0.5)
+    down, across = np.mgrid[:side, :side] / side
+    disc = (down - 0.4) ** 2 + (across - 0.55) ** 2 < 0.08
+    return disc + 0.5 * (across < 0.3) + 0.3 * down + 0.2 * rng.standard_normal((side, side))
+
+
+def _tall(rng, n, p):
+    X = rng.standard_normal((round(n), p))
+    return X, X @ (rng.standard_normal(p) * (rng.random(p) < 0.4)) + rng.standard_t(3, len(X))
+
+
+def _neighbours(points, k):
+    """The differences along the edges from each point to its k nearest."""
+    near = KDTree(points).query(points, k + 1)[1]
+    edges = np.unique(np.sort(np.c_[near[:, 0].repeat(k), near[:, 1:].ravel()]), axis=0)
+    each = sparse.eye_array(len(points), format="csr")
+    return each[edges[:, 0]] - each[edges[:, 1]]
+
+
+def _is_real(scale):
+    """At its usual size a model takes the real data, where that is here. Otherwise the data are simulated."""
+    return scale == 1 and SHARED.is_dir()
+
+
+@model
+def total_variation(rng, scale):
+    y = _image(rng, scale)
+
+    def statement(f):
+        u = f.variable(*y.shape)
+        return [f.sum_squares(u - y) / 2 + 0.2 * (f.norm(f.diff(u, 1, 0), 1) + f.norm(f.diff(u, 1, 1), 1))]
+
+    return statement
+
+
+@model
+def isotropic_total_variation(rng, scale):
+    """Rudin, Osher and Fatemi (1992)."""
+    y = _image(rng, scale)
+
+    def statement(f):
+        u = f.variable(*y.shape)
+        gradients = f.vstack([f.flat(u[1:, :-1] - u[:-1, :-1]), f.flat(u[:-1, 1:] - u[:-1, :-1])])
+        return [f.sum_squares(u - y) / 2 + 0.2 * f.sum(f.norm(gradients, 2, axis=0))]
+
+    return statement
+
+
+@model
+def trend_filter(rng, scale):
+    """Kim, Koh, Boyd and Gorinevsky (2009)."""
+    n = round(10_000 * scale)
+    y = np.cumsum(rng.uniform(-0.5, 0.5, n)[np.cumsum(rng.random(n) < 0.01)]) + 20 * rng.standard_normal(n)
+    return lambda f: [f.sum_squares(y - (beta := f.variable(n))) / 2 + 1000 * f.norm(f.diff(beta, 2), 1)]
+
+
+@model
+def concave_regression(rng, scale):
+    """Hildreth (1954)."""
+    n = round(2000 * scale)
+    y = np.sqrt(np.linspace(0, 4, n)) + 0.2 * rng.standard_normal(n)
+    return lambda f: [f.sum_squares(y - (beta := f.variable(n))), f.diff(beta, 2) <= 0]
+
+
+@model
+def balancing_weights(rng, scale):
+    """Zubizarreta (2015)."""
+    if _is_real(scale):
+        table = np.loadtxt(SHARED / "lalonde.csv", delimiter=",", skiprows=1)
+        X, is_treated = table[:, 1:9], table[:, 0] == 1
+    else:
+        X = rng.standard_normal((round(614 * scale) + 60, 8))
+        is_treated = X[:, :3].sum(axis=1) + 3 * rng.standard_normal(len(X)) > 2
+    Z = ((X[~is_treated] - X[is_treated].mean(axis=0)) / X.std(axis=0)).T
+
+    def statement(f):
+        w = f.variable(Z.shape[1], lower=0)
+        return f.sum_squares(w), f.sum(w) == 1, f.norm(Z @ w, "inf") <= 0.02
+
+    return statement
+
+
+def _returns(rng, scale):
+    if _is_real(scale):
+        return 100 * np.diff(np.log(np.load(SHARED / "large/stocks.npz")["cents"].astype(float)), axis=0)
+    p = round(452 * scale**0.5)
+    return rng.standard_normal((3 * p, 5)) @ rng.uniform(0, 1, (5, p)) + 2 * rng.standard_normal((3 * p, p)) + 0.03
+
+
+@model
+def markowitz(rng, scale):
+    """With the limit on gross exposure of Fan, Zhang and Yu (2012)."""
+    returns = _returns(rng, scale)
+    S, mean = np.cov(returns.T), returns.mean(axis=0)
+
+    def statement(f):
+        w = f.variable(len(mean))
+        return f.quad_form(w, S) - 2 * mean @ w, f.sum(w) == 1, f.norm(w, 1) <= 1.6
+
+    return statement
+
+
+def fused(X, y):
+    lam = 0.05 * np.abs(X.T @ y).max()
+
+    def statement(f):
+        beta = f.variable(X.shape[1])
+        return [f.sum_squares(y - X @ beta) / 2 + lam * f.norm(beta, 1) + lam * f.norm(f.diff(beta), 1)]
+
+    return statement
+
+
+@model
+def fused_lasso(rng, scale):
+    """Tibshirani, Saunders, Rosset, Zhu and Knight (2005)."""
+    if _is_real(scale):
+        X, y = (np.load(SHARED / "riboflavin.npz")[name] for name in "Xy")
+    else:
+        X = rng.standard_normal((round(71 * scale**0.5), round(4088 * scale**0.5)))
+        y = X[:, 20:40].sum(axis=1) + rng.standard_normal(len(X))
+    X = X - X.mean(axis=0)
+    return fused(X / np.linalg.norm(X, axis=0), y - y.mean())
+
+
+@model
+def graph_fused_lasso(rng, scale):
+    """Wang, Sharpnack, Smola and Tibshirani (2016)."""
+    points = rng.random((round(3000 * scale), 2))
+    D, y = _neighbours(points, 4), (points.sum(axis=1) > 1) + 0.3 * rng.standard_normal(len(points))
+    return lambda f: [f.sum_squares(y - (beta := f.variable(len(y)))) / 2 + 0.3 * f.norm(D @ beta, 1)]
+
+
+@model
+def spike_deconvolution(rng, scale):
+    """Taylor, Banks and McCoy (1979)."""
+    n, lags = round(4000 * scale), np.arange(-7, 8)
+    X = sparse.diags_array(list((1 - lags**2 / 4) * np.exp(-(lags**2) / 8)), offsets=lags, shape=(n, n), format="csr")
+    y = X @ (rng.standard_normal(n) * (rng.random(n) < 0.05)) + 0.05 * rng.standard_normal(n)
+    return lambda f: [f.norm(y - X @ (x := f.variable(n)), 1) + 2 * f.norm(x, 1)]
+
+
+@model
+def bounded_deblurring(rng, scale):
+    """Least squares with a banded matrix, between bounds (Stark and Parker, 1995)."""
+    n, lags = round(5000 * scale), np.arange(-4, 5)
+    X = sparse.diags_array(list(0.6 ** abs(lags)), offsets=lags, shape=(n, n), format="csr")
+    y = X @ np.clip(0.5 + np.sin(np.arange(n) / 30), 0, 1) + 0.1 * rng.standard_normal(n)
+    return lambda f: [f.sum_squares(y - X @ f.variable(n, lower=0, upper=1))]
+
+
+@model
+def optimal_control(rng, scale):
+    """Tracking with linear dynamics and bounded inputs (Wang and Boyd, 2010)."""
+    steps = round(1000 * scale)
+    A, B = 0.98 * np.linalg.qr(rng.standard_normal((6, 6)))[0], rng.standard_normal((6, 2))
+    wanted = np.sin(np.arange(steps + 1)[:, None] / rng.uniform(3, 20, 6))
+
+    def statement(f):
+        x, u = f.variable(steps + 1, 6), f.variable(steps, 2, lower=-0.3, upper=0.3)
+        return f.sum_squares(x - wanted) + 0.1 * f.norm(u, 1), x[1:] == x[:-1] @ A.T + u @ B.T, x[0] == 1
+
+    return statement
+
+
+@model
+def minimax_fit(rng, scale):
+    X, y = _tall(rng, 5000 * scale, 30)
+    return lambda f: [f.norm(y - X @ f.variable(30), "inf")]
+
+
+@model
+def quantile_fit(rng, scale):
+    """Koenker and Bassett (1978)."""
+    X, y = _tall(rng, 5000 * scale, 30)
+    return lambda f: [f.sum(f.maximum(0.8 * (r := y - X @ f.variable(30)), -0.2 * r))]
+
+
+@model
+def huber_fit(rng, scale):
+    X, y = _tall(rng, 2000 * scale, 50)
+    return lambda f: [f.sum(f.huber(y - X @ f.variable(50), 1.345))]
+
+
+@model
+def support_vector_machine(rng, scale):
+    """With a 1-norm (Zhu, Rosset, Hastie and Tibshirani, 2003)."""
+    X, score = _tall(rng, 1000 * scale, 60)
+
+    def statement(f):
+        w, b = f.variable(60), f.variable()
+        return [f.sum(f.pos(1 - f.times(np.sign(score), X @ w + b))) + 5 * f.norm(w, 1)]
+
+    return statement
+
+
+@model
+def value_at_risk(rng, scale):
+    """The conditional value at risk of Rockafellar and Uryasev (2000)."""
+    returns = rng.standard_t(4, (round(1500 * scale), 60)) + rng.standard_normal((round(1500 * scale), 1)) + 0.1
+
+    def statement(f):
+        w = f.variable(60, lower=0)
+        return f.sum_largest(-returns @ w, len(returns) // 20), f.sum(w) == 1
+
+    return statement
+
+
+@model
+def isotonic_regression(rng, scale):
+    """With the fit's total held to the data's, which is one dense row among sparse ones."""
+    n = round(5000 * scale)
+    y = np.log1p(np.arange(n) / 50) + rng.standard_normal(n)
+    return lambda f: [f.norm(y - (beta := f.variable(n)), 1), f.diff(beta) >= 0, f.sum(beta) == y.sum()]
+
+
+@model
+def optimal_transport(rng, scale):
+    sources, sinks = (rng.random((round(count * scale**0.5), 2)) for count in (80, 100))
+    cost = np.linalg.norm(sources[:, None] - sinks, axis=2)
+
+    def statement(f):
+        plan = f.variable(*cost.shape, lower=0)
+        return f.sum(f.times(cost, plan)), f.sum(plan, axis=1) == 1 / len(sources), f.sum(plan, axis=0) == 1 / len(sinks)
+
+    return statement
+
+
+@model
+def multi_task_lasso(rng, scale):
+    """Obozinski, Taskar and Jordan (2006)."""
+    X = rng.standard_normal((round(60 * scale**0.5), round(300 * scale**0.5)))
+    Y = X[:, :8] @ rng.standard_normal((8, 6)) + rng.standard_normal((len(X), 6))
+    lam = 0.2 * np.linalg.norm(X.T @ Y, axis=1).max()
+    return lambda f: [f.sum_squares(Y - X @ (B := f.variable(X.shape[1], 6))) / 2 + lam * f.sum(f.norm(B, 2, axis=1))]
+
+
+@model
+def convex_clustering(rng, scale):
+    """Hocking, Joulin, Bach and Vert (2011)."""
+    points = rng.standard_normal((round(600 * scale), 2)) + 4 * rng.integers(2, size=(round(600 * scale), 2))
+    D = _neighbours(points, 5)
+    return lambda f: [f.sum_squares(points - (U := f.variable(*points.shape))) / 2 + f.sum(f.norm(D @ U, 2, axis=1)) / 2]
