@@ -4,6 +4,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,23 @@ from dantzig_lab.solvers.external.highs import new_highs
 def celer_lasso(X: Array, y: Array, lam: float) -> tuple[Array, None]:
     """X should be in Fortran order already, so that the copy is not charged to celer."""
     return celer.Lasso(alpha=lam / len(y), tol=1e-10, fit_intercept=False).fit(X, y).coef_, None
+
+
+def skglm_fit(change: str, X: Any, y: Array, lam: float, weights: Array) -> Callable[[], Any]:
+    """A call that fits it to eight digits. X is already in the form that skglm likes, and its code is compiled."""
+    import skglm
+
+    alpha = lam / len(y)
+    shared = {"fit_intercept": False, "tol": 1e-8 * alpha}
+    estimator = {
+        "weighted": skglm.WeightedLasso(alpha, weights, **shared),
+        "non-negative": skglm.Lasso(alpha, positive=True, **shared),
+        "elastic net": skglm.ElasticNet(alpha, 0.5, **shared),
+        "group": skglm.GroupLasso(4, 2 * alpha, **shared),
+    }[change]
+    fit = partial(estimator.fit, sparse.csc_matrix(X) if sparse.issparse(X) else np.asfortranarray(X), y)
+    fit()
+    return fit
 
 
 def cvxpy_dantzig(X: Array, y: Array, lam: float) -> tuple[Array, Array]:

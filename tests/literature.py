@@ -52,12 +52,13 @@ def in_pyomo(statement):
     return m
 
 
-def by_cvxpy(statement):
+def by_cvxpy(statement, only_compiled=False):
     def variable(*shape, lower=None, upper=None):
         return cp.Variable(shape, bounds=None if lower is upper is None else [lower, upper])
 
     cost, *rows = statement(SimpleNamespace(variable=variable, **CVXPY))
-    return cp.Problem(cp.Minimize(cost), rows).solve(solver="CLARABEL")
+    problem = cp.Problem(cp.Minimize(cost), rows)
+    return problem.get_problem_data("CLARABEL") if only_compiled else problem.solve(solver="CLARABEL")
 
 
 MODELS = {}
@@ -291,7 +292,11 @@ def optimal_transport(rng, scale):
 
     def statement(f):
         plan = f.variable(*cost.shape, lower=0)
-        return f.sum(f.times(cost, plan)), f.sum(plan, axis=1) == 1 / len(sources), f.sum(plan, axis=0) == 1 / len(sinks)
+        return (
+            f.sum(f.times(cost, plan)),
+            f.sum(plan, axis=1) == 1 / len(sources),
+            f.sum(plan, axis=0) == 1 / len(sinks),
+        )
 
     return statement
 
@@ -310,4 +315,6 @@ def convex_clustering(rng, scale):
     """Hocking, Joulin, Bach and Vert (2011)."""
     points = rng.standard_normal((round(600 * scale), 2)) + 4 * rng.integers(2, size=(round(600 * scale), 2))
     D = _neighbours(points, 5)
-    return lambda f: [f.sum_squares(points - (U := f.variable(*points.shape))) / 2 + f.sum(f.norm(D @ U, 2, axis=1)) / 2]
+    return lambda f: [
+        f.sum_squares(points - (U := f.variable(*points.shape))) / 2 + f.sum(f.norm(D @ U, 2, axis=1)) / 2
+    ]

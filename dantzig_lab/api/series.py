@@ -24,6 +24,7 @@ from dantzig_lab.pipeline.run import run
 from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Settings, Solver, Start
 
+from .compact import Compact, compact_form
 from .responses import joined, solves_by_column
 
 Options = Mapping[str, Any] | None
@@ -159,6 +160,23 @@ class Series:
                 yield self.at(lams[done - 1])
 
 
+class CompactSeries(Series):
+    """It solves the compact form. A proof that there is no optimum is given in the shipped model's own names."""
+
+    def __init__(self, compact: Compact, form: Formulation, problem: Problem, options: Options, start: Any) -> None:
+        super().__init__(compact.form, problem, "auto", options, start)
+        self._duals = compact.duals
+        self._whole = Series(form, problem, "auto", options)
+
+    def at(self, lam: float | None) -> Solution:
+        solution = super().at(lam)
+        if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return self._whole.at(lam)
+        if self.answer and self.answer.multipliers is not None:
+            solution.dual = self._duals(self.problem, self.answer)
+        return solution
+
+
 class SeriesByColumn:
     """A series for each column of y, whose answers are joined. They share the time limit of each solve."""
 
@@ -197,4 +215,6 @@ def series_for(
         return SeriesByColumn(form, problem, solver, options, start)
     if start is not None and problem.k > 1:
         raise UnsupportedError(f"{form.name} takes all the responses at once, and cannot use a start")
+    if solver == "auto" and (compact := compact_form(form, problem)):
+        return CompactSeries(compact, form, problem, options, start)
     return Series(form, problem, solver, options, start)

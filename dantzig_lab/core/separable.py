@@ -89,6 +89,10 @@ class PiecewiseQuadratic(NamedTuple):
             self.curvature + other.curvature,
         )
 
+    def values(self, t: Array) -> Array:
+        """Up to a constant for each function."""
+        return np.where(t < self.kink, self.left, self.right) * (t - self.kink) + self.curvature * t**2 / 2
+
     def slopes(self, t: Array) -> tuple[Array, Array]:
         """The least and the greatest slope at t. They differ at a kink, and one is infinite at a bound."""
         least = np.where(t <= self.lower, -np.inf, np.where(t <= self.kink, self.left, self.right))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dantzig_lab.algebra.compiler import Compiled
+from dantzig_lab.algebra.compiler.layouts import names_of
 from dantzig_lab.core.certificates.certificate import Certificate
 from dantzig_lab.core.certificates.kkt import certify_program
 from dantzig_lab.core.certificates.residuals import Residuals
@@ -140,7 +141,7 @@ def _from_program(prepared: Prepared, found: CertifiedResult, settings: Settings
         remarks.append(dust_in_words(compiled, found.cleaned))
     solution.proof = "; ".join(remarks)
     if not len(beta) and len(compiled.variables) <= MOST_VALUES:
-        names = (variable.name for variable in compiled.variables)
+        names = names_of(compiled.variables)
         solution.values = dict(zip(names, point.x[compiled.places].tolist(), strict=True))
     return Answer(solution, compiled, point.x, result.dual, cleaned=found.cleaned)
 

@@ -5,7 +5,7 @@ from enum import Enum
 
 from dantzig_lab.core.console import printable
 from dantzig_lab.core.errors import UnsupportedError
-from dantzig_lab.core.kinds import Kind
+from dantzig_lab.core.kinds import PENALISED, Kind
 from dantzig_lab.core.program import Feature, Program
 from dantzig_lab.presolve.recognition import Equivalent, equivalent_problem
 from dantzig_lab.solvers import solvers
@@ -157,7 +157,7 @@ def _goes_native(prepared: Prepared, solver: Solver, settings: Settings) -> bool
 
 
 def _not_native_error(prepared: Prepared, solver: Solver) -> UnsupportedError:
-    kinds = " and ".join(kind.name for kind in solver.native)
+    kinds = " and ".join(kind.name for kind in solver.native if kind is not PENALISED)
     if prepared.declared and takes_natively(solver, prepared.declared.form):
         reason = f"{prepared.name} declares no component for its dual point"
     elif prepared.change and (prepared.change != NO_KIND or prepared.compiled is not None):

@@ -1,22 +1,25 @@
-"""Recognising the Dantzig selector or BPDN in a program's matrices, however the model was written."""
+"""Recognising the Dantzig selector, BPDN or a near relative in a program's matrices, however it was written."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from dantzig_lab.core.errors import InputError
-from dantzig_lab.core.kinds import BPDN, DANTZIG, Kind
+from dantzig_lab.core.kinds import BPDN, DANTZIG, PENALISED, Kind
 from dantzig_lab.core.linalg.blas import Array, Sparse
-from dantzig_lab.core.linalg.design import Design
+from dantzig_lab.core.linalg.design import DenseDesign, Design, SparseDesign
+from dantzig_lab.core.linalg.fill import factorising_costs
 from dantzig_lab.core.linalg.matrix import Composed
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.program import Point, Program
-from dantzig_lab.core.separable import Separable
+from dantzig_lab.core.separable import PiecewiseQuadratic, Separable
 
 from .chain import Chain
 from .reductions import presolved
 
 SAME = 1e-14  # numbers that differ by this share are one number, computed in two ways
+LITTLE_FILL = 100.0  # multiplications for each entry; if a sparse factorisation takes no more, that is the quicker way
+DENSE = 0.2
 SAME_CORRELATION = 1e-13  # of λmax; Xᵀy is a long sum
 
 
@@ -27,13 +30,15 @@ class Equivalent:
     kind: Kind
     problem: Problem
     chain: Chain
-    dual_factor: float
+    dual_factor: Array | float
     """The presolved rows' multipliers are this times the problem's dual point."""
+    primal_factor: Array | float = 1.0
+    """The presolved columns are this times its β."""
 
     def postsolve(self, beta: Array, dual: Array | None) -> Point:
         if dual is None:
-            dual = self.problem.residual(beta) if self.kind is BPDN else np.zeros(self.problem.p)
-        return self.chain.postsolve(beta, self.dual_factor * dual)
+            dual = np.zeros(self.problem.p) if self.kind is DANTZIG else self.problem.residual(beta)
+        return self.chain.postsolve(self.primal_factor * beta, self.dual_factor * dual)
 
 
 def _common_value(values: Array) -> float:
@@ -47,26 +52,62 @@ def _identity_multiple(matrix: Sparse) -> float:
     return _common_value(diagonal) if matrix.nnz == len(diagonal) == max(matrix.shape) else np.nan
 
 
+def _l1_weight(f: PiecewiseQuadratic) -> float:
+    """The w for which these are all w|x|; or NaN."""
+    is_l1 = np.isinf(f.lower).all() and np.isinf(f.upper).all() and not (f.kink.any() or f.curvature.any())
+    return _common_value(np.r_[f.right, -f.left]) if is_l1 and len(f.left) else np.nan
+
+
 def _plain_l1(program: Separable) -> tuple[Design, float, float] | None:
     """If the program is w‖x‖₁ plus functions of k·Dx, for one design D: D, k and w."""
-    f, matrix = program.columns, program.A
-    is_l1 = np.isinf(f.lower).all() and np.isinf(f.upper).all() and not (f.kink.any() or f.curvature.any())
-    if not is_l1 or len(matrix.blocks) != 1 or matrix.plain.nnz or (program.cone_of >= 0).any():
+    matrix = program.A
+    if len(matrix.blocks) != 1 or matrix.plain.nnz or (program.cone_of >= 0).any():
         return None
     left, design, right = matrix.blocks[0]
     k = _identity_multiple(left) * _identity_multiple(right)
-    weight = _common_value(np.r_[f.right, -f.left])
+    weight = _l1_weight(program.columns)
     return (design, k, weight) if abs(k) > 0 and weight > 0 else None
 
 
-def _as_bpdn(chain: Chain, design: Design, k: float, weight: float) -> Equivalent | None:
-    """Every row is a square, with one curvature."""
-    program: Separable = chain.program
-    curvature = _common_value(program.rows.curvature)
-    if not (program.rows.is_free.all() and curvature > 0):
+def _weighted_design(program: Separable, root: Array) -> tuple[Design, float] | None:
+    """D and k, for which the matrix with its rows multiplied by `root` is k·D. One block alone is not copied."""
+    matrix = program.A
+    if len(matrix.blocks) == 1 and not matrix.plain.nnz:
+        left, design, right = matrix.blocks[0]
+        k = _common_value(root) * _identity_multiple(left) * _identity_multiple(right)
+        if abs(k) > 0:
+            return design, k
+    if not all(block.design.has_entries for block in matrix.blocks):
         return None
-    y = -(program.offset + program.rows.left / curvature) / k
-    return Equivalent(BPDN, Problem(design, y, weight / (curvature * k**2)), chain, curvature * k)
+    n_rows, n_columns = program.shape
+    if matrix.nnz < DENSE * n_rows * n_columns:
+        return SparseDesign(matrix.scaled(root).tocsr()), 1.0
+    return DenseDesign(matrix.scaled(root).submatrix(np.arange(n_rows), np.arange(n_columns))), 1.0
+
+
+def _has_little_fill(design: Design) -> bool:
+    if not (design.has_entries and design.has_cheap_products):
+        return False
+    costs = factorising_costs(design.matrix.tocsr(), np.full(design.shape[0], -1))
+    return any(cost < LITTLE_FILL * design.entries for cost in costs)
+
+
+def _as_least_squares(chain: Chain) -> Equivalent | None:
+    """Every row is a square. It is BPDN if every column has the same multiple of |x|, and no more."""
+    program: Separable = chain.program
+    rows, f = program.rows, program.columns
+    are_squares = rows.is_free.all() and (rows.curvature > 0).all() and (program.cone_of < 0).all()
+    if not (are_squares and all(program.shape)) or (f.lower > f.upper).any():
+        return None
+    root = np.sqrt(rows.curvature)
+    if (found := _weighted_design(program, root)) is None or _has_little_fill(found[0]):
+        return None
+    design, k = found
+    y = -root * (program.offset + rows.left / rows.curvature) / k
+    if (weight := _l1_weight(f)) > 0:
+        return Equivalent(BPDN, Problem(design, y, weight / k**2), chain, root * k)
+    penalty = f._replace(left=f.left / k**2, right=f.right / k**2, curvature=f.curvature / k**2).tidied()
+    return Equivalent(PENALISED, Problem(design, y, params={"penalty": penalty}), chain, root * k)
 
 
 def _responses(whole: Program, design: Design) -> list[Array]:
@@ -99,9 +140,10 @@ def equivalent_problem(program: Program) -> Equivalent | None:
     if program.category == "qp" or program.cones or program.integers.size:
         return None
     chain = presolved(program)
-    if not (found := _plain_l1(chain.program)):
-        return None
     try:
-        return _as_bpdn(chain, *found) or _as_dantzig(program, chain, *found)
+        if least_squares := _as_least_squares(chain):
+            return least_squares
+        found = _plain_l1(chain.program)
+        return found and _as_dantzig(program, chain, *found)
     except InputError:  # the data are too large or too small for those problems' methods
         return None

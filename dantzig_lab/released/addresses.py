@@ -113,7 +113,11 @@ RENAMED: dict[str, dict[str, str]] = {
     },
     "rewrites.chain": {"Rewrite": "presolve.chain:Reduction"},
     "rewrites.folding": {"fold": "presolve.reductions:presolved"},
-    "solvers.barrier": {"solve_stock_dantzig": "solvers.native.barrier:solve_unchanged_dantzig"},
+    "solvers.barrier": {
+        "DENSE": "solvers.native.barrier.normal:DENSE",
+        "solve_stock_dantzig": "solvers.native.barrier:solve_unchanged_dantzig",
+    },
+    "solvers.barrier.finish": {"finish": "solvers.native.barrier.crossover:crossover"},
     "solvers.barrier.folded": {"solve_folded": "solvers.native.barrier.presolved:solve_presolved"},
     "solvers.base": {"Attempt": "solvers.base:SolverResult"},
     "solvers.effort": {

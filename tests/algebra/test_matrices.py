@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from literature import CVXPY, OURS
 from scipy.optimize import linprog
 from sklearn.linear_model import MultiTaskLasso
 
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
-from literature import CVXPY, OURS
 from support import ROOT, bpdn_by_sklearn, dantzig_by_linprog, regression, solvers_or_skips
 
 P, K = 6, 4

@@ -115,7 +115,14 @@ def test_a_native_answer_lands_in_the_model_as_a_general_one_does(model, ratio, 
         assert native.dual[constraint] == pytest.approx(general.dual[general.find_component(constraint.name)], abs=1e-6)
 
 
-@pytest.mark.parametrize(("model", "solver"), [*(("ds2", s) for s in LP_SOLVERS), *(("ds3", s) for s in QP_SOLVERS)])
+@pytest.mark.parametrize(
+    ("model", "solver"),
+    [
+        pytest.param(model, *each.values, marks=each.marks)
+        for model, solvers in (("ds2", LP_SOLVERS), ("ds3", QP_SOLVERS))
+        for each in solvers
+    ],
+)
 def test_infeasible_and_unbounded_models_say_so(model, solver, small):
     m = dl.build(model, *small)
     dl.solve_model(m)

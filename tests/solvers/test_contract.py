@@ -129,6 +129,6 @@ def test_other_pairs_are_refused(model, solver, small):
     ],
 )
 def test_bad_options_are_errors(solver, options, small):
-    model = next(model for model, each in CAPABLE if each == solver and model != "bp")
+    model = next((model for model, each in CAPABLE if each == solver and model != "bp"), "ds2")
     with pytest.raises(ValueError, match=next(iter(options))):
         dl.solve(*small, model, solver, options)

@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from dantzig_lab.algebra.canonical.affine import Refusal
+from dantzig_lab.algebra.expressions.operands import members_of
 from dantzig_lab.core.errors import UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 
@@ -76,7 +77,11 @@ def _check_fixed(variable: Any) -> None:
 
 
 def free_variables(model: Any) -> list[Any]:
-    every = list(model.component_data_objects(pyo.Var, active=True))
+    components = list(model.component_objects(pyo.Var, active=True))
+    if any(component.is_reference() for component in components):  # which repeats the entries of others
+        every = list(model.component_data_objects(pyo.Var, active=True))
+    else:
+        every = [variable for component in components for variable in members_of(component)]
     for variable in every:
         if variable.fixed:
             with reading("variable", variable):
@@ -103,12 +108,12 @@ def _domain(variable: Any) -> tuple[float, float, bool]:
 
 def domains(variables: list[Any]) -> Array:
     """A row for each variable: its lower bound, its upper bound and whether it is an integer."""
-    known: dict[tuple[int, int, int], tuple[float, float, bool]] = {}
-    rows = []
-    for variable in variables:
-        key = id(variable._lb), id(variable._ub), id(variable._domain)  # an indexed Var shares these
-        if key not in known:
+    rows, starts = [], []
+    lower = upper = domain = object()
+    for j, variable in enumerate(variables):  # the entries of an indexed Var mostly share these three objects
+        if variable._lb is not lower or variable._ub is not upper or variable._domain is not domain:
+            lower, upper, domain = variable._lb, variable._ub, variable._domain
             with reading("variable", variable):
-                known[key] = _domain(variable)
-        rows.append(known[key])
-    return np.array(rows, dtype=float).reshape(-1, 3)
+                rows.append(_domain(variable))
+            starts.append(j)
+    return np.repeat(np.array(rows, dtype=float).reshape(-1, 3), np.diff([*starts, len(variables)]), axis=0)

@@ -149,6 +149,9 @@ class _Compiler:
                 except ValueError:
                     raise Refusal("has a variable bound; write it as two constraints") from None
                 sides.append(interval(lower, upper))
+                if (bare := reader.read_variable(body)) is not None:
+                    rows.append(bare)
+                    continue
                 if self._is_mirrored(body, *sides[-1]):
                     self.mirrored.append(len(rows))
                     body, sides[-1] = body.args[0], (-sides[-1][1], sides[-1][1])
@@ -158,7 +161,7 @@ class _Compiler:
         body, bounds = assemble(reader, rows), np.array(sides).reshape(-1, 2)
         self._require_convex_rows(body, *bounds.T)
         # What is left of a bound once the constants are taken off it may be nothing but their rounding error.
-        shifted, magnitude = bounds - body.offset[:, None], np.array([[row.magnitude] for row in rows]).reshape(-1, 1)
+        shifted, magnitude = bounds - body.offset[:, None], np.array([row.magnitude for row in rows]).reshape(-1, 1)
         shifted[np.abs(shifted) <= ROUNDING * magnitude] = 0
         return body, shifted[:, 0], shifted[:, 1]
 
@@ -309,7 +312,9 @@ def _require_finite_rows(compiled: Compiled) -> None:
 
 def _groups(members: list[Any]) -> tuple[Array, list[str]]:
     """Number the members by their component, in order of first appearance; also give the components' names."""
-    parents = [member.parent_component() for member in members]
-    distinct = {id(parent): parent for parent in parents}
-    numbers = {key: k for k, key in enumerate(distinct)}
-    return np.array([numbers[id(parent)] for parent in parents], dtype=int), [p.name for p in distinct.values()]
+    numbers: dict[str, int] = {}
+    groups: list[int] = []
+    for _, run in groupby(members, lambda member: id(member._component)):
+        first, *rest = run
+        groups += [numbers.setdefault(first.parent_component().name, len(numbers))] * (1 + len(rest))
+    return np.array(groups, dtype=int), list(numbers)

@@ -76,6 +76,14 @@ class Reader(Lowering):
         self._uses = Counter[Entries]()
         self._same_items: dict[tuple[int, ...], Operands] = {}
 
+    def read_variable(self, expression: Any) -> Terms | None:
+        """A quicker `read` for a bound on one variable, of which a model may have thousands. None for all else."""
+        if (column := self._column.get(id(expression))) is None:
+            return None
+        terms = Terms(self.owner)
+        terms.single[column] = 1.0
+        return terms
+
     def read(self, expression: Any, is_objective: bool = False) -> Terms:
         terms, known = Terms(self.owner), self._column
         single, pending = terms.single, [(expression, 1.0)]

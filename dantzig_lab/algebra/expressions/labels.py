@@ -80,7 +80,7 @@ class Source:
         """Whether the keys only count the entries, as those of a RangeSet do."""
         if self.is_data:
             return self.counts_from_zero
-        return self.names is None and all(isinstance(key, Integral) for key in self.keys.tolist())
+        return self.names is None and all(issubclass(kind, Integral) for kind in set(map(type, self.keys.tolist())))
 
 
 @dataclass(frozen=True, eq=False)

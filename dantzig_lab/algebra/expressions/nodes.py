@@ -233,11 +233,12 @@ def reordered(vector: Vector, axis: int, order: Array | None) -> Vector:
 
 
 def _of_items(items: list[Any], shape: Shape, axes: Axes, operands: Operands | None = None) -> Vector:
-    if all(isinstance(item, Real | np.bool_) for item in items):
+    kinds = dict.fromkeys(map(type, items))
+    if all(issubclass(kind, Real | np.bool_) for kind in kinds):
         return _of_numbers(np.array(items, dtype=float).reshape(shape), axes)
-    for item in items:
-        if not isinstance(item, Real | NumericValue):
-            raise InputError(f"a vector's entries must be numbers or expressions, not {type(item).__name__}")
+    for kind in kinds:
+        if not issubclass(kind, Real | NumericValue):
+            raise InputError(f"a vector's entries must be numbers or expressions, not {kind.__name__}")
     return Leaf(operands or Operands(items), shape, axes)
 
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence, Set
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.base.set import SetProduct
 
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.problem import Problem
@@ -77,7 +79,17 @@ class Entries(Operands):
 
 def _keys_of(component: Component) -> list[Hashable]:
     index = component.index_set()
+    factors = list(index.subsets()) if isinstance(index, SetProduct) else []
+    if len(factors) == 2 and all(each.isfinite() and each.isordered() and each.dimen == 1 for each in factors):
+        return list(product(*factors))  # Pyomo's own iteration is ten times slower
     return list(index if index.isfinite() else component.keys())
+
+
+def members_of(component: Component) -> list[Expression]:
+    """As `component.values()`, which is slow because it looks each index up."""
+    if type(component._data) is dict and list(component._data) == _keys_of(component):
+        return list(component._data.values())
+    return list(component.values())
 
 
 def _is_current(known: Operands, component: Component) -> bool:
@@ -88,7 +100,7 @@ def _is_current(known: Operands, component: Component) -> bool:
     if index.ctype is pyo.RangeSet or not index.isfinite():
         return not index.isfinite() or len(index) == len(known)
     members = getattr(index, "_values", None)  # iterating over a Set is a hundred times slower than over its dict
-    return known.keys == list(index if members is None else members) or known.keys == _keys_of(component)
+    return (members is not None and known.keys == list(members)) or known.keys == _keys_of(component)
 
 
 def operands_of(variables: Component | Iterable[Expression]) -> Operands:
@@ -98,7 +110,9 @@ def operands_of(variables: Component | Iterable[Expression]) -> Operands:
         known = getattr(variables, "_operands", None)
         if known is None or not _is_current(known, variables):
             keys = _keys_of(variables)
-            known = variables._operands = Operands([variables[key] for key in keys], keys, variables)
+            is_stored = variables.ctype is pyo.Var and type(variables._data) is dict and list(variables._data) == keys
+            items = list(variables._data.values()) if is_stored else [variables[key] for key in keys]
+            known = variables._operands = Operands(items, keys, variables)
         return known
     if is_labelled(variables):
         pairs = list(variables.items())  # type: ignore[union-attr]

@@ -61,8 +61,11 @@ def _index_sets(size: Any) -> list[Keys]:
     raise InputError(f"a size must be a whole number from 1 to {MOST_VARIABLES:,}, or a parameter whose shape it takes")
 
 
-def _entry(vector: Vector, j: int) -> Expression:
-    return vector.entry(0 if vector.is_scalar else j)
+def _entry_of(vector: Vector) -> Callable[[int], Expression]:
+    if not vector.is_scalar:
+        return vector.entry
+    only = vector.entry(0)
+    return lambda j: only
 
 
 def _checked_sets(sizes: tuple[Formula, ...], scope: Scope) -> list[Keys]:
@@ -114,9 +117,12 @@ def _indexed(sides: list[Vector], by_label: bool, rule: Callable[[int], Relation
 
 
 def _comparing(left: Vector, sign: str, right: Vector) -> Callable[[int], Relation]:
+    compare = COMPARE[sign]
+    left_entry, right_entry = _entry_of(left), _entry_of(right)
+
     def rule(j: int) -> Relation:
-        relation = COMPARE[sign](_entry(left, j), _entry(right, j))
-        if isinstance(relation, bool | np.bool_):  # a zero has removed this entry's variable
+        relation = compare(left_entry(j), right_entry(j))
+        if isinstance(relation, (bool, np.bool_)):  # a zero has removed this entry's variable
             return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
         return relation
 
@@ -128,8 +134,8 @@ def constraints_of(formula: Formula, scope: Scope) -> list[tuple[str, Component]
     sides, signs = formula.sides(scope)
     by_label = scope.problem is None  # in a regression, rows go by position, as its coefficients do
     if signs in (["<=", "<="], [">=", ">="]) and [side.has_variables for side in sides] == [False, True, False]:
-        ordered = sides if signs[0] == "<=" else sides[::-1]
-        return [("", _indexed(sides, by_label, lambda j: tuple(_entry(side, j) for side in ordered)))]
+        ordered = [_entry_of(side) for side in (sides if signs[0] == "<=" else sides[::-1])]
+        return [("", _indexed(sides, by_label, lambda j: tuple(entry(j) for entry in ordered)))]
     found = []
     for k, (left, sign, right) in enumerate(zip(sides, signs, sides[1:], strict=False)):
         if not (left.has_variables or right.has_variables):

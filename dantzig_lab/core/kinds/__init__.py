@@ -11,5 +11,6 @@ from .dantzig import DANTZIG
 from .kind import Kind, Step
 from .lasso import LASSO
 from .noise_bound import NOISE_BOUND
+from .penalised import PENALISED
 
-__all__ = ["BASIS_PURSUIT", "BPDN", "DANTZIG", "LASSO", "NOISE_BOUND", "Kind", "Step"]
+__all__ = ["BASIS_PURSUIT", "BPDN", "DANTZIG", "LASSO", "NOISE_BOUND", "PENALISED", "Kind", "Step"]

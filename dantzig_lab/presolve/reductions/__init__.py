@@ -8,6 +8,7 @@ from itertools import cycle
 
 import numpy as np
 
+from dantzig_lab.core.certificates.residuals import cone_excess
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import Matrix, selection
 from dantzig_lab.core.program import Point, Program
@@ -55,6 +56,9 @@ class AsSeparable(Reduction):
         return Point(x, multipliers)
 
     def postsolve(self, x: Array, multipliers: Array) -> Point:
+        if self._coned.size:  # near a cone's tip, a rounding error can be all of its size
+            x = x.copy()
+            x[self._whole.cone_heads] += np.maximum(cone_excess(self._whole, x), 0)
         return Point(x, multipliers[: self._whole.shape[0]])
 
 

@@ -10,9 +10,20 @@ from dantzig_lab.presolve.chain import Reduction
 
 
 def _definitions(program: Separable) -> tuple[Array, Array, Array]:
-    """Rows, columns and entries. Each column is in no other equality, so the definitions are independent."""
-    plain, f, g = program.A.plain, program.columns, program.rows
+    """Rows, columns and entries. A split β = v − w defines β, even where β is in a longer equality too."""
+    g = program.rows
     is_equality = (g.lower == g.upper) & (program.cone_of < 0)
+    found = _definitions_among(program, is_equality)
+    if found[0].size or not program.A.blocks:
+        return found
+    plain = program.A.plain
+    signed_entries = np.bincount(row_numbers(plain), program.columns.lower[plain.indices] == 0, len(is_equality))
+    return _definitions_among(program, is_equality & (program.row_counts == 3) & (signed_entries == 2))
+
+
+def _definitions_among(program: Separable, is_equality: Array) -> tuple[Array, Array, Array]:
+    """Each column is in no other of these equalities, so the definitions are independent."""
+    plain, f = program.A.plain, program.columns
     entries = np.flatnonzero(is_equality[row_numbers(plain)])
     rows, columns = row_numbers(plain)[entries], plain.indices[entries]
     counts = np.bincount(columns, minlength=program.shape[1])

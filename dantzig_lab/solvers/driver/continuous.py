@@ -11,7 +11,7 @@ import numpy as np
 
 from dantzig_lab.core.certificates.certificate import Certificate
 from dantzig_lab.core.certificates.kkt import adrift_columns, certify_program
-from dantzig_lab.core.certificates.residuals import admissible
+from dantzig_lab.core.certificates.residuals import Residuals, admissible
 from dantzig_lab.core.errors import TooLargeError, UnsupportedError
 from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.solution import LIMITS, Status
@@ -23,7 +23,7 @@ from dantzig_lab.solvers.base import LOOSEST_OPTIMAL, General, Settings, Solver,
 
 from .diagnosis import Diagnosis, crossed_bounds, diagnose
 from .generation import solve_by_generation
-from .polish import drawn_in, polished, tidied
+from .polish import drawn_in, polished, restated, tidied
 
 REFINEMENTS = 3
 FAR = 1e3  # in scaled units, where the data are about one
@@ -32,7 +32,11 @@ LARGE = 200_000  # entries; a larger program is not solved again in other units
 # contradiction too small for the certificate may be proved.
 EXACT_VIOLATION = 1e-9
 EXACT_GAP = 1e-11
+NEARLY_EXACT_VIOLATION = 1e-8
+MOST_POLISHED = 3000  # rows and columns
 WORTH_POLISHING = 1e3  # a larger error means that the solver did not come near the optimum
+WORTH_POLISHING_FIRST = 1e-3  # the same, where another solver could be tried
+NEARLY_FEASIBLE = 1e-6
 UNIT_QUANTILES = (0.5, 1.0, 0.0)  # of the bounds and costs, from which other units are taken
 
 Judge = Callable[[Point], Certificate]
@@ -99,6 +103,11 @@ class Driver:
         self.may_retry = settings.scale and not settings.own
         self.may_polish = not (workspace.is_unchanged and settings.own) or solver.rounds_answers
 
+    @cached_property
+    def _is_costly(self) -> bool:
+        """Whether polishing a point that has passed would take as long as the solve did."""
+        return sum(self.workspace.program.shape) > MOST_POLISHED
+
     @property
     def passes(self) -> bool:
         return self.best.error <= self.settings.required
@@ -110,6 +119,8 @@ class Driver:
             return True
         if certificate is None or not self.passes:
             return False
+        if self._is_costly:
+            return certificate.violation <= NEARLY_EXACT_VIOLATION or self.workspace.is_unchanged
         is_exact = certificate.violation <= EXACT_VIOLATION and certificate.gap <= EXACT_GAP
         return is_exact or self.workspace.is_unchanged
 
@@ -165,6 +176,10 @@ class Driver:
         if self.is_done or not self.may_polish:
             return point
         program = self.workspace.program.explicit
+        if self._is_costly and program.category != "qp":
+            self._consider(result, restated(self.workspace.program, point))
+            if self.is_done:
+                return point
         self._consider(result, tidied(scaling, program, point))
         if self.is_done:
             return point
@@ -231,6 +246,9 @@ class Driver:
         self._consider(result, point)
         if self.passes or self.is_done:
             return False
+        has_feasible_point = point is not None and Residuals(self.workspace.program, *point).primal < NEARLY_FEASIBLE
+        if self.settings.is_automatic and has_feasible_point and self.best.error > WORTH_POLISHING_FIRST:
+            return False  # there is no contradiction to find, and the next solver is waiting
         is_near = self.best.error < WORTH_POLISHING or result.status == Status.OPTIMAL
         try:
             self._polish(result, point if is_near else None, self.workspace.scaling)

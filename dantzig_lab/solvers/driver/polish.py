@@ -9,8 +9,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from dantzig_lab.core.certificates.residuals import Residuals, cone_sizes
-from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.blas import Array, Sparse
 from dantzig_lab.core.program import Point, Program
+from dantzig_lab.presolve.reductions import presolved
 from dantzig_lab.presolve.scaling import Scaling
 from dantzig_lab.solvers.base import Settings
 
@@ -20,6 +21,7 @@ from .deadline import within
 # disturbs a degenerate point less, and the smaller converges on ill-conditioned equations.
 REGULARISATIONS = (1e-7, 1e-12)
 REFINEMENTS = 4
+WORTH_SYMMETRY = 10_000  # entries
 ROUNDS = 4  # in which the face is revised
 TIDYING_ROUNDS = 8  # a number that is set to zero can leave the next one alone in its row
 FAILING = 1e-13  # a residual above this share of its terms is more than rounding error
@@ -30,8 +32,20 @@ DUST = 1e-20  # likewise; refinement takes a zero this far and no further
 NEARER = 0.1  # a point is worth drawing in if that leaves this share of its size
 
 
+def _symmetric_factor(system: Sparse) -> Any:
+    import qdldl
+
+    return qdldl.Solver(sparse.triu(sparse.csc_matrix(system), format="csc"), upper=True)
+
+
+def restated(program: Program, point: Point) -> Point:
+    """With the columns that presolve would remove, such as a norm's, worked out exactly from the others."""
+    reduction = presolved(program)
+    return reduction.postsolve(*reduction.apply(*point))
+
+
 def _sides(value: Array, price: Array, lower: Array, upper: Array) -> Array:
-    """−1 or 1 for a value that is nearer to that bound than its price is to zero, and else 0."""
+    """−1 or 1 for a value that is nearer to that bound than its multiplier is to zero, and else 0."""
     at_lower, at_upper = value - lower <= np.maximum(price, 0), upper - value <= np.maximum(-price, 0)
     return np.where(at_lower & at_upper, np.where(price >= 0, -1, 1), at_upper.astype(int) - at_lower)
 
@@ -111,7 +125,9 @@ class _Face:
         ]
         Q = self.scaled.Q[free][:, free]
         system = sparse.csc_array(sparse.block_array([[Q, E.T], [E, None]]) + sparse.diags_array(diagonal))
-        return within(self.settings.seconds_left, lambda: splu(system))
+        # With no cone the system is quasi-definite, and the larger regularisation lets it do without pivoting.
+        is_quick = system.nnz > WORTH_SYMMETRY and regularisation == REGULARISATIONS[0] and not self.surfaces.heads.size
+        return within(self.settings.seconds_left, lambda: _symmetric_factor(system) if is_quick else splu(system))
 
     def solve(self, regularisation: float) -> Point:
         program, scaling, surfaces = self.program, self.scaling, self.surfaces
@@ -136,7 +152,7 @@ class _Face:
         return self.point
 
     def revise(self) -> bool:
-        """Take in the bounds that the point has passed, and let go of those whose price has the wrong sign."""
+        """Take in the bounds that the point has passed, and let go of those whose multiplier has the wrong sign."""
         program, (x, multipliers) = self.program, self.point
         at = Residuals(program, x, multipliers)
         before = np.r_[self.rows, self.columns]

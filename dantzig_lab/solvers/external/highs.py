@@ -221,6 +221,7 @@ _declare = partial(
     Solver, check_other_option=_check_option, prepare=set_threads, requires=("highspy", "pip install highspy")
 )
 NAMES: Rule = ("a list of variable names", lambda v: isinstance(v, list | tuple) and all(isinstance(n, str) for n in v))
+MOST_PIVOTS_FIRST = 5000  # a basis larger than this takes longer to find than a barrier method takes
 LINEAR, QUADRATIC = frozenset({Feature.LINEAR}), frozenset({Feature.DIAGONAL_QUADRATIC, Feature.QUADRATIC})
 
 SIMPLEX = _declare(
@@ -229,7 +230,7 @@ SIMPLEX = _declare(
     partial(solve_with, "simplex"),
     features=LINEAR,
     options={"basis": NAMES},
-    rank=lambda program: 10,
+    rank=lambda program: 10 if min(program.shape) < MOST_PIVOTS_FIRST else 25,
     starts_warm=True,
 )
 BARRIER = _declare(

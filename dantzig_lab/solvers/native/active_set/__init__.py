@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from dantzig_lab.core.errors import InputError
-from dantzig_lab.core.kinds import BPDN, NOISE_BOUND
+from dantzig_lab.core.kinds import BPDN, NOISE_BOUND, PENALISED
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Status
@@ -16,6 +16,7 @@ from dantzig_lab.solvers.native.gram import WorkingGram
 from .block import descend_in_blocks
 from .homotopy import bpdn_breakpoints
 from .noise_bound import solve_noise_bound
+from .penalised import solve_penalised
 from .single import descend_singly
 
 # A dual constraint counts as violated beyond this fraction of `tol`, which leaves the certificate a margin.
@@ -60,7 +61,7 @@ def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
 GREEDY = Solver(
     "greedy",
     "active-set method for BPDN, which adds one predictor a step",
-    native={BPDN: solve, NOISE_BOUND: partial(solve_noise_bound, _solve_on)},
+    native={BPDN: solve, NOISE_BOUND: partial(solve_noise_bound, _solve_on), PENALISED: solve_penalised},
     paths={BPDN: bpdn_breakpoints},
     sweeps={BPDN: sweep},
     options={"block": FLAG},

@@ -17,7 +17,7 @@ FIRST_BATCH = 16
 DEPENDENT = 1e-10
 
 
-def _factor(gram: Array) -> tuple[Array, Array]:
+def independent_factor(gram: Array) -> tuple[Array, Array]:
     """The Cholesky factor of a largest independent set of the columns, and that set."""
     factor, failed = dpotrf(gram.T, lower=1, clean=0)
     if not failed and (factor.diagonal() ** 2 > DEPENDENT * gram.diagonal()).all():
@@ -36,7 +36,7 @@ def minimise(
     The zeros are imposed through a Schur complement, so one factorisation serves all the rounds. If `pull` has
     several columns, `blend` makes one β of their solutions.
     """
-    factor, kept = _factor(gram)
+    factor, kept = independent_factor(gram)
     sign = sign[kept]
     free = dpotrs(factor, pull[kept], lower=1)[0]
     value = blend(kept, free)

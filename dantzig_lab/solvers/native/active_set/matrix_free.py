@@ -22,18 +22,20 @@ def suits(X: Design) -> bool:
     return X.has_cheap_products and X.shape[0] * X.shape[1] >= FEWEST_ENTRIES
 
 
-def _conjugate_gradients(X: Design, residual: Array, weights: Array, goal: float) -> Array | None:
-    """The d with XᵀXd = residual to within `goal`; None if X is too badly conditioned."""
+def conjugate_gradients(
+    X: Design, residual: Array, weights: Array, goal: float, ridge: Array | float = 0.0
+) -> Array | None:
+    """The d with (XᵀX + ridge)·d = residual to within `goal`; None if X is too badly conditioned."""
     step, direction = np.zeros(len(residual)), weights * residual
     size = scalar(residual, direction)
     for _ in range(MOST_STEPS):
         if peak(residual) <= goal:
             return step
         image = X.times(direction)
-        if not (curvature := scalar(image, image)):
+        if not (curvature := scalar(image, image) + scalar(direction, ridge * direction)):
             break
         step += size / curvature * direction
-        residual = residual - size / curvature * X.correlate(image)
+        residual = residual - size / curvature * (X.correlate(image) + ridge * direction)
         before, size = size, scalar(residual, weights * residual)
         direction = weights * residual + size / before * direction
     return None
@@ -61,7 +63,7 @@ def descend_without_gram(problem: Problem, settings: Settings, start: Array | No
         sign, chosen = np.sign(np.r_[value, correlation[entering]]), X.with_columns(trial)
         pull = correlation[trial] - lam * sign
         goal = max((ROUGH if entering.size else ROUGH**4) * peak(pull), slack / 4)
-        if (step := _conjugate_gradients(chosen, pull, chosen.preconditioner, goal)) is None:
+        if (step := conjugate_gradients(chosen, pull, chosen.preconditioner, goal)) is None:
             break
         for _ in range(MOST_HALVINGS):  # a coefficient that changes sign stops at zero
             after = np.where(sign * (before + step) > 0, before + step, 0.0)

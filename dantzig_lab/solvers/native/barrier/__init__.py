@@ -17,7 +17,9 @@ from .mehrotra import converge
 from .presolved import solve_presolved
 
 FEWEST_ENTRIES = 10_000  # a smaller program is quicker in a compiled solver
-DENSE = 0.05
+TALL = 0.02  # entries in a row, as a share of the order of the Newton matrix
+MOST_ROWS_AS_STATED = 1500
+FEWEST_CURVED_ENTRIES = 2_000  # the same for a QP or a cone program, whose answer would need polishing there
 CENTRAL = 100.0  # prices this high make the path begin near the middle of the feasible set
 
 
@@ -26,8 +28,15 @@ def _require_room(order: int) -> None:
     require_memory(32.0 * order**2, what, "use working_set: true, or solver auto")
 
 
+def _is_sparse_or_tall(program: Program) -> bool:
+    """Then ADAᵀ, which is dense and has a row for each of A's, is far larger than it need be."""
+    return program.matrix.nnz < TALL * program.shape[0] ** 2
+
+
 def solve_program(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     if program.cones or settings.working_set:
+        return solve_presolved(program, settings, start)
+    if program.shape[0] > MOST_ROWS_AS_STATED and not settings.own and _is_sparse_or_tall(program):
         return solve_presolved(program, settings, start)
     _require_room(program.shape[0])
     return converge(GeneralSystem(program, CENTRAL if settings.own else 1.0), settings)
@@ -56,11 +65,11 @@ def solve_unchanged_dantzig(problem: Problem, settings: Settings, start: Start |
 
 
 def _rank(program: Program) -> float | None:
-    """First where a large X is in the program, and otherwise not at all: on a large sparse LP it is slow."""
-    matrix, (m, n) = program.matrix, program.shape
-    is_dense = bool(matrix.blocks) or matrix.nnz > DENSE * m * n
+    """First for a large program, and not at all for a small one."""
+    matrix = program.matrix
+    fewest = FEWEST_ENTRIES if program.needs == {Feature.LINEAR} else FEWEST_CURVED_ENTRIES
     is_operator = any(not block.design.has_entries for block in matrix.blocks)
-    return 0 if is_operator or (is_dense and matrix.nnz > FEWEST_ENTRIES) else None
+    return 0 if is_operator or matrix.nnz > fewest else None
 
 
 def _prefers_native(miniature: Program, settings: Settings) -> bool:

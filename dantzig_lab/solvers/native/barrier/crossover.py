@@ -1,7 +1,5 @@
 """From the barrier method's last iterate to a point that is exactly on its kinks, bounds and cones."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -9,7 +7,7 @@ from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import selection
 
 from .cones import Cones
-from .newton import Newton
+from .newton import Held, Weights
 from .terms import ABOVE, BELOW, LOWER, UPPER, TermSystem
 
 MOST_REFINEMENTS = 8
@@ -19,7 +17,7 @@ DAMPING = 1e-7  # in natural units; where the optimum is not unique, the step is
 
 
 def _tight_pairs(system: TermSystem) -> Array:
-    """A pair is tight if its slack is falling faster than its price, which is a test with no units in it."""
+    """A pair is tight if its slack is falling faster than its dual, which is a test with no units in it."""
     count, (x, y) = len(system.owner), system.before
     tight = np.zeros((4, len(system.unit)), bool)
     tight[system.slot, system.owner] = (system.x / x < system.y / y)[:count]
@@ -53,59 +51,55 @@ class _Face:
         f, tight, width = system.part.functions, _tight_pairs(system), system.part.width
         corners = [tight[LOWER] | (f.lower == f.upper), tight[UPPER], tight[ABOVE] & tight[BELOW]]
         self.corner = np.select(corners, [f.lower, f.upper, f.kink], np.nan)
-        self.cones = cones = Cones(self.part.cone_of[self.coned])
+        self.cones = cones = self.part.cones
         self.at_tip, self.on_surface = _tight_cones(system, cones)
         self.corner[self.coned[self.at_tip[cones.owner]]] = 0
         self.is_held, self.is_below = ~np.isnan(self.corner), tight[ABOVE] & ~tight[BELOW]
-        self.free, self.natural = np.flatnonzero(~self.is_held[:width]), system.state.mu / system.unit**2
+        self.free, self.natural = np.flatnonzero(~self.is_held[:width]), system.natural
         self.x = np.where(self.is_held[:width], self.corner[:width], system.values)
-        self.slope, self.cone_price = system.slope.copy(), -system.slope[self.coned[cones.heads]] * self.on_surface
+        self.slope, self.cone_dual = system.slope.copy(), -system.slope[self.coned[cones.heads]] * self.on_surface
         self._measure()
 
     def _measure(self) -> None:
-        """On a cone's surface the slope is its price times the outward normal."""
+        """On a cone's surface the slope is its dual times the outward normal."""
         f, cones = self.part.functions, self.cones
         self.t = self.part.times(self.x) + self.part.offset
         slope = np.where(self.is_below, f.left, f.right) + f.curvature * self.t
         self.radius = np.maximum(cones.tail_norm(self.t[self.coned]), 1e-300)
         self.normal = np.where(cones.J > 0, 1.0, -self.t[self.coned] / self.radius[cones.owner])
-        slope[self.coned] = -self.cone_price[cones.owner] * self.normal
+        slope[self.coned] = -self.cone_dual[cones.owner] * self.normal
         self.slope = np.where(self.is_held, self.slope, slope)
         self.gradient = self.part.transposed_times(self.slope)
 
-    def _by_cone(self, weights: Array) -> Any:
-        """A row of these weights on the terms, for each cone that is on its surface."""
-        shape = len(self.on_surface), len(self.t)
-        return sparse.csr_array((weights, (self.cones.owner, self.coned)), shape=shape)[np.flatnonzero(self.on_surface)]
-
     def factor(self) -> None:
-        part, cones, free, width = self.part, self.cones, self.free, self.part.width
-        rows = width + np.flatnonzero(self.is_held[width:])
-        E = self.system.rows_of(rows)
-        reaches = E[:, free].any(axis=1)
-        self.rows, E = rows[reaches], E[reaches]
+        part, cones, width = self.part, self.cones, self.part.width
+        is_free = 1.0 * ~self.is_held[:width]
+        reaches_free_column = part.row_sizes(is_free) > 0
+        self.rows = np.flatnonzero(self.is_held & reaches_free_column)
+        firm = self.system.matrix.holding_stiffness * self.natural
         D = np.where(self.is_held, 0.0, part.functions.curvature)
         D[:width] += DAMPING * self.natural[:width]
-        D[self.rows] += self.natural[self.rows]
-        bend = np.where(cones.J < 0, (self.cone_price / self.radius)[cones.owner], 0.0)
-        D[self.coned] += bend
-        self.held, across, along = selection(self.rows, len(D)), None, None
-        self.firmness = np.r_[self.natural[self.rows], (1 / cones.total(1 / self.natural[self.coned]))[self.on_surface]]
+        D[self.rows] += firm[self.rows]
+        weights = Weights(D)
+        self.held = Held(selection(self.rows, len(D)), firm[self.rows])
         if self.on_surface.any():  # a norm curves across its direction, and not along it
-            normals, along = self._by_cone(self.normal), self._by_cone(np.sqrt(bend) * self.normal)
-            across = sparse.diags_array(np.sqrt(self.firmness[len(self.rows) :]), format="csr") @ normals
-            E, self.held = np.vstack([E, part.combined(normals)]), sparse.vstack([self.held, normals], format="csr")
-        H = self.system.matrix.weighted(D, across, along)
-        self.newton = Newton(H if len(free) == width else H.T[free].T[free], E[:, free], SOFTNESS)
+            bend = np.where(cones.J < 0, (self.cone_dual / self.radius)[cones.owner], 0.0)
+            D[self.coned] += bend
+            firmness = self.on_surface / cones.total(1 / firm[self.coned])
+            weights = Weights(D, np.sqrt(firmness)[cones.owner] * self.normal, np.sqrt(bend) * self.normal)
+            normals = part.by_cone(self.normal)[np.flatnonzero(self.on_surface)]
+            combinations = sparse.vstack([self.held.combinations, normals], format="csr")
+            self.held = Held(combinations, np.r_[self.held.firmness, firmness[self.on_surface]])
+        self.newton = self.system.matrix.factorised(weights, self.held, self.free, SOFTNESS, float)
 
     def step(self) -> None:
         depth = (self.t[self.coned[self.cones.heads]] - self.radius)[self.on_surface]
         missing = np.r_[(self.corner - self.t)[self.rows], -depth]
-        pull = self.part.transposed_times(self.held.T @ (self.firmness * missing))
-        step, change = self.newton.solve((pull - self.gradient)[self.free], missing)
-        self.x[self.free] += step
+        pull = -(self.held.combinations.T @ (self.held.firmness * missing))
+        step, _, change = self.newton.solve(self.gradient, pull, missing)
+        self.x[self.free] += step[self.free]
         self.slope[self.rows] += change[: len(self.rows)]
-        self.cone_price[self.on_surface] -= change[len(self.rows) :]
+        self.cone_dual[self.on_surface] -= change[len(self.rows) :]
         self._measure()
 
     def slopes(self) -> Array:
@@ -129,7 +123,7 @@ class _Face:
         return float(np.abs(equations).max(initial=0)), float(inequalities.max(initial=0))
 
 
-def finish(system: TermSystem) -> tuple[Array, Array] | None:
+def crossover(system: TermSystem) -> tuple[Array, Array] | None:
     """The working columns and every term's slope; None if the iterate does not yet show the optimal face."""
     face, part = _Face(system), system.part
     sizes = system.unit + np.abs(part.offset) + part.row_sizes(np.abs(face.x))

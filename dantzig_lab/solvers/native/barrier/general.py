@@ -18,7 +18,7 @@ REFINEMENTS = 3
 class GeneralSystem:
     """Inequality rows get slack variables, so that Aξ = b. Each finite bound on ξ is a complementary pair."""
 
-    def __init__(self, program: Program, first_price: float = 1.0) -> None:
+    def __init__(self, program: Program, first_dual: float = 1.0) -> None:
         (m, self.n), ranged = program.shape, np.flatnonzero(program.row_lower != program.row_upper)
         slacks = -sparse.eye_array(m, format="csc")[:, ranged]
         groups = np.r_[program.column_group, np.full(len(ranged), program.column_group.max(initial=0) + 1)]
@@ -36,7 +36,7 @@ class GeneralSystem:
         self.owner, self.bound = np.r_[below, above], np.r_[lower[below], upper[above]]
         self.side = np.r_[np.ones(len(below)), -np.ones(len(above))]
         self._start(lower, upper)
-        self.y *= first_price
+        self.y *= first_dual
         self._measure()
 
     def _start(self, lower: Array, upper: Array) -> None:

@@ -1,14 +1,14 @@
 """The Newton matrix TᵀDT of a restricted program, which is the paper's (2.1) with more rows; and solving with it."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dsyrk, ssyrk
 from scipy.linalg.lapack import dpstrf
 
-from dantzig_lab.core.linalg.blas import Array, lower_gram, product
+from dantzig_lab.core.linalg.blas import Array, Sparse, lower_gram, product
 from dantzig_lab.core.linalg.matrix import Composed, row_numbers
 
 from .mehrotra import Cholesky
@@ -33,8 +33,30 @@ def _add_weighted_gram(H: Array, G: Array, rows: Array, weights: Array) -> Array
     return H
 
 
-def _add_sparse(H: Array, entries: Any) -> None:
+def _add_sparse(H: Array, entries: Sparse) -> None:
     H[row_numbers(entries), entries.indices] += entries.data
+
+
+class Weights(NamedTuple):
+    """The terms' weight matrix: a diagonal, and within each cone plus·plusᵀ − minus·minusᵀ."""
+
+    diagonal: Array
+    plus: Array | None = None
+    """An entry for each term that is in a cone, as is `minus`."""
+    minus: Array | None = None
+
+
+class Held(NamedTuple):
+    """Equations that a step must meet: combinations · Δt = missing."""
+
+    combinations: Sparse
+    firmness: Array
+    """The weight that each equation's square has been given among the terms' weights."""
+
+
+class Factor(Protocol):
+    def solve(self, gradient: Array, pull: Array, missing: Array) -> tuple[Array, Array, Array]:
+        """Δx, Δt and the equations' multipliers Δν, with gradient + Tᵀ(pull + weights·Δt + combinationsᵀ·Δν) = 0."""
 
 
 class Thin(NamedTuple):
@@ -46,6 +68,11 @@ class Thin(NamedTuple):
 
 
 class NewtonMatrix:
+    stiffness = 1.0
+    """How many times its usual weight an equality's row is given. Here a Schur complement does the rest."""
+    holding_stiffness = 1.0
+    """The same in the crossover."""
+
     def __init__(self, part: Restricted) -> None:
         self.part, self._dense = part, slice(part.width, part.sparse_from)
         self._is_steady = (part.functions.is_free & (part.cone_of < 0))[self._dense]
@@ -71,12 +98,12 @@ class NewtonMatrix:
         return _add_weighted_gram(H, self.part.G, np.flatnonzero(self._is_steady), curvature)
 
     @cached_property
-    def _sparse_terms(self) -> Any:
+    def _sparse_terms(self) -> Sparse:
         """T, with its dense rows left empty."""
         part = self.part
         return sparse.vstack([sparse.eye_array(part.width), sparse.csr_array(part.G.shape), part.S], format="csr")
 
-    def _add_outer(self, H: Array, inner: Array, weights: Any, sign: float) -> tuple[Array, Array]:
+    def _add_outer(self, H: Array, inner: Array, weights: Sparse, sign: float) -> tuple[Array, Array]:
         """Each row of `weights` combines terms into one vector, whose outer product is added by the cheapest way."""
         on_sparse, on_dense = weights @ self._sparse_terms, weights[:, self._dense]
         sparse_count, dense_count = np.diff(on_sparse.indptr), np.diff(on_dense.indptr)
@@ -91,7 +118,7 @@ class NewtonMatrix:
             H = _add_gram(H, self.part.combined(weights[np.flatnonzero(~is_done)]), sign)
         return H, inner
 
-    def weighted(self, D: Array, plus: Any = None, minus: Any = None, dtype: type = float) -> Array:
+    def weighted(self, D: Array, plus: Sparse = None, minus: Sparse = None, dtype: type = float) -> Array:
         """The lower triangle of Tᵀ(D + plusᵀ·plus − minusᵀ·minus)T, for a diagonal D and sparse `plus` and `minus`."""
         part, thin, width = self.part, self._thin, self.part.width
         H: Array
@@ -104,9 +131,20 @@ class NewtonMatrix:
             values = part.S.data * D[part.sparse_from :][row_numbers(part.S)]
             _add_sparse(H, part.St @ sparse.csr_array((values, part.S.indices, part.S.indptr), part.S.shape))
         np.fill_diagonal(H, H.diagonal() + D[:width])
-        for weights, sign in ((plus, 1.0), (minus, -1.0)) if plus is not None else ():
-            H, inner = self._add_outer(H, inner, weights, sign)
+        if plus is not None:
+            H, inner = self._add_outer(H, inner, plus, 1.0)
+            H, inner = self._add_outer(H, inner, minus, -1.0)
         return _add_gram(H, product(_root(inner), thin.U)) if thin else H
+
+    def factorised(self, weights: Weights, held: Held, free: Array | None, softness: float, dtype: type) -> Factor:
+        """`free` lists the columns that may move, or is None for all of them."""
+        part = self.part
+        outer = [part.by_cone(values) for values in (weights.plus, weights.minus) if values is not None]
+        H = self.weighted(weights.diagonal, *outer, dtype=dtype)  # type: ignore[misc]
+        E = part.combined(held.combinations) if len(held.firmness) else np.zeros((0, part.width))
+        if free is None or len(free) == part.width:
+            return _DenseFactor(part, Newton(H, E, softness), slice(None))
+        return _DenseFactor(part, Newton(H.T[free].T[free], E[:, free], softness), free)
 
 
 def _root(matrix: Array) -> Array:
@@ -133,3 +171,15 @@ class Newton:
             change = self._schur.solve(product(self._half.T, half) - e)
             half = half - product(self._half, change)
         return self._factor.half_solve(half, transposed=True).astype(float, copy=False), change
+
+
+class _DenseFactor(NamedTuple):
+    part: Restricted
+    newton: Newton
+    free: Array | slice
+
+    def solve(self, gradient: Array, pull: Array, missing: Array) -> tuple[Array, Array, Array]:
+        b = -gradient - self.part.transposed_times(pull)
+        dx = np.zeros(self.part.width)
+        dx[self.free], change = self.newton.solve(b[self.free], missing)
+        return dx, self.part.times(dx), change

@@ -1,7 +1,8 @@
-"""Any LP, diagonal QP or cone program with a large block in it: presolve it, solve that on a working set, postsolve."""
+"""Any LP, diagonal QP or cone program: presolve it, solve that by the barrier method, and postsolve."""
 
+from dantzig_lab.core.certificates.kkt import certify_program
 from dantzig_lab.core.errors import InputError
-from dantzig_lab.core.program import Program
+from dantzig_lab.core.program import Point, Program
 from dantzig_lab.presolve.reductions import presolved
 from dantzig_lab.solvers.base import Settings, SolverResult, Start
 
@@ -15,7 +16,14 @@ def solve_presolved(program: Program, settings: Settings, start: Start | None = 
     point = None
     if start is not None and start.primal is not None and start.dual is not None:
         point = chain.apply(start.primal, start.dual)
-    result = solve_separable(chain.program, settings, point)
-    assert result.primal is not None
-    assert result.dual is not None
-    return SolverResult(result.status, result.message, *chain.postsolve(result.primal, result.dual))
+
+    def postsolved(result: SolverResult) -> Point:
+        assert result.primal is not None
+        assert result.dual is not None
+        return chain.postsolve(result.primal, result.dual)
+
+    def accepts(result: SolverResult) -> bool:
+        return bool(certify_program(program, *postsolved(result)).passes(settings.required / 2))
+
+    result = solve_separable(chain.program, settings, point, accepts)
+    return SolverResult(result.status, result.message, *postsolved(result))

@@ -1,4 +1,4 @@
-"""Which columns and rows of a folded program may stay out of the working set, and how near each is to joining."""
+"""Which columns and rows of a presolved program may stay out of the working set, and how near each is to joining."""
 
 from typing import NamedTuple
 

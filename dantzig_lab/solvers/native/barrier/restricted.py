@@ -1,17 +1,18 @@
-"""A folded program on some of its rows and columns.
+"""A presolved program on some of its rows and columns.
 
 Its terms are the working columns, then the dense rows, then the sparse ones. T maps x to all of them.
 """
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from scipy import sparse
 
 from dantzig_lab.core.errors import require_memory
-from dantzig_lab.core.linalg.blas import Array, product
+from dantzig_lab.core.linalg.blas import Array, Sparse, product
 from dantzig_lab.core.separable import PiecewiseQuadratic, Separable
+
+from .cones import Cones
 
 STRIP = 64  # rows copied at once, so that no temporary is as large as the block
 
@@ -45,22 +46,44 @@ class Restricted:
     columns: Array
     dense_rows: Array
 
-    def __init__(self, program: Separable, inside: Array, is_dense: Array, x: Array, last: Restricted | None) -> None:
-        """`inside` flags columns and then rows. The other columns stay at their values in x."""
+    def __init__(
+        self,
+        program: Separable,
+        inside: Array,
+        is_dense: Array,
+        x: Array,
+        last: Restricted | None,
+        is_sparse: bool = False,
+    ) -> None:
+        """`inside` flags columns and then rows. The other columns stay at their values in x.
+
+        With `is_sparse`, no row is dense, and the Newton matrix is kept sparse.
+        """
         self.program = program
+        self.is_sparse = is_sparse
         n, none = program.shape[1], np.zeros(0, int)
         self.columns = _known_first(inside[:n], last.columns if last else none)
         self.dense_rows = _known_first(inside[n:] & is_dense, last.dense_rows if last else none)
         sparse_rows = np.flatnonzero(inside[n:] & ~is_dense)
         self.rows = np.r_[self.dense_rows, sparse_rows]
         self.terms = np.r_[self.columns, n + self.rows]
-        self.G = _gathered(program, self.dense_rows, self.columns, last)
-        self.S = program.A.plain[sparse_rows][:, self.columns]
+        self.G = np.zeros((0, n)) if is_sparse else _gathered(program, self.dense_rows, self.columns, last)
+        self.S = program.A.plain if is_sparse else program.A.plain[sparse_rows][:, self.columns]
         self.St = self.S.T.tocsr()
         self.width, self.sparse_from = len(self.columns), len(self.columns) + len(self.dense_rows)
         self.offset = np.r_[np.zeros(self.width), program.values(np.where(inside[:n], 0.0, x))[self.rows]]
         self.functions = PiecewiseQuadratic.joined(program.columns.at(self.columns), program.rows.at(self.rows))
         self.cone_of = np.r_[np.full(self.width, -1), program.cone_of[self.rows]]
+        coned = np.flatnonzero(self.cone_of >= 0)
+        self.coned = coned[np.argsort(self.terms[coned])]
+        """The terms that are in cones, one cone after another."""
+        self.cones = Cones(self.cone_of[self.coned])
+
+    def by_cone(self, weights: Array) -> Sparse:
+        """For each cone, a row that has these weights on its terms."""
+        used = weights != 0
+        places = self.cones.owner[used], self.coned[used]
+        return sparse.csr_array((weights[used], places), shape=(len(self.cones.heads), len(self.terms)))
 
     def times(self, x: Array) -> Array:
         return np.concatenate((x, product(self.G, x), self.S @ x))
@@ -69,7 +92,7 @@ class Restricted:
         width, first = self.width, self.sparse_from
         return g[:width] + product(self.G.T, g[width:first]) + self.St @ g[first:]
 
-    def combined(self, weights: Any) -> Array:
+    def combined(self, weights: Sparse) -> Array:
         """weights @ T as a dense array, for sparse weights on the terms."""
         width, first = self.width, self.sparse_from
         result = weights[:, width:first] @ self.G

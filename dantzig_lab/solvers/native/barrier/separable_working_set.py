@@ -1,4 +1,4 @@
-"""The barrier method on a working set that moves between its iterations, for any folded program.
+"""The barrier method on a working set that moves between its iterations, for any presolved program.
 
 Terms near their bounds join the set, already centred, and those far from them leave. The set starts from a
 given point, or from nothing, and then grows by a fraction at a time.
@@ -13,10 +13,12 @@ from dantzig_lab.core.solution import Status
 from dantzig_lab.solvers.base import Settings, SolverResult, stopped
 
 from .cones import Cones
-from .crossover import face_of, finish
+from .costs import as_sparse, whole_cost, with_thin_blocks_written_out, working_set_cost
+from .crossover import crossover, face_of
 from .pricing import Prices, Pricing
 from .restricted import Restricted
 from .terms import ABOVE, LOWER, Iterate, TermSystem, pairs_of
+from .whole import FINISH_ANYWAY, FINISH_FROM, HOPELESS, MOST_ITERATIONS, WATCH_FROM, Accepts, solve_whole
 
 FEWEST = 48  # terms that may join at once, however small the set
 GROWTH = 0.35  # and beyond that, this share of the set
@@ -31,9 +33,7 @@ WARM_PUSH = 0.1
 # The set moves once its residual and its progress are below these, or else after this many iterations.
 SETTLED_RESIDUAL, SETTLED_PROGRESS, MOST_WAIT = 0.01, 0.1, 4
 STALLED = 14  # iterations without settling; the set is then taken to be infeasible, and starts again larger
-# Values of progress. Finishing costs several iterations, so at first it waits until two in a row show the same face.
-WATCH_FROM, FINISH_FROM, FINISH_ANYWAY, HOPELESS = 1e-4, 1e-7, 1e-10, 1e-17
-MOST_ITERATIONS, MOST_RESTARTS = 200, 5
+MOST_RESTARTS = 5
 VIOLATED = -1e-11
 
 
@@ -44,7 +44,12 @@ def _typical(values: Array, default: float = 1.0) -> float:
 
 class MovingSet:
     def __init__(self, program: Separable, start: Point | None, whole: bool) -> None:
-        self.program, self.pricing = program, Pricing(program)
+        self.pricing = Pricing(with_thin_blocks_written_out(program))
+        written_out = as_sparse(self.pricing)
+        self.is_sparse = written_out is not None
+        self.program = program = written_out or self.pricing.program
+        if self.is_sparse:
+            self.pricing.is_dense = np.zeros(program.shape[0], bool)
         self.n, size = program.shape[1], sum(program.shape)
         self.leaves = np.zeros(size, int)
         self.part: Restricted = None  # type: ignore[assignment]
@@ -61,7 +66,7 @@ class MovingSet:
                 inside[side][
                     largest(np.where(near, -prices.margin, -np.inf)[side], min(near[side].sum(), inside[side].sum()))
                 ] = True
-        self.is_whole = whole or self.pricing.saves_little
+        self.is_whole = whole or self.is_sparse or whole_cost(self.pricing) <= working_set_cost(self.pricing)
         if self.is_whole:
             self.restart(prices, with_everything=True)
         else:
@@ -97,7 +102,7 @@ class MovingSet:
         """Start afresh on this set: find its natural units, and centre every pair."""
         self.inside, size = inside, len(inside)
         x = np.where(inside[: self.n], prices.value[: self.n], self.pricing.rest)
-        self.part = part = Restricted(self.program, inside, self.pricing.is_dense, x, self.part)
+        self.part = part = Restricted(self.program, inside, self.pricing.is_dense, x, self.part, self.is_sparse)
         f, width, t = part.functions, part.width, prices.value[part.terms]
         # x must move about as far as one column must to mend the rows, or to reach their kinks and minima.
         aim = np.where(
@@ -122,8 +127,9 @@ class MovingSet:
         self.system, self.waited = TermSystem(part, self.state), 0
 
     def _column_norms(self) -> Array:
-        """In the dense rows; a column that has none is taken to be like the others."""
-        norms = np.sqrt(np.einsum("ij,ij->j", self.part.G, self.part.G))
+        """In the dense rows, if there are any. A column that has none is taken to be like the others."""
+        part = self.part
+        norms = np.sqrt(np.einsum("ij,ij->j", part.G, part.G) if len(part.G) else part.St.power(2).sum(axis=1))
         return np.where(norms > 0, norms, _typical(norms))
 
     def _set_units(self, prices: Prices) -> None:
@@ -156,12 +162,12 @@ class MovingSet:
         # A column rests on its bound with a price; a row is off its bound with none.
         is_resting = has[:ABOVE] & (slack[:ABOVE] <= 0) & (terms < self.n)
         floor = room * np.where(is_resting, np.maximum(np.abs(f.right), state.mu / unit), 0)
-        bound_price = np.where(is_resting, np.maximum(np.abs(price[:ABOVE]), floor), np.maximum(price[:ABOVE], 0))
-        slack[:ABOVE] = np.where(is_resting, mu / bound_price, np.maximum(np.abs(slack[:ABOVE]), room * unit))
-        price[:ABOVE] = np.maximum(bound_price, mu / slack[:ABOVE])
+        bound_dual = np.where(is_resting, np.maximum(np.abs(price[:ABOVE]), floor), np.maximum(price[:ABOVE], 0))
+        slack[:ABOVE] = np.where(is_resting, mu / bound_dual, np.maximum(np.abs(slack[:ABOVE]), room * unit))
+        price[:ABOVE] = np.maximum(bound_dual, mu / slack[:ABOVE])
         slack[ABOVE:] = np.maximum(slack[ABOVE:], 0) + mu / price[ABOVE:]
-        state.slack[:, terms], state.price[:, terms] = np.where(has, slack, 0), np.where(has, price, 0)
-        state.equality_slope[terms] = (slope - f.right) * (f.lower == f.upper)
+        state.slack[:, terms], state.dual[:, terms] = np.where(has, slack, 0), np.where(has, price, 0)
+        state.equality_dual[terms] = (slope - f.right) * (f.lower == f.upper)
         self._centre_cones(np.sort(terms[terms >= self.n]), prices, room, mu)
 
     def _centre_cones(self, terms: Array, prices: Prices, room: float, mu: float) -> None:
@@ -179,7 +185,7 @@ class MovingSet:
         shrink = np.minimum(1, (1 - min(room, 0.9)) * heads / np.maximum(cones.tail_norm(z), 1e-300))
         shrunk = np.where(cones.J > 0, z, z * shrink[cones.owner])
         state.slack[LOWER, terms] = np.where(is_resting, mu * cones.inverse(shrunk), s)
-        state.price[LOWER, terms] = np.where(
+        state.dual[LOWER, terms] = np.where(
             is_resting, shrunk, cones.inside(z, np.zeros(len(size))) + mu * cones.inverse(s)
         )
 
@@ -189,9 +195,9 @@ class MovingSet:
         has, half = pairs_of(f), (f.right - f.left) / 2
         has[LOWER] |= self.pricing.is_cone_head[terms]
         state.slack[:, terms] += has * push * np.array([unit, unit, *[state.mu / np.where(half > 0, half, 1)] * 2])
-        price = state.price[:, terms] + has * push * np.array([state.mu / unit, state.mu / unit, half, half])
+        price = state.dual[:, terms] + has * push * np.array([state.mu / unit, state.mu / unit, half, half])
         price[ABOVE:] /= 1 + push  # a kink's two prices must still add up to its width
-        state.price[:, terms] = price
+        state.dual[:, terms] = price
 
     def prices(self, x: Array, slope: Array) -> Prices:
         whole = self.pricing.rest.copy()
@@ -253,11 +259,15 @@ def _as_result(status: Status, prices: Prices, n: int) -> SolverResult:
 
 
 @np.errstate(all="ignore")  # a failed step shows as NaN, and is then not taken
-def solve_separable(program: Separable, settings: Settings, start: Point | None) -> SolverResult:
+def solve_separable(
+    program: Separable, settings: Settings, start: Point | None, accepts: Accepts = lambda result: False
+) -> SolverResult:
     n, restarts = program.shape[1], 0
     if not n:
         return stopped(Status.OPTIMAL, np.zeros(0), -np.clip(0.0, *program.rows.slopes(program.offset)))
     working = MovingSet(program, start, whole=settings.working_set is False)
+    if working.is_whole:
+        return solve_whole(working.system, settings, accepts)
     last = working.prices(*working.system.point())
     best, face = (np.inf, last), np.zeros(0, bool)
     for _ in range(MOST_ITERATIONS):
@@ -295,14 +305,23 @@ def solve_separable(program: Separable, settings: Settings, start: Point | None)
                 if not working.violated(exact):
                     return _as_result(Status.OPTIMAL, exact, n)
                 working.move(exact)
-        elif not working.is_whole and (is_settled or working.violated(last)):
+            elif progress < FINISH_ANYWAY and (near := _balanced(working)) and accepts(near):
+                return near
+        elif is_settled or working.violated(last):
             working.move(last)
     return _as_result(Status.INACCURATE, best[1] if best[0] < np.inf else last, n)
 
 
 def _finished(working: MovingSet) -> Prices | None:
     try:
-        point = finish(working.system)
+        point = crossover(working.system)
     except np.linalg.LinAlgError:
         return None
     return point and working.prices(*point)
+
+
+def _balanced(working: MovingSet) -> SolverResult | None:
+    try:
+        return _as_result(Status.OPTIMAL, working.prices(*working.system.balanced()), working.n)
+    except np.linalg.LinAlgError:
+        return None

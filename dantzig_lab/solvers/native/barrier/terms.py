@@ -1,6 +1,6 @@
-"""The barrier method's system for a folded program.
+"""The barrier method's system for a presolved program.
 
-Each term t has up to four complementary pairs, a slack against a price:
+Each term t has up to four complementary pairs, a slack against a dual variable:
 
     LOWER   t − lower   against its multiplier        ABOVE   (t − kink)₊   against right − slope
     UPPER   upper − t   against its multiplier        BELOW   (kink − t)₊   against slope − left
@@ -11,19 +11,22 @@ Eliminating them leaves Δslope = D·Δt + e for each term, and so one system in
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from dantzig_lab.core.linalg.blas import Array, scalar
 from dantzig_lab.core.linalg.matrix import selection
-from dantzig_lab.core.separable import PiecewiseQuadratic
+from dantzig_lab.core.separable import PiecewiseQuadratic, scatter
 
-from .cones import Cones, WithCones
+from .cones import WithCones
 from .mehrotra import Direction, Orthant, step
-from .newton import Newton, NewtonMatrix
+from .newton import Factor, Held, NewtonMatrix, Weights
 from .restricted import Restricted
+from .sparse_newton import SparseNewtonMatrix
 
 LOWER, UPPER, ABOVE, BELOW = range(4)
 PROXIMAL = 1e-12  # in natural units; it keeps a column with no pair and no curvature from a singular matrix
+LOST_DIGITS = 1e-8  # a dual residual that rises above this shows that the Newton matrix is too ill-conditioned
+MODERATE = 1e4  # in natural units
+SOFTNESS = 1e-13  # of the Schur complement's diagonal, since equalities may depend on each other
 # Single precision is for this many columns or more, above this progress, and until a step has this much error.
 WORTH_SINGLE, SINGLE_ABOVE, SINGLE_ERROR = 150, 1e-4, 1e-3
 
@@ -38,13 +41,13 @@ def pairs_of(f: PiecewiseQuadratic) -> Array:
 class Iterate:
     """The method's state for every column and then every row, whether in the working set or not.
 
-    A cone's row keeps its slack and its price in the place of a LOWER pair.
+    A cone's row keeps its slack and its dual in the place of a LOWER pair.
     """
 
     x: Array
     slack: Array
-    price: Array
-    equality_slope: Array
+    dual: Array
+    equality_dual: Array
     unit: Array
     """A typical change in each term."""
     mu: float
@@ -55,12 +58,12 @@ class Iterate:
 class TermSystem:
     def __init__(self, part: Restricted, state: Iterate) -> None:
         self.part, self.state, f = part, state, part.functions
-        self.matrix, self._is_rough = NewtonMatrix(part), False
+        self.matrix = SparseNewtonMatrix(part) if part.is_sparse else NewtonMatrix(part)
+        self._is_rough = False
         self.slot, self.owner = np.nonzero(pairs_of(f))
-        self.coned = np.flatnonzero(part.cone_of >= 0)
-        self.coned = self.coned[np.argsort(part.terms[self.coned])]
+        self.coned = part.coned
         self._places = np.r_[self.slot, np.full(len(self.coned), LOWER)], part.terms[np.r_[self.owner, self.coned]]
-        self.x, self.y = state.slack[self._places], state.price[self._places]
+        self.x, self.y = state.slack[self._places], state.dual[self._places]
         self.values, self.unit = state.x[part.columns], state.unit[part.terms]
 
         bounds, kinks = np.count_nonzero(self.slot <= UPPER), np.count_nonzero(self.slot == ABOVE)
@@ -70,23 +73,22 @@ class TermSystem:
         self._side = np.where(self.slot[self._bounds] == LOWER, 1.0, -1.0)
         self._bound = np.where(self._side > 0, f.lower[self._bounded], f.upper[self._bounded])
         self.equal = np.flatnonzero(f.lower == f.upper)
-        self._E, self._equality_slope = self.rows_of(self.equal), state.equality_slope[part.terms[self.equal]]
-        self.cones = WithCones(len(self.owner), Cones(part.cone_of[self.coned])) if self.coned.size else None
+        self._equality_dual = state.equality_dual[part.terms[self.equal]]
+        self.natural = state.mu / self.unit**2
+        """For each term, a weight of the usual size."""
+        firmness = self.matrix.stiffness * self.natural[self.equal]
+        self._held = Held(selection(self.equal, len(self.unit)), firmness)
+        self.cones = WithCones(len(self.owner), part.cones) if self.coned.size else None
         self.is_linear = not (self.cones or f.curvature.any())
         self.before = self.x, self.y
         self._measure()
 
-    def rows_of(self, terms: Array) -> Array:
-        if not terms.size:
-            return np.zeros((0, self.part.width))
-        return self.part.combined(selection(terms, len(self.unit)))
-
     def save(self) -> None:
         state = self.state
-        state.slack[self._places], state.price[self._places] = self.x, self.y
-        state.x[self.part.columns], state.equality_slope[self.part.terms[self.equal]] = (
+        state.slack[self._places], state.dual[self._places] = self.x, self.y
+        state.x[self.part.columns], state.equality_dual[self.part.terms[self.equal]] = (
             self.values,
-            self._equality_slope,
+            self._equality_dual,
         )
 
     def _by_term(self, values: Array) -> Array:
@@ -97,7 +99,7 @@ class TermSystem:
         self.t = t = self.part.times(self.values) + self.part.offset
         self.slope = f.right + f.curvature * t - self._by_term(self._side * y[self._bounds])
         self.slope[self._kinked] -= y[self._above]
-        self.slope[self.equal] += self._equality_slope
+        self.slope[self.equal] += self._equality_dual
         self.slope[self.coned] -= y[self._cones]
         self._dual_residual = self.part.transposed_times(self.slope)
         self._bound_residual = self._side * (t[self._bounded] - self._bound) - x[self._bounds]
@@ -122,27 +124,44 @@ class TermSystem:
     def _dual_error(self) -> float:
         return float(np.abs(self._dual_residual * self.unit[: self.part.width]).max(initial=0) / self.state.mu)
 
-    def _factorised(self, D: Array) -> Newton:
+    def _factorised(self, D: Array) -> Factor:
         """For terms of these weights. The equalities get weight too, which keeps the matrix definite."""
-        natural, width = self.state.mu / self.unit**2, self.part.width
-        D[self.equal] += natural[self.equal]
-        D[:width] += PROXIMAL * natural[:width]
-        bent = heads = None
-        if cones := self.cones:
-            D[self.coned] += cones.eta**-2
-            each, shape = cones.cones, (len(cones.cones.heads), len(D))
-            bent = sparse.csr_array((np.sqrt(2) * each.J * cones.w / cones.eta, (each.owner, self.coned)), shape=shape)
-            heads = selection(self.coned[each.heads], len(D), np.sqrt(2) / cones.eta[each.heads])
-        return Newton(self.matrix.weighted(D, bent, heads, np.float32 if self._is_rough else float), self._E, 1e-13)
+        width = self.part.width
+        D[self.equal] += self._held.firmness
+        D[:width] += PROXIMAL * self.natural[:width]
+        weights = Weights(D)
+        if scaling := self.cones:  # W⁻² = (I + 2·Jw·(Jw)ᵀ − 2·e·eᵀ) / η², where e picks the head
+            J = scaling.cones.J
+            D[self.coned] += scaling.eta**-2
+            weights = Weights(D, np.sqrt(2) * J * scaling.w / scaling.eta, np.sqrt(2) * (J > 0) / scaling.eta)
+        return self.matrix.factorised(weights, self._held, None, SOFTNESS, np.float32 if self._is_rough else float)
 
-    def factor(self) -> None:
+    def _barrier_weights(self) -> Array:
         x, y = self.x, self.y
         self._kink_weight = 1 / (x[self._above] / y[self._above] + x[self._below] / y[self._below])
         D = self.part.functions.curvature + self._by_term(y[self._bounds] / x[self._bounds])
         D[self._kinked] += self._kink_weight
+        return D
+
+    def factor(self) -> None:
         if self.cones:
-            self.cones.rescale(x, y)
-        self._newton = self._factorised(D)
+            self.cones.rescale(self.x, self.y)
+        self._newton = self._factorised(self._barrier_weights())
+
+    def balanced(self) -> tuple[Array, Array]:
+        """The point, moved by its rounding error so that each column's slopes add up to zero.
+
+        Near the end the weights are extreme, and each step leaves such an error. A step with moderate ones removes it.
+        """
+        D = np.minimum(self._barrier_weights(), self.part.functions.curvature + MODERATE * self.natural)
+        D[self.coned] = self.natural[self.coned]
+        D[self.equal] += self._held.firmness
+        D[: self.part.width] += PROXIMAL * self.natural[: self.part.width]
+        factor = self.matrix.factorised(Weights(D), self._held, None, SOFTNESS, float)
+        D[self.equal] = 0
+        pull = scatter(len(D), self.equal, -self._held.firmness * self._equality_residual)
+        dx, dt, d_equality = factor.solve(self._dual_residual, pull, self._equality_residual)
+        return self.values + dx, self.slope + D * dt + scatter(len(D), self.equal, d_equality)
 
     def direction(self, target: Array) -> Direction:
         x, y, cones = self.x, self.y, self.cones
@@ -150,20 +169,13 @@ class TermSystem:
         kink_shift = self._kink_residual - target[above] / y[above] + target[below] / y[below]
         e = self._by_term(self._side * (y[bounds] * self._bound_residual - target[bounds]) / x[bounds])
         e[self._kinked] += self._kink_weight * kink_shift
-        held = self.state.mu / self.unit[self.equal] ** 2
-        e[self.equal] -= held * self._equality_residual
+        e[self.equal] -= self._held.firmness * self._equality_residual
         if cones:
             pull = cones.cones.divided(target[self._cones], cones.middle)
             e[self.coned] -= cones.scaled(pull - cones.scaled(self._cone_residual, -1), -1)
-        d_values, d_equality = self._newton.solve(
-            -self._dual_residual - self.part.transposed_times(e), self._equality_residual
-        )
-
-        dt = self.part.times(d_values)
-        d_slack, d_slope = (
-            self._side * dt[self._bounded] + self._bound_residual,
-            self._kink_weight * (dt[self._kinked] + kink_shift),
-        )
+        d_values, dt, d_equality = self._newton.solve(self._dual_residual, e, self._equality_residual)
+        d_slack = self._side * dt[self._bounded] + self._bound_residual
+        d_slope = self._kink_weight * (dt[self._kinked] + kink_shift)
         dx = [d_slack, (target[above] + x[above] * d_slope) / y[above], (target[below] - x[below] * d_slope) / y[below]]
         dy = [(target[bounds] - y[bounds] * d_slack) / x[bounds], -d_slope, d_slope]
         if cones:
@@ -176,7 +188,7 @@ class TermSystem:
             primal = dual = min(primal, dual)
         self.before = self.x, self.y
         self.values, self.x = self.values + primal * direction.rest[0], self.x + primal * direction.dx
-        self._equality_slope, self.y = self._equality_slope + dual * direction.rest[1], self.y + dual * direction.dy
+        self._equality_dual, self.y = self._equality_dual + dual * direction.rest[1], self.y + dual * direction.dy
         self._measure()
 
     def error(self) -> float:
@@ -188,8 +200,11 @@ class TermSystem:
     def iterate(self) -> None:
         """Far from the optimum, a factorisation in single precision serves, at half the cost."""
         state, before = self.state, self._dual_error
-        is_plain = not (self.cones or self.equal.size) and self.part.width >= WORTH_SINGLE
+        is_plain = not (self.cones or self.equal.size or self.part.is_sparse) and self.part.width >= WORTH_SINGLE
         self._is_rough = is_plain and state.allows_single and self.progress > SINGLE_ABOVE
         step(self, 0 if self.cones else 2, self.cones or Orthant())
         if self._is_rough and not self._dual_error <= before + SINGLE_ERROR:  # an exact step cannot raise it
             state.allows_single = False
+        has_lost_digits = self._dual_error > max(before, LOST_DIGITS)
+        if has_lost_digits and isinstance(self.matrix, SparseNewtonMatrix) and not self.matrix.is_augmented:
+            self.matrix = SparseNewtonMatrix(self.part, is_augmented=True)

@@ -1,0 +1,86 @@
+"""Which Newton system is the cheaper for a presolved program: sparse and whole, or dense on a working set."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dantzig_lab.core.linalg.design import Design
+from dantzig_lab.core.linalg.fill import factorising_costs
+from dantzig_lab.core.linalg.matrix import Block, Matrix
+from dantzig_lab.core.separable import Separable
+
+from .pricing import LONGEST_SPARSE_ROW, Pricing
+
+# Costs are in multiplications by a sparse factorisation, of which one core does about 1e9 in a second.
+BLAS_SPEED = 20.0  # times that
+PER_TERM = 400.0  # for the arithmetic on its pairs
+PER_DENSE_ENTRY = 6.0  # for the products of one iteration
+PER_ENTRY = 60.0  # of a sparse matrix, for the products and solves of one iteration
+PER_MOVE = 2e6  # of a working set
+MORE_ITERATIONS = 2.5  # that a working set takes, as a factor
+THIN = 0.05  # the density below which a block is no quicker as a block
+
+
+def _is_thin(design: Design) -> bool:
+    n_rows, n_columns = design.shape
+    return design.has_entries and design.entries <= n_rows * min(THIN * n_columns, LONGEST_SPARSE_ROW)
+
+
+def with_thin_blocks_written_out(program: Separable) -> Separable:
+    """A block's rows count as dense, which those of a difference operator or of word counts are not."""
+    thin = tuple(block for block in program.A.blocks if _is_thin(block.design))
+    if not thin:
+        return program
+    others = tuple(block for block in program.A.blocks if not _is_thin(block.design))
+    return replace(program, A=Matrix(Matrix(program.A.plain, thin).tocsr(), others))
+
+
+def _dense_cost(pricing: Pricing, width: float) -> float:
+    program = pricing.program
+    weighted_rows = np.count_nonzero(pricing.is_dense & ~program.rows.is_free)
+    equalities = np.count_nonzero(program.rows.lower == program.rows.upper)
+    return ((weighted_rows + equalities) * width**2 + width**3 / 3) / BLAS_SPEED
+
+
+def whole_cost(pricing: Pricing) -> float:
+    """Of one iteration with a dense Newton matrix, on every row and column."""
+    n_rows, n_columns = pricing.program.shape
+    return _dense_cost(pricing, n_columns) + PER_TERM * n_rows + PER_DENSE_ENTRY * pricing.is_dense.sum() * n_columns
+
+
+def working_set_cost(pricing: Pricing) -> float:
+    """The same on a working set. A column that can rest does so, unless it has curvature or a row's work to do."""
+    program, n = pricing.program, pricing.n
+    if pricing.saves_little:
+        return np.inf
+    is_pinned = pricing.is_pinned[:n]
+    is_curved = ~is_pinned & (program.columns.curvature > 0)
+    rows_at_work = np.count_nonzero(pricing.is_dense | (~program.rows.has_kink & (program.cone_of < 0)))
+    width = float(min(n / 2, is_curved.sum() / 2 + (rows_at_work or n)) + is_pinned.sum() / 2)
+    pinned_rows = np.count_nonzero(pricing.is_pinned[n:])
+    squares = np.count_nonzero(pricing.is_dense & program.rows.is_free)  # their Gram matrix is made anew at each move
+    moving = PER_MOVE + squares * width * (PER_DENSE_ENTRY + width / BLAS_SPEED)
+    return MORE_ITERATIONS * (_dense_cost(pricing, width) + moving + PER_TERM * pinned_rows)
+
+
+def _block_cost(block: Block) -> float:
+    """No ordering can eliminate a dense block with less."""
+    design = block.design
+    density = design.entries / (design.shape[0] * design.shape[1])
+    return design.entries * (PER_ENTRY + density * min(design.shape) / 2)
+
+
+def as_sparse(pricing: Pricing) -> Separable | None:
+    """The program with its matrix written out, if a sparse Newton system is estimated to be the cheaper."""
+    program = pricing.program
+    blocks = program.A.blocks
+    if not program.shape[0] or not all(block.design.has_entries for block in blocks):
+        return None
+    dense = min(whole_cost(pricing), working_set_cost(pricing))
+    allowed = dense - PER_TERM * program.shape[0] - PER_ENTRY * program.A.plain.nnz
+    if sum(map(_block_cost, blocks)) >= allowed:
+        return None
+    A = program.A.tocsr()
+    allowed -= PER_ENTRY * (A.nnz - program.A.plain.nnz)
+    is_cheaper = any(cost < allowed for cost in factorising_costs(A, program.cone_of))
+    return replace(program, A=Matrix(A)) if is_cheaper else None
