@@ -34,7 +34,7 @@ def _cv(X: Any, y: Any, model: Any = "ds2") -> tuple[float, float]:
 
 def validation() -> Iterator[Row]:
     for X, y in real_data("large/wheat"):
-        yield compare("5-fold CV, wheat", _cv(X, y), "adelie", (peers.adelie_seconds(X, y), np.nan), 1 / 3)
+        yield compare("5-fold CV, wheat", _cv(X, y), "adelie", (peers.adelie_seconds(X, y), np.nan), 1)
         steps = abs(_fit(X, y).best_index_ - _fit(X, y, early_stopping=False).best_index_)
         yield at_most("Its λ against the whole grid's", steps, "grid steps away", 0)
     for X, y in real_data("large/mice"):

@@ -7,6 +7,7 @@ import inputs  # noqa: F401 (it puts the tests' modules on the path)
 # isort: split
 from changed import changes, cones, language, lists, tight, variants
 from fitting import reading, validation, validation_of_changes
+from general import clime, dense_text
 from harness import HEADER
 from structures import hard_changes, literature, matrices, nearly_plain, tenfold
 from unchanged import building, lasso, memory, modelling, operator, paths, riboflavin, shapes, sparse_text
@@ -15,7 +16,7 @@ from verdicts import disguises, public
 UNCHANGED = lasso, shapes, modelling, building, paths, riboflavin, sparse_text, operator, memory
 CHANGED = changes, language, variants, cones, lists, tight
 STRUCTURES = literature, tenfold, nearly_plain, hard_changes, matrices
-OTHERS = validation, validation_of_changes, reading, public, disguises
+OTHERS = clime, dense_text, validation, validation_of_changes, reading, public, disguises
 GROUPS = {group.__name__: group for group in (*UNCHANGED, *CHANGED, *STRUCTURES, *OTHERS)}
 RENAMED = {"extended": "changes"}
 

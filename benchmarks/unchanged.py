@@ -17,6 +17,7 @@ from dantzig_lab.core.kinds import BPDN, DANTZIG, Kind
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.data.generators import generate
+from dantzig_lab.solvers.native.parametric.compiled import LOOP
 
 
 def theirs(kind: Kind, function: Callable[..., Any], X: Array, y: Array, lam: float) -> tuple[float, float]:
@@ -75,11 +76,12 @@ def building() -> Iterator[Row]:
 
 
 def paths() -> Iterator[Row]:
+    LOOP.expect(np.inf)  # the target is for the compiled loop
     for name, X, y in paper_data(120, 512, 20):
         seconds, (lam, beta) = timed(partial(peers.pyprimal_path, X, y, LAM))
         certificate = DANTZIG.certify(Problem(X, y, lam), beta, dl.solve(X, y, lam).dual)
         peer = seconds, max(certificate.gap, certificate.violation)
-        yield compare(f"DS path, {name}", ours(partial(dl.path, X, y, "ds2", LAM)), "pyprimal", peer, 200)
+        yield compare(f"DS path, {name}", ours(partial(dl.path, X, y, "ds2", LAM)), "pyprimal", peer, 400)
     for name, X, y in paper_data(480, 2048, 80):
         peer = theirs(BPDN, peers.lars_lasso_path, np.asfortranarray(X), y, LAM)
         yield compare(f"BPDN path, {name}", ours(partial(dl.path, X, y, "bpdn", LAM)), "lars_path", peer, 1)

@@ -1,4 +1,4 @@
-description: The Dantzig selector and its twelve relatives, on the diabetes data.
+description: The Dantzig selector and twelve of its relatives, on the diabetes data.
 takes: about 10 seconds
 
 data: {dataset: diabetes, center: true, scale: true}

@@ -47,19 +47,20 @@ if TYPE_CHECKING:
         SparseRegressor,
         SparseRegressorCV,
     )
+    from .estimators.inference import debias
+    from .estimators.precision import CLIME, CLIMECV
     from .runners.results import load_results
     from .teaching.duality import dual_model
     from .teaching.ranging import sensitivity
     from .teaching.tracing import trace
 
 __all__ = [
-    "BasisPursuitDenoising", "DantzigSelector", "DantzigSelectorCV", "Solution", "SparseRegressor",
-    "SparseRegressorCV", "Status", "build", "cumsum", "diag", "diff", "dot", "dual_model", "extend", "formulation",
-    "hstack", "huber", "load_results", "mat", "maximum", "mean", "minimum", "norm1", "norm2", "norm_inf", "path", "pos",
-    "quad_form", "reformulate", "sensitivity", "solve", "solve_model", "sorted_norm1", "sum_largest", "sum_squares",
-    "trace", "vec", "vstack",
+    "CLIME", "CLIMECV", "BasisPursuitDenoising", "DantzigSelector", "DantzigSelectorCV", "Solution", "SparseRegressor",
+    "SparseRegressorCV", "Status", "build", "cumsum", "debias", "diag", "diff", "dot", "dual_model", "extend",
+    "formulation", "hstack", "huber", "load_results", "mat", "maximum", "mean", "minimum", "norm1", "norm2", "norm_inf",
+    "path", "pos", "quad_form", "reformulate", "sensitivity", "solve", "solve_model", "sorted_norm1", "sum_largest",
+    "sum_squares", "trace", "vec", "vstack",
 ]  # fmt: skip
-
 _HOMES = {
     "algebra": (
         "cumsum", "diag", "diff", "dot", "formulation", "hstack", "huber", "mat", "max", "maximum", "mean", "min",
@@ -76,6 +77,8 @@ _HOMES = {
         "SparseRegressor",
         "SparseRegressorCV",
     ),
+    "estimators.inference": ("debias",),
+    "estimators.precision": ("CLIME", "CLIMECV"),
     "api.paths": ("path",),
     "teaching.ranging": ("sensitivity",),
     "runners.results": ("load_results",),

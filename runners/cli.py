@@ -135,6 +135,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--no-intercept", action="store_true", help="fit no intercept")
     add("--no-standardize", action="store_true", help="penalise the columns in their own units")
     add("--refit", action="store_true", help="least squares on the selected columns (Gauss-Dantzig)")
+    add("--intervals", action="store_true", help="add a 95%% confidence interval and a p-value for each coefficient")
     add("--predict", type=Path, metavar="FILE", help="predict for this file, matching columns by name")
     add("--predict-sheet", metavar="NAME", help="the sheet of that file")
     add("--out", type=Path, metavar="DIR", help="write the coefficients, plots and predictions here")

@@ -12,8 +12,10 @@ from dantzig_lab.algebra.expressions.labels import Labels, aligned
 from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.algebra.transforms.parametric import Parametric
 from dantzig_lab.core.errors import InputError, UnsupportedError
+from dantzig_lab.core.kinds import DANTZIG, GENERAL_DANTZIG
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.design import as_real, require_finite
+from dantzig_lab.core.linalg.matrix import Composed
 from dantzig_lab.core.problem import Problem, as_parameter
 from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.solution import Solution, Status
@@ -22,13 +24,14 @@ from dantzig_lab.pipeline.certify import Answer, certify
 from dantzig_lab.pipeline.prepare import Hints, Prepared, prepare_formulation, with_matrices
 from dantzig_lab.pipeline.run import run
 from dantzig_lab.solvers import find_solver
-from dantzig_lab.solvers.base import Settings, Solver, Start
+from dantzig_lab.solvers.base import Settings, Solver, SolverResult, Start
 
 from .compact import Compact, compact_form
 from .responses import joined, solves_by_column
 
 Options = Mapping[str, Any] | None
 FEWEST_INTERPOLATED = 5
+MOST_PIVOTED_TOGETHER = 2_000_000  # p times the largest basis; past this, the barrier method is the quicker
 
 
 def parameter_of(form: Formulation, lam: Any) -> float:
@@ -184,6 +187,7 @@ class SeriesByColumn:
         self.problem = problem
         self.options = options
         self.model: Model = None
+        self._has_start = start is not None
         starts = None if start is None else as_real(getattr(start, "beta", start), "start")
         if starts is not None and starts.shape != (problem.p, problem.k):
             raise InputError(f"start must have shape {problem.p, problem.k}, not {starts.shape}")
@@ -196,10 +200,44 @@ class SeriesByColumn:
         for series in self.columns:
             series.expect(lams)
 
+    def _together(self, lam: float | None) -> dict[int, Solution]:
+        """The unchanged DS of every column at once, as one general problem. Only the certified answers are kept."""
+        first, problem = self.columns[0], self.problem
+        form, settings = first.form, first.solver.settings(self.options)
+        is_plain = first.solver is AUTO and form.is_unchanged and not form.is_dual and not self._has_start
+        if not (is_plain and form.solves is DANTZIG) or settings.working_set or settings.max_iterations is not None:
+            return {}
+        value = parameter_of(form, lam)
+        if value < problem.lam_floor or problem.p * min(problem.n, problem.p) > MOST_PIVOTED_TOGETHER:
+            return {}
+        gram = Composed(problem.design.T, None, problem.design)
+        bounds = {"widths": np.full((1, 1), value), "weights": np.ones((1, 1))}
+        solver = find_solver(GENERAL_DANTZIG.preferred[0].solver)
+        result = solver.native[GENERAL_DANTZIG](Problem(gram, problem.Xty, params=bounds), settings, None)
+        if result.primal is None or result.dual is None:
+            return {}
+        seconds = (time.perf_counter() - settings.started) / problem.k
+        found = {}
+        for k, series in enumerate(self.columns):
+            own = SolverResult(Status.OPTIMAL, "converged", result.primal[:, k], result.dual[:, k])
+            solution = certify(prepare_formulation(form, series.problem.at(value)), own, solver.name, settings).solution
+            solution.iterations = settings.iterations * (not found)
+            solution.timings |= {"solve": seconds, "total": seconds + solution.timings["certify"]}
+            if solution.status == Status.OPTIMAL:
+                found[k] = solution
+        return found
+
     def at(self, lam: float | None) -> Solution:
         seconds = self.columns[0].solver.settings(self.options).time_limit
+        began = time.perf_counter()
+        together = self._together(lam)
+        if seconds is not None:
+            seconds = max(seconds - (time.perf_counter() - began), 0.0)
         solutions = []
-        for series in self.columns:
+        for k, series in enumerate(self.columns):
+            if k in together:
+                solutions.append(together[k])
+                continue
             if seconds is not None:
                 series.options = {**(self.options or {}), "time_limit": seconds}
             solutions.append(series.at(lam))

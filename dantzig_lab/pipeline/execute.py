@@ -1,18 +1,26 @@
 """Stage 3: from one step of a plan to a solver's result."""
 
+import time
+from dataclasses import replace
+
 import numpy as np
 
+from dantzig_lab.core.certificates.proofs import proves_infeasible
 from dantzig_lab.core.kinds import BPDN
-from dantzig_lab.core.program import Point
-from dantzig_lab.core.solution import Status
+from dantzig_lab.core.program import Point, Program
+from dantzig_lab.core.solution import LIMITS, Status
+from dantzig_lab.presolve.parts import Part
 from dantzig_lab.presolve.recognition import Equivalent
 from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Settings, Solver, SolverResult, Start
 from dantzig_lab.solvers.driver import CertifiedResult, solve_program
+from dantzig_lab.solvers.driver.diagnosis import Diagnosis
+from dantzig_lab.solvers.driver.joining import joined_results
 
-from .plan import Plan, Route, Step
+from .capabilities import AUTO
+from .plan import Plan, Route, Step, plan
 from .points import completed
-from .prepare import Prepared, Source, with_matrices
+from .prepare import NO_KIND, Prepared, Source, with_matrices
 
 HINT_TOL = 100.0  # the hint's solver aims a thousand times inside its `tol`, so this is a tenth of λ
 
@@ -32,7 +40,11 @@ def _solve_declared(prepared: Prepared, declared: Source, solver: Solver, settin
 
 def _solve_equivalent(prepared: Prepared, equivalent: Equivalent, solver: Solver, settings: Settings) -> Result:
     result = solver.native[equivalent.kind](equivalent.problem, settings, None)
-    assert result.primal is not None
+    if result.primal is None:
+        weights = None if result.dual is None else equivalent.farkas_weights(result.dual)
+        is_proved = weights is not None and proves_infeasible(prepared.workspace.program, weights)
+        diagnosis = Diagnosis.of_weights(prepared.workspace.program, weights, result.message) if is_proved else None
+        return CertifiedResult(SolverResult(result.status, result.message), None, diagnosis)
     point = equivalent.postsolve(result.primal, result.dual)
     return CertifiedResult(SolverResult(result.status, result.message, *point), prepared.workspace.judge(point))
 
@@ -64,13 +76,46 @@ def _solve_matrices(prepared: Prepared, solver: Solver, settings: Settings) -> R
     return solve_program(prepared.workspace, solver, settings, _starting_point(prepared, solver, settings))
 
 
-def execute(prepared: Prepared, plan: Plan, step: Step, solver: Solver, settings: Settings) -> Result:
+def _solve_part(prepared: Prepared, program: Program, start: Point | None, settings: Settings) -> CertifiedResult:
+    """It gets a plan of its own. The result's message names the solver."""
+    own = Prepared(prepared.name, None, NO_KIND, replace(prepared.matrices, structured=program), is_part=True)
+    own.clock.timings["solve"] = time.perf_counter() - settings.started  # the parts share one time limit
+    chosen = plan(own, AUTO, settings)
+    found = CertifiedResult(SolverResult(Status.ERROR, "no solver ran"))
+    for step in chosen.steps:
+        if (solver := find_solver(step.solver)).available:
+            suited = replace(settings, working_set=step.working_set)
+            if step.route is Route.EQUIVALENT and chosen.equivalent:
+                found = _solve_equivalent(own, chosen.equivalent, solver, suited)
+            else:
+                found = solve_program(own.workspace, solver, suited, start)
+            found.result.message = solver.name
+            if found.diagnosis or found.error <= settings.required or found.result.status in LIMITS:
+                break
+    return found
+
+
+def _solve_in_parts(prepared: Prepared, parts: tuple[Part, ...], settings: Settings) -> Result:
+    program = prepared.matrices.structured
+    last = prepared.hints.last and prepared.hints.last.within(prepared.matrices)
+    results = []
+    for part in parts:
+        start = last and Point(last.x[part.columns], last.multipliers[part.rows])
+        results.append(_solve_part(prepared, part.of(program), start, settings))
+        if results[-1].result.primal is None or results[-1].diagnosis:
+            break
+    return joined_results(prepared.workspace, parts, results)
+
+
+def execute(prepared: Prepared, chosen: Plan, step: Step, solver: Solver, settings: Settings) -> Result:
     declared = prepared.declared
     with prepared.clock.solving(settings):
         if step.route is Route.NOTHING and declared:
             return SolverResult(Status.OPTIMAL, "β = 0 needs no solver", np.zeros(declared.problem.p))
         if step.route is Route.DECLARED and declared:
             return _solve_declared(prepared, declared, solver, settings)
-        if step.route is Route.EQUIVALENT and plan.equivalent:
-            return _solve_equivalent(prepared, plan.equivalent, solver, settings)
+        if step.route is Route.EQUIVALENT and chosen.equivalent:
+            return _solve_equivalent(prepared, chosen.equivalent, solver, settings)
+        if step.route is Route.PARTS:
+            return _solve_in_parts(prepared, chosen.parts, settings)
         return _solve_matrices(prepared, solver, settings)

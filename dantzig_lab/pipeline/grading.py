@@ -78,6 +78,8 @@ def diagnosed(solution: Solution, diagnosis: Diagnosis, compiled: Compiled, sett
         more = len(verdict.conflict) - MOST_NAMED
         verdict.message += f"; in conflict: {', '.join(verdict.conflict[:MOST_NAMED])}"
         verdict.message += f" and {more} more" if more > 0 else ""
+    if diagnosis.advice:
+        verdict.message += f"; {diagnosis.advice}"
     if diagnosis.is_solvers_word:
         verdict.proof = "fractions could meet the constraints; that whole numbers cannot is the solver's word"
     elif proof is None:

@@ -5,8 +5,9 @@ from enum import Enum
 
 from dantzig_lab.core.console import printable
 from dantzig_lab.core.errors import UnsupportedError
-from dantzig_lab.core.kinds import PENALISED, Kind
+from dantzig_lab.core.kinds import GENERAL_DANTZIG, PENALISED, Kind
 from dantzig_lab.core.program import Feature, Program
+from dantzig_lab.presolve.parts import Part, independent_parts
 from dantzig_lab.presolve.recognition import Equivalent, equivalent_problem
 from dantzig_lab.solvers import solvers
 from dantzig_lab.solvers.base import Settings, Solver
@@ -24,6 +25,7 @@ class Route(Enum):
     NOTHING = "nothing, since β = 0 is known to be the answer"
     DECLARED = "X, y and λ"
     EQUIVALENT = "the equivalent problem that was found in the matrices"
+    PARTS = "each independent part by itself"
     MATRICES = "the matrices"
 
 
@@ -47,6 +49,7 @@ class Plan:
     equivalent: Equivalent | None = None
     needs_matrices: bool = False
     """Whether there are further steps, which can be planned only once the model has been compiled."""
+    parts: tuple[Part, ...] = ()
 
     def __str__(self) -> str:
         lines = [f"It is {self.structure}.", "auto tries these in order, until one reaches a verdict:"]
@@ -127,6 +130,14 @@ def _equivalent(prepared: Prepared, first: Solver, settings: Settings) -> Equiva
         return equivalent_problem(prepared.matrices.structured)
 
 
+def _parts(prepared: Prepared, first: Solver, settings: Settings) -> tuple[Part, ...]:
+    program = prepared.matrices.structured
+    if first.structured is None and not program.integers.size:  # it is small
+        return ()
+    with prepared.clock.solving(settings):
+        return independent_parts(program)
+
+
 def _automatic_plan(prepared: Prepared, settings: Settings) -> Plan:
     declared = _solvable_from_data(prepared)
     steps: list[Step] = []
@@ -142,8 +153,13 @@ def _automatic_plan(prepared: Prepared, settings: Settings) -> Plan:
     equivalent = _equivalent(prepared, ranked[0], settings)
     if equivalent:
         steps += _native_steps(equivalent.kind, Route.EQUIVALENT, settings)[:1]
+    structure = _structure(prepared, equivalent)
+    parts = () if equivalent or prepared.declared or prepared.is_part else _parts(prepared, ranked[0], settings)
+    if parts:
+        structure += f", which falls into {len(parts):,} independent parts"
+        steps.append(Step(AUTO.name, Route.PARTS, settings.working_set))
     steps += [_general_step(solver, prepared.matrices.structured, settings) for solver in ranked]
-    return Plan(_structure(prepared, equivalent), tuple(steps), True, equivalent)
+    return Plan(structure, tuple(steps), True, equivalent, parts=parts)
 
 
 def _goes_native(prepared: Prepared, solver: Solver, settings: Settings) -> bool:
@@ -157,7 +173,7 @@ def _goes_native(prepared: Prepared, solver: Solver, settings: Settings) -> bool
 
 
 def _not_native_error(prepared: Prepared, solver: Solver) -> UnsupportedError:
-    kinds = " and ".join(kind.name for kind in solver.native if kind is not PENALISED)
+    kinds = " and ".join(kind.name for kind in solver.native if kind not in (PENALISED, GENERAL_DANTZIG))
     if prepared.declared and takes_natively(solver, prepared.declared.form):
         reason = f"{prepared.name} declares no component for its dual point"
     elif prepared.change and (prepared.change != NO_KIND or prepared.compiled is not None):

@@ -7,10 +7,9 @@ import numpy as np
 
 from dantzig_lab.core.errors import TooLargeError, UnsupportedError
 from dantzig_lab.core.solution import LIMITS, Solution, Status
-from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Settings, Solver
 
-from .capabilities import AUTO
+from .capabilities import AUTO, choose_solver
 from .certify import Answer, certify
 from .execute import execute
 from .plan import Plan, Step, plan
@@ -74,7 +73,7 @@ def _first_verdict(steps: Iterator[tuple[Prepared, Plan, Step]], settings: Setti
             if (following := next(steps, None)) is None:
                 break
             prepared, chosen, step = following
-            label, solver = step.label, find_solver(step.solver)
+            label, solver = step.label, choose_solver(step.solver)
             if not solver.available:
                 continue
             if answers:  # a start may be what the last solver failed on

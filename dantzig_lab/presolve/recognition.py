@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dantzig_lab.core.errors import InputError
-from dantzig_lab.core.kinds import BPDN, DANTZIG, PENALISED, Kind
+from dantzig_lab.core.kinds import BPDN, DANTZIG, GENERAL_DANTZIG, PENALISED, Kind
 from dantzig_lab.core.linalg.blas import Array, Sparse
 from dantzig_lab.core.linalg.design import DenseDesign, Design, SparseDesign
 from dantzig_lab.core.linalg.fill import factorising_costs
-from dantzig_lab.core.linalg.matrix import Composed
+from dantzig_lab.core.linalg.kronecker import Repeated
+from dantzig_lab.core.linalg.matrix import Composed, selection
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.separable import PiecewiseQuadratic, Separable
@@ -20,6 +21,8 @@ from .reductions import presolved
 SAME = 1e-14  # numbers that differ by this share are one number, computed in two ways
 LITTLE_FILL = 100.0  # multiplications for each entry; if a sparse factorisation takes no more, that is the quicker way
 DENSE = 0.2
+SPECK = 1e-11  # of the largest weight in a proof
+MOST_PIVOTED = 150  # rows in the basis; with one right-hand side and more rows, the barrier method is the quicker
 SAME_CORRELATION = 1e-13  # of λmax; Xᵀy is a long sum
 
 
@@ -32,13 +35,20 @@ class Equivalent:
     chain: Chain
     dual_factor: Array | float
     """The presolved rows' multipliers are this times the problem's dual point."""
-    primal_factor: Array | float = 1.0
-    """The presolved columns are this times its β."""
+    placing: tuple[Sparse, Sparse] | None = None
+    """Where β and the dual point are not simply in the presolved order: the matrices that put them there."""
 
     def postsolve(self, beta: Array, dual: Array | None) -> Point:
         if dual is None:
             dual = np.zeros(self.problem.p) if self.kind is DANTZIG else self.problem.residual(beta)
-        return self.chain.postsolve(self.primal_factor * beta, self.dual_factor * dual)
+        if self.placing:
+            beta, dual = self.placing[0] @ beta.ravel(), self.placing[1] @ dual.ravel()
+        return self.chain.postsolve(beta, self.dual_factor * dual)
+
+    def farkas_weights(self, ray: Array) -> Array:
+        """The weights of the program's rows in a proof that the problem has no feasible point."""
+        weights = self.postsolve(np.zeros((self.problem.p, self.problem.k)), ray / np.abs(ray).max()).multipliers
+        return np.where(np.abs(weights) > SPECK * np.abs(weights).max(), weights, 0.0)
 
 
 def _common_value(values: Array) -> float:
@@ -135,6 +145,68 @@ def _as_dantzig(whole: Program, chain: Chain, design: Design, k: float, weight: 
     return None
 
 
+def _one_copy(design: Design) -> tuple[Design, Array, Array]:
+    """G, where the design is G once for each right-hand side; and the design's rows and columns as matrices."""
+    ends = (design.first, design.second) if isinstance(design, Composed) else (design, design)
+    first, second = ends
+    copies, on_left = 1, True
+    if isinstance(first, Repeated) and isinstance(second, Repeated):
+        if design is first:
+            copies, on_left, design = first.copies, first.on_left, first.design
+        elif isinstance(design, Composed) and (factor := design.gram_factor()):
+            middle = selection(np.arange(second.design.shape[0]), second.design.shape[0], factor)
+            copies, on_left, design = first.copies, first.on_left, Composed(second.design.T, middle, second.design)
+    rows, columns = (
+        np.arange(size * copies).reshape((size, copies), order="C" if on_left else "F") for size in design.shape
+    )
+    return design, rows, columns
+
+
+def _is_reordering(matrix: Sparse) -> bool:
+    """Whether it has one entry in each row and in each column."""
+    size = matrix.shape[0]
+    is_square = matrix.shape[1] == size == matrix.nnz
+    return is_square and np.diff(matrix.indptr).max() == 1 == np.bincount(matrix.indices).max()
+
+
+def _reciprocals(matrix: Sparse) -> Sparse:
+    return selection(matrix.indices, matrix.shape[1], 1 / matrix.data)
+
+
+def _is_worth_pivoting(G: Design, copies: int) -> bool:
+    if isinstance(G, Composed):
+        return bool(G.gram_factor()) and (copies > 1 or min(G.second.shape) <= MOST_PIVOTED)
+    return G.has_entries and (copies > 1 or min(G.shape) <= MOST_PIVOTED) and not _has_little_fill(G)
+
+
+def _as_general_dantzig(chain: Chain) -> Equivalent | None:
+    """Every column is a weight times |x|, every row is an interval, and the matrix is one G for each of some parts."""
+    program: Separable = chain.program
+    f, rows, matrix = program.columns, program.rows, program.A
+    is_l1 = np.isinf(np.r_[f.lower, f.upper]).all() and not (
+        f.kink.any() or f.curvature.any() or (f.left + f.right).any()
+    )
+    are_ranges = (
+        rows.is_interval.all() and np.isfinite(rows.upper - rows.lower).all() and (rows.lower < rows.upper).all()
+    )
+    if not (is_l1 and are_ranges) or len(matrix.blocks) != 1 or matrix.plain.nnz or (program.cone_of >= 0).any():
+        return None
+    left, design, right = matrix.blocks[0]
+    G, row_grid, column_grid = _one_copy(design)
+    if not (_is_reordering(left) and _is_reordering(right) and _is_worth_pivoting(G, row_grid.shape[1])):
+        return None
+    to_rows, to_columns = _reciprocals(left), _reciprocals(right.T.tocsr())  # so to_columns is the inverse of `right`
+    H = (to_rows.T @ ((rows.upper + rows.lower) / 2 - program.offset))[row_grid]
+    widths = (abs(to_rows).T @ (rows.upper - rows.lower) / 2)[row_grid]
+    if (width := _common_value(widths.ravel())) > 0 or np.ptp(widths) <= SAME * np.abs(H).max():
+        widths = np.full((1, 1), width if width > 0 else widths.mean())
+    weights = (abs(to_columns).T @ f.right)[column_grid]
+    problem = Problem(G, H, params={"widths": widths, "weights": weights})
+    return Equivalent(
+        GENERAL_DANTZIG, problem, chain, 1.0, (to_columns[:, column_grid.ravel()], to_rows[:, row_grid.ravel()])
+    )
+
+
 @np.errstate(invalid="ignore")  # an interval may have infinite ends
 def equivalent_problem(program: Program) -> Equivalent | None:
     if program.category == "qp" or program.cones or program.integers.size:
@@ -144,6 +216,6 @@ def equivalent_problem(program: Program) -> Equivalent | None:
         if least_squares := _as_least_squares(chain):
             return least_squares
         found = _plain_l1(chain.program)
-        return found and _as_dantzig(program, chain, *found)
+        return (found and _as_dantzig(program, chain, *found)) or _as_general_dantzig(chain)
     except InputError:  # the data are too large or too small for those problems' methods
         return None

@@ -84,6 +84,7 @@ SHADOWED = ("algebra.dot", "algebra.formulation")
 SPLIT: dict[str, tuple[str, ...]] = {
     "algebra.compiler": ("algebra.compiler.passes",),
     "estimators": ("estimators.regressors",),
+    "runners.execution.progress": ("core.progress",),
 }
 
 # For a module, old or present: each name that has changed, with its module and name now.

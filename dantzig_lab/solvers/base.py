@@ -243,6 +243,8 @@ class Solver:
     """Loads its library and starts this many threads, so that a timed solve pays for neither."""
     prefers_native: Callable[[Program, Settings], bool] | None = None
     """For a solver that is both native and general: which it is for a formulation, judged from a miniature of it."""
+    equilibrates: bool = False
+    """Whether it scales a program well itself. A large one is then given to it in the model's own units first."""
     only_with: Feature | None = None
     """A feature without which it is the wrong tool, and is refused."""
 

@@ -13,15 +13,16 @@ from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.api.paths import grid_path, has_exact_path, path
 from dantzig_lab.core.errors import ExcerptError, InputError, unknown
 from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.progress import counting
 from dantzig_lab.core.solution import Status
 from dantzig_lab.core.text import aligned, csv_text, one_line
 from dantzig_lab.data.readers import Data, read_data
 from dantzig_lab.data.readers.formats import about
 from dantzig_lab.data.readers.matching import open_like, predictors_like
 from dantzig_lab.estimators.fitter import Fitter, Recipe
+from dantzig_lab.estimators.inference import debias
 from dantzig_lab.estimators.regressors import SparseRegressor, SparseRegressorCV
 
-from ..execution.progress import counting
 from ..files import refuse_overwrite, write_whole
 from .shared import ChosenModel, read_options, refuse_flags
 
@@ -99,6 +100,18 @@ def _print_fit(fit: Any, data: Data) -> None:
     print(aligned([["predictor", "coefficient"], *rows]))
 
 
+def _intervals(fit: Any, data: Data) -> str:
+    """Prints those of the predictors that were selected or whose interval leaves zero out, and returns them all."""
+    table = debias(fit, data.X, data.y)
+    rows = [[name, *values] for name, values in zip(data.names, table.to_numpy().tolist(), strict=True)]
+    shown = sorted({*fit.support_, *np.flatnonzero((table["lower"] > 0) | (table["upper"] < 0))})
+    print("\nDe-biased estimates with 95% intervals, each for one coefficient alone")
+    print(aligned([["predictor", *table.columns], *([rows[j][0], *(f"{v:.4g}" for v in rows[j][1:])] for j in shown)]))
+    if len(shown) < len(rows):
+        print(f"The other {len(rows) - len(shown)} intervals include zero; --out writes them all")
+    return csv_text([["predictor", *table.columns], *rows])
+
+
 def _path(fit: Any, data: Data) -> Any:
     recipe = Recipe(
         fit.model,
@@ -145,7 +158,7 @@ def _plots(fit: Any, data: Data) -> dict[str, bytes]:
     return {name: render(figure, "png") for name, figure in figures.items()}
 
 
-def _write(out: Path, fit: Any, data: Data, predictions: str | None) -> None:
+def _write(out: Path, fit: Any, data: Data, more: dict[str, str]) -> None:
     coefficients = dict(zip(data.names, fit.coef_.tolist(), strict=True))
     solution = fit.solution_
     record = {
@@ -174,7 +187,7 @@ def _write(out: Path, fit: Any, data: Data, predictions: str | None) -> None:
         ),
         "coefficients.json": json.dumps(record, indent=1, ensure_ascii=False) + "\n",
         **_plots(fit, data),
-        **({"predictions.csv": predictions} if predictions else {}),
+        **more,
     }
     out.mkdir(parents=True, exist_ok=True)
     for name, content in contents.items():
@@ -194,7 +207,9 @@ def _predict(fit: Any, X: Any, arguments: Namespace) -> str:
 
 def main(arguments: Namespace) -> int:
     if arguments.out:
-        refuse_overwrite([arguments.out / name for name in OUTPUTS], arguments.force)
+        refuse_overwrite(
+            [arguments.out / name for name in (*OUTPUTS, *["intervals.csv"] * arguments.intervals)], arguments.force
+        )
     if not arguments.predict:
         refuse_flags(arguments, ["predict_sheet"], "without --predict")
     (chosen, form), options = _model(arguments), read_options(arguments)
@@ -207,13 +222,16 @@ def main(arguments: Namespace) -> int:
         fit._names, fit._report = data.names, report
         fit.fit(data.X, data.y)
     _print_fit(fit, data)
-    predictions = None
+    more = {}
     try:
+        if arguments.intervals:
+            more["intervals.csv"] = _intervals(fit, data)
         if new is not None:
             _print_notes([f"{arguments.predict.name}: {note}" for note in new.notes if "line" in note])
             with about(arguments.predict):
-                predictions = _predict(fit, predictors_like(new, data, options, np.flatnonzero(fit.coef_)), arguments)
-    finally:  # a file that cannot be predicted for does not cost the fit
+                X = predictors_like(new, data, options, np.flatnonzero(fit.coef_))
+                more["predictions.csv"] = _predict(fit, X, arguments)
+    finally:  # a refusal of the intervals, or of the file to predict for, does not cost the fit
         if arguments.out:
-            _write(arguments.out, fit, data, predictions)
+            _write(arguments.out, fit, data, more)
     return int(fit.status_ != Status.OPTIMAL)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from dantzig_lab.algebra.compiler import Compiled
 from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.progress import still_working
 from dantzig_lab.core.text import one_line
 from dantzig_lab.models import find_formulation
 
@@ -20,7 +21,6 @@ from ..config.models import model_specs
 from ..config.schema import Config, ModelEntry
 from ..config.user_model import ModelSpec
 from ..config.yaml_file import YamlFile, parse_value
-from ..execution.progress import still_working
 
 if TYPE_CHECKING:
     from dantzig_lab.data.readers import ReadOptions

@@ -55,7 +55,7 @@ def test_groups_may_be_given_by_name():
 def test_the_family_is_compared_on_one_data_set(here):
     cli("run", "family", "--out", "out")
     rows = dl.load_results("out")
-    assert (set(rows["model"]) > set(relatives()), set(rows["status"])) == (True, {"optimal"})
+    assert (set(rows["model"]) > set(relatives()) - {"clime"}, set(rows["status"])) == (True, {"optimal"})
 
 
 def test_the_noise_bound_at_its_ends_and_on_a_solver_without_cones():

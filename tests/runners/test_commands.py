@@ -211,9 +211,11 @@ def test_ctrl_c_ends_a_long_fit_cleanly_under_its_bar(here):
     X, y, _ = regression(400, 900)
     np.savez("d.npz", X=X, y=y)
     screen, terminal = pty.openpty()
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a child would inherit an ignored Ctrl-C
     process = subprocess.Popen(
         [*COMMAND, "fit", "d.npz", "--no-early-stopping"], stderr=terminal, env=os.environ | {"TERM": "xterm"}
     )
+    signal.signal(signal.SIGINT, inherited)
     shown = b""
     while b"/100" not in shown:
         shown += os.read(screen, 9999)

@@ -8,9 +8,10 @@ formulas also take one point per column, which is how a whole path is checked.
 from .basis_pursuit import BASIS_PURSUIT
 from .bpdn import BPDN
 from .dantzig import DANTZIG
+from .general_dantzig import GENERAL_DANTZIG
 from .kind import Kind, Step
 from .lasso import LASSO
 from .noise_bound import NOISE_BOUND
 from .penalised import PENALISED
 
-__all__ = ["BASIS_PURSUIT", "BPDN", "DANTZIG", "LASSO", "NOISE_BOUND", "PENALISED", "Kind", "Step"]
+__all__ = ["BASIS_PURSUIT", "BPDN", "DANTZIG", "GENERAL_DANTZIG", "LASSO", "NOISE_BOUND", "PENALISED", "Kind", "Step"]

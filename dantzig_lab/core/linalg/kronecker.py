@@ -39,7 +39,7 @@ class Repeated(Design):
         ordered = by_copy if self.on_left else by_copy.swapaxes(0, 1)
         return ordered.reshape(len(columns) * self.copies, *like.shape[1:])
 
-    def _split(self, index: Array, length: int) -> tuple[Array, Array]:
+    def split(self, index: Array, length: int) -> tuple[Array, Array]:
         """Each position's place in S, and its copy."""
         return np.divmod(index, self.copies) if self.on_left else np.divmod(index, length)[::-1]
 
@@ -50,8 +50,8 @@ class Repeated(Design):
         return self._from_columns(self.design.correlate(self._as_columns(r)), r)
 
     def submatrix(self, rows: Array, columns: Array) -> Array:
-        inner_rows, row_copies = self._split(rows, self.design.shape[0])
-        inner_columns, column_copies = self._split(columns, self.design.shape[1])
+        inner_rows, row_copies = self.split(rows, self.design.shape[0])
+        inner_columns, column_copies = self.split(columns, self.design.shape[1])
         used_rows, row_places = np.unique(inner_rows, return_inverse=True)
         used_columns, column_places = np.unique(inner_columns, return_inverse=True)
         entries = self.design.submatrix(used_rows, used_columns)[np.ix_(row_places, column_places)]

@@ -267,6 +267,11 @@ class Driver:
         elif self.solver.structured and wants_structure:
             return self._solve_by_structure(self.solver.structured, start)
         elif settings.scale:
+            if self.solver.equilibrates and self._is_costly and self.may_retry:
+                unscaled = Scaling.none(program.explicit)
+                self._polish(*self._solve(Chain(program.explicit), start), unscaled)
+                if self.passes or self.is_done or self.best.result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+                    return True
             self._solve_in_units(self.workspace.scaling, True, start)
         else:
             self._solve_in_units(Scaling.none(program.explicit), False, start)

@@ -44,6 +44,18 @@ class Diagnosis:
     """The rows' weights, or the ray. None if the conflict is a lower bound above its upper bound."""
     is_solvers_word: bool = False
     """Whether only the integers conflict, of which there is no proof short enough to check."""
+    advice: str = ""
+    """What would make the program feasible, where that is known."""
+
+    @classmethod
+    def of_weights(cls, program: Program, weights: Array | None, advice: str = "") -> "Diagnosis":
+        """From the rows' weights in a proof that has been checked."""
+        assert weights is not None
+        reduced, _, errors = farkas_errors(program, weights)
+        bounded = (reduced != 0) & (errors == 0) & (program.cone_of < 0)
+        is_small = np.count_nonzero(weights) <= MOST_ROWS_REDUCED
+        rows, columns = np.flatnonzero(weights).tolist(), np.flatnonzero(bounded & is_small).tolist()
+        return cls(Status.INFEASIBLE, rows, columns, weights, advice=advice)
 
     def also_holds_for(self, program: Program) -> bool:
         if self.status != Status.INFEASIBLE or self.proof is None or len(self.proof) != program.shape[0]:
@@ -106,12 +118,7 @@ def _conflict(program: Program, weights: Array, settings: Settings) -> Diagnosis
         if settings.seconds_left and weights[row] and (rest := np.setdiff1d(np.flatnonzero(weights), row)).size:
             fewer = _farkas_or_point(program.with_rows(rest), settings)[0]
             weights = weights if fewer is None else scatter(len(weights), rest, fewer)
-    reduced, _, errors = farkas_errors(program, weights)
-    bounded = (reduced != 0) & (errors == 0) & (program.cone_of < 0)
-    is_small = np.count_nonzero(weights) <= MOST_ROWS_REDUCED
-    return Diagnosis(
-        Status.INFEASIBLE, np.flatnonzero(weights).tolist(), np.flatnonzero(bounded & is_small).tolist(), weights
-    )
+    return Diagnosis.of_weights(program, weights)
 
 
 def _descent_ray(program: Program, settings: Settings) -> Array | None:

@@ -27,7 +27,7 @@ def _bound_from_ranges(program: Program) -> float:
     return float(costs @ pointed_at(costs, program.lower, program.upper) + constant)
 
 
-def _gap(program: Program, x: Array, bound: float) -> float:
+def integer_gap(program: Program, x: Array, bound: float) -> float:
     """It is measured against the objective's own terms at x, so a cost that is not being paid plays no part."""
     objective = program.objective(x)
     costs = np.abs(program.c)
@@ -56,7 +56,7 @@ def _with_whole_numbers(program: Program, result: SolverResult, solver: Solver, 
         if again.error <= settings.required and again.point is not None:
             x, rest = again.point.x, again.certificate
 
-    gap = _gap(program, x, bound)
+    gap = integer_gap(program, x, bound)
     if rest is not None and bound >= rest.bound:  # no other whole numbers do better than is proved for these
         gap = min(gap, rest.gap)
     violation = Residuals(program, x, np.zeros(program.shape[0])).primal

@@ -89,6 +89,7 @@ CLARABEL = Solver(
     solve,
     features=frozenset(Feature) - {Feature.INTEGERS},
     rank=lambda program: 20,
+    equilibrates=True,
     check_other_option=_check_option,
     requires=("clarabel", "pip install clarabel"),
 )

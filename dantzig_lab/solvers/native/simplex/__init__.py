@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dantzig_lab.core.kinds import BASIS_PURSUIT, DANTZIG
+from dantzig_lab.core.kinds import BASIS_PURSUIT, DANTZIG, GENERAL_DANTZIG
 from dantzig_lab.core.linalg.blas import Array, largest
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.separable import scatter
@@ -21,7 +21,9 @@ from dantzig_lab.solvers.base import (
     stopped,
 )
 from dantzig_lab.solvers.native.gram import WorkingGram
+from dantzig_lab.solvers.native.parametric import solve_general
 
+from . import cold
 from .columns import Candidates
 from .crossover import nearby_basis
 from .engine import Simplex
@@ -108,6 +110,9 @@ def solve_on_working_set(work: WorkingGram, settings: Settings, start: Start | N
 
 def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
     """Each λ's vertex from the last one's, on one working set. It ends where the method fails, or below λ's floor."""
+    if cold.suits(problem.at(lams[0])) and lams[0] >= problem.lam_max / 2:
+        yield from cold.sweep_cold(problem, lams)
+        return
     work, simplex, level = WorkingGram(problem), None, np.zeros(0)
     work.include(largest(np.abs(problem.Xty), FEWEST_ADDED))
     for lam in lams[lams >= problem.lam_floor]:
@@ -127,6 +132,9 @@ def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
 def solve(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
     if settings.working_set:
         return solve_on_working_set(WorkingGram(problem), settings, start)
+    is_plain = start is None and not (settings.watcher or settings.own or settings.tol > DEFAULT_TOL)
+    if is_plain and cold.suits(problem) and (result := cold.solve_cold(problem, settings)):
+        return result
     simplex = _begin(Candidates.whole(problem), problem, _basis_from(WorkingGram(problem), start))
     return _finish(_run(simplex, problem, settings), simplex, problem, settings)
 
@@ -150,7 +158,7 @@ def for_basis_pursuit(solve_dantzig: Native) -> Native:
 DS_SIMPLEX = Solver(
     "ds-simplex",
     "simplex method for the Dantzig selector, on the nonzero coefficients alone",
-    native={DANTZIG: solve, BASIS_PURSUIT: for_basis_pursuit(solve)},
+    native={DANTZIG: solve, BASIS_PURSUIT: for_basis_pursuit(solve), GENERAL_DANTZIG: solve_general},
     paths={DANTZIG: dantzig_breakpoints},
     sweeps={DANTZIG: sweep},
     options={"feasibility_tolerance": POSITIVE},

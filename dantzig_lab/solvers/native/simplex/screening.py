@@ -9,6 +9,7 @@ from dantzig_lab.core.linalg.blas import Array, largest
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.solvers.native.gram import WorkingGram
 
+from . import cold
 from .columns import Candidates
 from .engine import Simplex
 
@@ -101,6 +102,21 @@ def _screened_breakpoints(problem: Problem) -> Iterator[Breakpoint]:
 
 def dantzig_breakpoints(problem: Problem) -> Iterator[Breakpoint]:
     """Each breakpoint from λmax down to `problem.lam`."""
+    if cold.suits(problem):
+        return _cold_while_it_lasts(problem)
+    return _breakpoints_through_x(problem)
+
+
+def _cold_while_it_lasts(problem: Problem) -> Iterator[Breakpoint]:
+    reached = np.inf
+    for point in cold.cold_breakpoints(problem):
+        reached = point[0]
+        yield point
+    if reached > problem.lam:
+        yield from (point for point in _breakpoints_through_x(problem) if point[0] < reached)
+
+
+def _breakpoints_through_x(problem: Problem) -> Iterator[Breakpoint]:
     is_wide = problem.design.entries > WORTH_SCREENING and problem.p > 2 * problem.n
     if is_wide and problem.lam >= problem.lam_floor:
         return _screened_breakpoints(problem)

@@ -1,0 +1,171 @@
+"""One right-hand side of the general Dantzig problem, followed as its bounds close in."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.separable import scatter
+from dantzig_lab.core.solution import Status
+from dantzig_lab.solvers.base import Settings
+
+from . import kernel
+from .compiled import LOOP
+from .entries import GivenMatrix
+from .kernel import FEASIBLE, LOGGED, PIVOTS, SIZE, WANTED, Data, Log, State, T
+
+FIRST_ROOM = 32
+FLOOR = 1e-3  # of the largest |h|, in each row's own units: the least that a row's tolerance is a share of
+DUST = 1e3  # times the rows' tolerance; what is left of t below this is no proof of infeasibility
+LOGGED_AT_ONCE = 128
+MOST_INVERSIONS = 2  # in a row with no pivot between them; the basis is then as accurate as it can be
+MOST_WORK_AT_ONCE = 2e8  # multiplications
+
+Breakpoint = tuple[float, Array, Array, Array, Array]
+"""t, then b's support and values, then z's."""
+
+
+def _log(length: int, room: int) -> Log:
+    whole, real = np.empty((2, length, room), int), np.empty((2, length, room))
+    return Log(np.empty(length), np.empty(length, int), whole[0], real[0], whole[1], real[1])
+
+
+NO_LOG = _log(0, 0)
+
+
+def _padded(values: Array, room: int) -> Array:
+    wider = np.zeros((room,) * values.ndim, values.dtype)
+    wider[tuple(map(slice, values.shape))] = values
+    return wider
+
+
+class Follower:
+    """minimise Σwⱼ|bⱼ| subject to |Gb − h| ≤ d + t·δ, for one falling value of t after another. δ must be positive."""
+
+    def __init__(self, matrix: GivenMatrix, h: Array, d: Array, delta: Array, w: Array) -> None:
+        self.matrix = matrix
+        G = matrix.entries
+        h, d, delta, w = (np.require(each, float, ["C", "W"]) for each in (h, d, delta, w))
+        row_scale = np.maximum(d, FLOOR * G.row_size * (np.abs(h / G.row_size).max() or 1.0))
+        column_scale = w if w.all() else np.where(w > 0, w, G.column_size * ((w / G.column_size).max() or 1.0))
+        self.data = Data(h, d, delta, w, FEASIBLE * row_scale, FEASIBLE * column_scale)
+        support, tight = np.zeros((2, FIRST_ROOM), int)
+        support_sign, b, tight_sign, z = np.zeros((4, FIRST_ROOM))
+        first_t = np.array([((np.abs(h) - d) / delta).max()])
+        inverse = np.zeros((FIRST_ROOM, FIRST_ROOM))
+        counts = np.zeros(LOGGED + 1, int)
+        self.state = State(
+            counts, first_t, support, support_sign, b, tight, tight_sign, z, inverse, h.copy(), np.zeros(len(w))
+        )
+        self._ray = np.zeros(FIRST_ROOM)
+        self.status = Status.OPTIMAL
+
+    @property
+    def t(self) -> float:
+        """Where it has got to. If that is infeasible to go past, it is the smallest feasible t."""
+        return float(self.state.numbers[T])
+
+    @property
+    def pivots(self) -> int:
+        return int(self.state.counts[PIVOTS])
+
+    def _basis(self) -> Array:
+        G, k = self.matrix.entries, self.state.counts[SIZE]
+        return G.rows[np.ix_(G.row_slot[self.state.tight[:k]], self.state.support[:k])]
+
+    def _invert(self) -> None:
+        k = self.state.counts[SIZE]
+        self.state.inverse[:k, :k] = np.linalg.inv(self._basis())
+        kernel.refresh(self.matrix.entries, self.data, self.state)
+
+    def _make_room(self) -> None:
+        state, room = self.state, 3 * len(self._ray) // 2
+        names = "support", "support_sign", "b", "tight", "tight_sign", "z", "inverse"
+        self.state = state._replace(**{name: _padded(getattr(state, name), room) for name in names})
+        self._ray = np.zeros(room)
+
+    def _fetch(self) -> None:
+        state, data = self.state, self.data
+        with np.errstate(all="ignore"):
+            nearness = np.fmax(np.abs(state.s) / (data.d + self.t * data.delta), np.abs(state.g) / data.w)
+        self.matrix.fetch(int(state.counts[WANTED]), np.nan_to_num(nearness))
+
+    def _calls(self, end: float, settings: Settings, logged: int) -> Iterator[Log]:
+        """Yields after each call of the loop, and sets `status` at the end."""
+        size = len(self.data.h) + len(self.data.w)
+        rank = min(len(self.data.h), len(self.data.w))
+        most_pivots = self.pivots + 2000 + 300 * rank + rank**2  # far more than any solve has needed
+        inversions = 0
+        self.status = Status.INACCURATE
+        while self.pivots < most_pivots:
+            room, before = len(self._ray), self.pivots
+            log = _log(logged, room) if logged else NO_LOG
+            most = min(logged or LOOP.most_at_once, int(MOST_WORK_AT_ONCE / (room * (size + room))) + 1)
+            self.state.counts[LOGGED] = 0
+            arguments = self.matrix.entries, self.data, self.state, float(end)
+            outcome = LOOP(*arguments, max(min(most, settings.iterations_left), 1), log, self._ray)
+            settings.iterations += self.pivots - before
+            yield log
+            inversions = (inversions if self.pivots == before else 0) + (outcome == kernel.NEEDS_INVERSE)
+            if outcome == kernel.REACHED or (inversions > MOST_INVERSIONS and self.t == end):
+                self.status = Status.OPTIMAL
+                return
+            if outcome == kernel.INFEASIBLE:
+                is_dust = ((self.t - end) * self.data.delta <= DUST * self.data.row_tolerance).all()
+                self.status = Status.OPTIMAL if is_dust else Status.INFEASIBLE
+                return
+            if limit := settings.limit():
+                self.status = limit
+                return
+            if inversions > MOST_INVERSIONS or not np.isfinite(self.state.s).all():
+                return
+            if outcome == kernel.NEEDS_ROOM:
+                self._make_room()
+            elif outcome in (kernel.NEEDS_ROW, kernel.NEEDS_COLUMN):
+                self._fetch()
+            elif outcome == kernel.NEEDS_INVERSE:
+                try:
+                    self._invert()
+                except np.linalg.LinAlgError:
+                    return
+
+    def to(self, end: float, settings: Settings) -> Status:
+        if end < self.t and self.status == Status.OPTIMAL:
+            for _ in self._calls(end, settings, logged=0):
+                pass
+        return self.status
+
+    def breakpoints(self, end: float, settings: Settings) -> Iterator[Breakpoint]:
+        """Each one on the way to `end`, and then that point itself if it is reached."""
+        for log in self._calls(end, settings, LOGGED_AT_ONCE):
+            count = self.state.counts[LOGGED]
+            for at, (t, k) in enumerate(zip(log.t[:count].tolist(), log.size[:count].tolist(), strict=True)):
+                yield t, log.support[at, :k], log.b[at, :k], log.tight[at, :k], log.z[at, :k]
+        if self.status == Status.OPTIMAL:
+            (support, b), (tight, z) = self.sparse_point()
+            yield end, support, b, tight, z
+
+    def sparse_point(self) -> tuple[tuple[Array, Array], ...]:
+        """The supports and values of b and z, less those that only rounding error keeps from zero."""
+        state, G, k = self.state, self.matrix.entries, self.state.counts[SIZE]
+        found = []
+        for index, values, sizes in ((state.support, state.b, G.column_size), (state.tight, state.z, G.row_size)):
+            shares = np.abs(values[:k]) * sizes[index[:k]]
+            kept = np.flatnonzero(shares > kernel.NEGLIGIBLE * shares.max(initial=0))
+            found.append((index[kept], values[kept]))
+        return tuple(found)
+
+    def point(self) -> tuple[Array, Array]:
+        primal, dual = self.sparse_point()
+        return scatter(len(self.data.w), *primal), scatter(len(self.data.h), *dual)
+
+    def ray(self) -> Array:
+        """Once it is infeasible: the v with Gᵀv = 0 and hᵀv = (d + t·δ)ᵀ|v|, which no smaller t can meet."""
+        G, state, k = self.matrix.entries, self.state, self.state.counts[SIZE]
+        tight = state.tight[: state.counts[WANTED]]
+        weights = self._ray[: len(tight)].copy()
+        for _ in range(2):
+            left = weights @ G.rows[np.ix_(G.row_slot[tight], state.support[:k])]
+            weights[:k] -= left @ state.inverse[:k, :k]
+        shares = np.abs(weights) * G.row_size[tight]
+        return scatter(len(self.data.h), tight, np.where(shares > kernel.PIVOT * shares.max(), weights, 0.0))

@@ -1,0 +1,397 @@
+"""The pivot loop of the parametric dual simplex method for   minimise Σwⱼ|bⱼ|   subject to   |Gb − h| ≤ d + t·δ.
+
+At a large t the answer is b = 0. As t falls, the basis stays optimal: the support J of b and the tight rows I have the
+same size k, and the loop keeps the inverse of G[I, J]. The residual is s = h − Gb, the dual point z has its support on
+I, and g = Gᵀz meets |g| ≤ w. Each time a row becomes tight or a coefficient vanishes, one pivot repairs the basis.
+
+Everything here runs as it stands, and is also compiled by Numba (see compiled.py). Each of the few array operations
+that a loop does faster has a twin, which takes its place in the compiled form.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dantzig_lab.core.linalg.blas import Array
+
+# Why `pivot_until` returns.
+REACHED, PAUSED, INFEASIBLE, NEEDS_ROW, NEEDS_COLUMN, NEEDS_ROOM, NEEDS_INVERSE = range(7)
+# The places in `State.counts`, and in `State.numbers`.
+SIZE, PIVOTS, STALLED, WANTED, LOGGED = range(5)
+T = 0
+
+FEASIBLE = 1e-11  # of a row's or a column's bound; a smaller excess is left alone
+PIVOT = 1e-10  # of the terms that were summed to make it; a smaller rate is rounding error
+NEGLIGIBLE = 1e-13  # of the largest value
+DOUBTFUL = 1e-9  # an error of this share in the tight rows calls for a new inverse
+REFRESH_EVERY = 50  # pivots
+PATIENCE = 10  # steps of no length, after which ties are broken at random
+TINY = 1e-300
+
+
+class Entries(NamedTuple):
+    """G, by rows and by columns. Each slot says where that row or column is kept, or is −1 if it is not yet known."""
+
+    rows: Array
+    row_slot: Array
+    columns: Array
+    column_slot: Array
+    row_size: Array
+    """No |Gᵢⱼ| is above row_size[i] · column_size[j]."""
+    column_size: Array
+
+
+class Data(NamedTuple):
+    h: Array
+    d: Array
+    delta: Array
+    w: Array
+    row_tolerance: Array
+    column_tolerance: Array
+
+
+class State(NamedTuple):
+    """The first k entries of the arrays from `support` to `z` are in use, and the k × k corner of `inverse`."""
+
+    counts: Array
+    numbers: Array
+    support: Array
+    support_sign: Array
+    """Zero for a coefficient with no weight, which may take either sign."""
+    b: Array
+    tight: Array
+    tight_sign: Array
+    z: Array
+    inverse: Array
+    """Its rows go with `support`, and its columns with `tight`."""
+    s: Array
+    g: Array
+
+
+class Log(NamedTuple):
+    """A row for each breakpoint. With no rows, nothing is kept."""
+
+    t: Array
+    size: Array
+    support: Array
+    b: Array
+    tight: Array
+    z: Array
+
+
+def combination(matrix: Array, rows: Array, weights: Array) -> Array:
+    """Σ weights[i] · matrix[rows[i]]."""
+    return weights @ matrix[rows]
+
+
+def _combination_by_loops(matrix: Array, rows: Array, weights: Array) -> Array:
+    result = np.zeros(matrix.shape[1])
+    whole = len(rows) - len(rows) % 4
+    for i in range(0, whole, 4):  # four rows at once, so that `result` is read and written less often
+        first, second, third, fourth = matrix[rows[i]], matrix[rows[i + 1]], matrix[rows[i + 2]], matrix[rows[i + 3]]
+        a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        for j in range(len(result)):
+            result[j] += a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
+    for i in range(whole, len(rows)):
+        row, weight = matrix[rows[i]], weights[i]
+        for j in range(len(result)):
+            result[j] += weight * row[j]
+    return result
+
+
+def times(inverse: Array, v: Array) -> Array:
+    return inverse[: len(v), : len(v)] @ v
+
+
+def _times_by_loops(inverse: Array, v: Array) -> Array:
+    result = np.zeros(len(v))
+    for i in range(len(v)):
+        row, total = inverse[i], 0.0
+        for j in range(len(v)):
+            total += row[j] * v[j]
+        result[i] = total
+    return result
+
+
+def transposed_times(inverse: Array, v: Array) -> Array:
+    return v @ inverse[: len(v), : len(v)]
+
+
+def _transposed_times_by_loops(inverse: Array, v: Array) -> Array:
+    result = np.zeros(len(v))
+    for i in range(len(v)):
+        row, weight = inverse[i], v[i]
+        for j in range(len(v)):
+            result[j] += weight * row[j]
+    return result
+
+
+def add_outer(inverse: Array, u: Array, v: Array) -> None:
+    inverse[: len(u), : len(v)] += np.outer(u, v)
+
+
+def _add_outer_by_loops(inverse: Array, u: Array, v: Array) -> None:
+    for i in range(len(u)):
+        row, weight = inverse[i], u[i]
+        for j in range(len(v)):
+            row[j] += weight * v[j]
+
+
+def put(target: Array, places: Array, values: Array) -> None:
+    target[places] = values
+
+
+def _put_by_loops(target: Array, places: Array, values: Array) -> None:
+    for i in range(len(places)):
+        target[places[i]] = values[i]
+
+
+def copy_into(target: Array, values: Array) -> None:
+    target[: len(values)] = values
+
+
+def _copy_into_by_loops(target: Array, values: Array) -> None:
+    for i in range(len(values)):
+        target[i] = values[i]
+
+
+def largest(values: Array) -> tuple[int, float]:
+    """Its place and its value, if any is positive; or else −1 and 0."""
+    place = int(values.argmax()) if len(values) else -1
+    return (place, float(values[place])) if place >= 0 and values[place] > 0 else (-1, 0.0)
+
+
+def _largest_by_loops(values: Array) -> tuple[int, float]:
+    place, best = -1, 0.0
+    for i in range(len(values)):
+        if values[i] > best:
+            place, best = i, values[i]
+    return place, best
+
+
+def _padding(state: State, count: int) -> Array:
+    """Factors for the padding of a ratio test. After a stall they are scattered, which ends a cycle."""
+    if state.counts[STALLED] <= PATIENCE:
+        return np.ones(count)
+    return 0.01 + np.sin(np.arange(count) * 12.9898 + state.counts[PIVOTS] * 78.233) ** 2
+
+
+def refresh(G: Entries, data: Data, state: State) -> float:
+    """Recompute s and g, with one step of iterative refinement. Returns the relative error that is left."""
+    k, t = state.counts[SIZE], state.numbers[T]
+    support, tight, b, z = state.support[:k], state.tight[:k], state.b[:k], state.z[:k]
+    columns, rows = G.column_slot[support], G.row_slot[tight]
+    wanted_s = state.tight_sign[:k] * (data.d[tight] + t * data.delta[tight])
+    wanted_g = state.support_sign[:k] * data.w[support]
+    s = data.h - combination(G.columns, columns, b)
+    g = combination(G.rows, rows, z)
+    copy_into(b, b + times(state.inverse, s[tight] - wanted_s))
+    copy_into(z, z + transposed_times(state.inverse, wanted_g - g[support]))
+    copy_into(state.s, data.h - combination(G.columns, columns, b))
+    copy_into(state.g, combination(G.rows, rows, z))
+    primal_error = largest(np.abs(state.s[tight] - wanted_s) / data.row_tolerance[tight])[1]
+    dual_error = largest(np.abs(state.g[support] - wanted_g) / data.column_tolerance[support])[1]
+    return FEASIBLE * max(primal_error, dual_error)
+
+
+def _descend(G: Entries, data: Data, state: State, end: float) -> tuple[int, int]:
+    """Lower t to the next breakpoint. Returns the row that has become tight, or the slot that has vanished, or −1s."""
+    k, t = state.counts[SIZE], state.numbers[T]
+    support, tight, b = state.support[:k], state.tight[:k], state.b[:k]
+    rate = times(state.inverse, state.tight_sign[:k] * data.delta[tight])
+    fall = combination(G.columns, G.column_slot[support], rate)
+    span = t - end
+
+    # The first to reach its bound is the one that would overshoot most at the end, for the room that it has.
+    final = state.s - span * fall
+    overshoot = np.abs(final) - data.d - end * data.delta
+    room = np.maximum(data.d + t * data.delta - np.sign(final) * state.s, 0.0)
+    urgency = (overshoot - data.row_tolerance) / (room + 1e-6 * data.row_tolerance * _padding(state, len(room)))
+    put(urgency, tight, np.where(state.tight_sign[:k] * final[tight] > 0, 0.0, urgency[tight]))
+    row, row_urgency = largest(urgency)
+
+    weight = state.support_sign[:k] * G.column_size[support]
+    left, ending = np.maximum(weight * b, 0.0), weight * (b + span * rate)
+    negligible = NEGLIGIBLE * largest(np.abs(ending))[1] + TINY
+    slot, slot_urgency = largest((-negligible - ending) / (left + negligible * _padding(state, k)))
+
+    step = span
+    if slot_urgency > row_urgency:
+        row, step = -1, span * left[slot] / (left[slot] - ending[slot])
+    elif row >= 0:
+        slot, step = -1, span * room[row] / (room[row] + overshoot[row])
+    state.counts[STALLED] = 0 if step > 1e-14 * span else state.counts[STALLED] + 1
+    state.numbers[T] = end if row < 0 and slot < 0 else t - step
+    copy_into(b, b + step * rate)
+    copy_into(state.s, state.s - step * fall)
+    if row >= 0:
+        state.tight[k] = row
+        state.tight_sign[k] = np.sign(final[row])
+        state.z[k] = 0.0
+    return row, slot
+
+
+def _ratio_test(G: Entries, data: Data, state: State, dz: Array, dg: Array) -> tuple[int, int, float]:
+    """The column whose |g| first reaches w, or the slot whose z first vanishes, and the step. With neither, −1s.
+
+    The padding favours large pivots, as Harris's test does.
+    """
+    count = len(dz)
+    weight = state.tight_sign[:count] * G.row_size[state.tight[:count]]
+    falling, left = -weight * dz, np.maximum(weight * state.z[:count], 0.0)
+    least = PIVOT * np.abs(falling).sum()
+    speed = np.abs(dg)
+    room = np.maximum(data.w - np.sign(dg) * state.g, 0.0)
+    padded_room = room + data.column_tolerance * _padding(state, len(room))
+    column, column_urgency = largest((speed > least * G.column_size) * speed / padded_room)
+    padded_left = left + (NEGLIGIBLE * largest(left)[1] + TINY) * _padding(state, count)
+    slot, slot_urgency = largest((falling > least) * falling / padded_left)
+    if slot_urgency > column_urgency:
+        return -1, slot, left[slot] / falling[slot]
+    return column, -1, room[column] / speed[column] if column >= 0 else 0.0
+
+
+def _enter(data: Data, state: State, slot: int, column: int, dg: Array) -> None:
+    state.support[slot] = column
+    state.support_sign[slot] = np.sign(dg[column]) if data.w[column] > 0 else 0.0
+    state.b[slot] = 0.0
+
+
+def _move_tight(state: State, source: int, slot: int) -> None:
+    state.tight[slot] = state.tight[source]
+    state.tight_sign[slot] = state.tight_sign[source]
+    state.z[slot] = state.z[source]
+
+
+def _grow(state: State, solved_column: Array, solved_row: Array, schur: float) -> None:
+    """A row has become tight, and a column enters."""
+    k, inverse = state.counts[SIZE], state.inverse
+    add_outer(inverse, solved_column / schur, solved_row)
+    copy_into(inverse[:, k], -solved_column / schur)
+    copy_into(inverse[k], -solved_row / schur)
+    inverse[k, k] = 1 / schur
+    state.counts[SIZE] = k + 1
+
+
+def _replace_row(state: State, slot: int, solved_row: Array) -> None:
+    """A row has become tight, and takes the slot of one that no longer is."""
+    k, inverse = state.counts[SIZE], state.inverse
+    scaled = inverse[:k, slot] / solved_row[slot]
+    add_outer(inverse, -scaled, solved_row)
+    copy_into(inverse[:, slot], scaled)
+    _move_tight(state, k, slot)
+
+
+def _replace_column(state: State, slot: int, solved_column: Array) -> None:
+    """A coefficient has vanished, and another takes its slot."""
+    k, inverse = state.counts[SIZE], state.inverse
+    scaled = inverse[slot, :k] / solved_column[slot]
+    add_outer(inverse, -solved_column, scaled)
+    copy_into(inverse[slot], scaled)
+
+
+def _shrink(state: State, slot: int, tight_slot: int) -> None:
+    """A coefficient has vanished, and a row is no longer tight. The last of each moves into the gap."""
+    k, inverse = state.counts[SIZE], state.inverse
+    add_outer(inverse, inverse[:k, tight_slot] / -inverse[slot, tight_slot], inverse[slot, :k].copy())
+    copy_into(inverse[slot], inverse[k - 1, :k])
+    copy_into(inverse[:, tight_slot], inverse[:k, k - 1])
+    state.support[slot] = state.support[k - 1]
+    state.support_sign[slot] = state.support_sign[k - 1]
+    state.b[slot] = state.b[k - 1]
+    _move_tight(state, k - 1, tight_slot)
+    state.counts[SIZE] = k - 1
+
+
+def _pivot(G: Entries, data: Data, state: State, row: int, slot: int, ray: Array) -> int:
+    """Repair the basis, in which this row has become tight or this slot has vanished. Returns PAUSED once it has."""
+    k = state.counts[SIZE]
+    support, tight = state.support[:k], state.tight[:k]
+    dz = np.zeros(k + 1 if row >= 0 else k)
+    solved_row = np.zeros(k)
+    if row >= 0:
+        solved_row = transposed_times(state.inverse, G.rows[G.row_slot[row]][support])
+        copy_into(dz, -state.tight_sign[k] * solved_row)
+        dz[k] = state.tight_sign[k]
+    else:
+        copy_into(dz, -state.support_sign[slot] * state.inverse[slot, :k])
+    dg = combination(G.rows, G.row_slot[state.tight[: len(dz)]], dz)
+    put(dg, support, np.zeros(k))
+    if slot >= 0:
+        dg[support[slot]] = -state.support_sign[slot]
+
+    column, tight_slot, step = _ratio_test(G, data, state, dz, dg)
+    if column < 0 and tight_slot < 0:
+        copy_into(ray, dz)
+        state.counts[WANTED] = len(dz)
+        return INFEASIBLE
+    if column >= 0 and G.column_slot[column] < 0:
+        state.counts[WANTED] = column
+        return NEEDS_COLUMN
+    copy_into(state.z, state.z[: len(dz)] + step * dz)
+    copy_into(state.g, state.g + step * dg)
+
+    if column >= 0:
+        solved_column = times(state.inverse, G.columns[G.column_slot[column]][tight])
+        if row >= 0:
+            _enter(data, state, k, column, dg)
+            _grow(state, solved_column, solved_row, state.tight_sign[k] * dg[column])
+        else:
+            _enter(data, state, slot, column, dg)
+            _replace_column(state, slot, solved_column)
+    elif row >= 0:
+        _replace_row(state, tight_slot, solved_row)
+    else:
+        _shrink(state, slot, tight_slot)
+    state.counts[PIVOTS] += 1
+    return PAUSED
+
+
+def _write(state: State, log: Log) -> None:
+    k, at = state.counts[SIZE], state.counts[LOGGED]
+    log.t[at] = state.numbers[T]
+    log.size[at] = k
+    copy_into(log.support[at], state.support[:k])
+    copy_into(log.b[at], state.b[:k])
+    copy_into(log.tight[at], state.tight[:k])
+    copy_into(log.z[at], state.z[:k])
+    state.counts[LOGGED] = at + 1
+
+
+def pivot_until(G: Entries, data: Data, state: State, end: float, most: int, log: Log, ray: Array) -> int:
+    """Lower t to `end`, with at most so many pivots. It can be called again from wherever it returns.
+
+    With INFEASIBLE, no smaller t has a feasible point, and `ray` has the weights of the tight rows that prove it.
+    """
+    for _ in range(most):
+        if state.counts[SIZE] + 1 >= len(state.b):
+            return NEEDS_ROOM
+        row, slot = _descend(G, data, state, end)
+        if row < 0 and slot < 0:
+            return NEEDS_INVERSE if refresh(G, data, state) > FEASIBLE else REACHED
+        if row >= 0 and G.row_slot[row] < 0:
+            state.counts[WANTED] = row
+            return NEEDS_ROW
+        if len(log.t):
+            _write(state, log)
+        outcome = _pivot(G, data, state, row, slot, ray)
+        if outcome != PAUSED:
+            return outcome
+        if state.counts[PIVOTS] % REFRESH_EVERY == 0 and refresh(G, data, state) > DOUBTFUL:
+            return NEEDS_INVERSE
+    return PAUSED
+
+
+TWINS = {
+    combination: _combination_by_loops,
+    times: _times_by_loops,
+    transposed_times: _transposed_times_by_loops,
+    add_outer: _add_outer_by_loops,
+    put: _put_by_loops,
+    copy_into: _copy_into_by_loops,
+    largest: _largest_by_loops,
+}
+STEPS = (
+    _padding, refresh, _descend, _ratio_test, _enter, _move_tight, _grow, _replace_row, _replace_column, _shrink,
+    _pivot, _write,
+)  # fmt: skip

@@ -1,0 +1,130 @@
+"""The barrier method's two Newton systems, the greedy method with other penalties, and the choice among them."""
+
+from dataclasses import replace
+from functools import partial
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from literature import MODELS, by_cvxpy, in_pyomo
+from scipy import sparse
+
+import dantzig_lab as dl
+from dantzig_lab.algebra.compiler import compile_model
+from dantzig_lab.core.kinds import PENALISED
+from dantzig_lab.core.linalg.matrix import Matrix
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.separable import PiecewiseQuadratic
+from dantzig_lab.presolve.reductions import presolved
+from dantzig_lab.solvers.base import Settings
+from dantzig_lab.solvers.native.active_set.penalised import solve_penalised
+from dantzig_lab.solvers.native.barrier import separable_working_set, terms
+from dantzig_lab.solvers.native.barrier.cones import Cones, WithCones
+from dantzig_lab.solvers.native.barrier.costs import as_sparse, with_thin_blocks_written_out
+from dantzig_lab.solvers.native.barrier.pricing import Pricing
+from support import regression
+
+
+def presolved_model(name, scale):
+    return presolved(compile_model(in_pyomo(MODELS[name](scale))).structured).program
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_barrier_method_agrees_with_cvxpy(name):
+    statement = MODELS[name](0.1)
+    solution = dl.solve_model(in_pyomo(statement), "dense-barrier", {"working_set": True})
+    assert (solution.status, solution.message) == ("optimal", "converged")
+    assert solution.objective == pytest.approx(by_cvxpy(statement), rel=2e-6)
+
+
+def system_of(program, is_sparse, monkeypatch):
+    written_out = replace(program, A=Matrix(program.A.tocsr()))
+    monkeypatch.setattr(separable_working_set, "as_sparse", lambda pricing: written_out if is_sparse else None)
+    return separable_working_set.MovingSet(written_out, None, whole=True).system
+
+
+@pytest.mark.parametrize("name", ["isotropic total variation", "isotonic regression", "markowitz", "multi task lasso"])
+@pytest.mark.parametrize("is_sparse", [False, True])
+def test_a_full_newton_step_removes_every_residual(name, is_sparse, monkeypatch):
+    system = system_of(presolved_model(name, 0.02), is_sparse, monkeypatch)
+    assert system.residual > 1e-2
+    system.factor()
+    system.move(system.direction(np.zeros(len(system.x))), 1.0, 1.0)
+    assert system.residual < 1e-5
+
+
+def test_the_scaling_of_a_cone_maps_one_point_to_the_other():
+    cones = Cones(np.array([0, 0, 0, 1, 1]))
+    s, z = (cones.inside(v, np.ones(2)) for v in np.random.default_rng(0).standard_normal((2, 5)))
+    geometry = WithCones(0, cones)
+    geometry.rescale(s, z)
+    assert geometry.scaled(z, 1) == pytest.approx(geometry.scaled(s, -1))
+    assert cones.determinant(s - z / cones.closing_speed(s, -z)).min() == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "is_sparse"),
+    [("total variation", True), ("spike deconvolution", True), ("minimax fit", False), ("multi task lasso", False)],
+)
+def test_the_newton_system_follows_the_structure(name, is_sparse):
+    assert (as_sparse(Pricing(with_thin_blocks_written_out(presolved_model(name, 1)))) is not None) == is_sparse
+
+
+def test_auto_moves_on_from_a_method_that_stalls(monkeypatch):
+    statement = MODELS["trend filter"](0.1)
+    monkeypatch.setattr(terms, "step", lambda *arguments: None)
+    solution = dl.solve_model(in_pyomo(statement))
+    assert (solution.status, solution.solver) == ("optimal", "clarabel")
+    assert solution.fallbacks[0].startswith("dense-barrier")
+    assert solution.iterations < 70
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_greedy_method_with_any_penalty(seed):
+    rng = np.random.default_rng(seed)
+    X, y, lam = regression(*[(30, 80), (80, 20)][seed % 2], seed)
+    choose = partial(rng.choice, size=X.shape[1])
+    lower, upper = choose([-np.inf, -np.inf, 0, -0.5]), choose([np.inf, np.inf, 0.4])
+    w, ridge = lam * choose([0, 1, 2], p=[0.05, 0.5, 0.45]), choose([0, 3.0]) * (seed % 3 == 0)
+    penalty = PiecewiseQuadratic(lower, upper, 0 * w, -w, w, ridge).tidied()
+    problem = Problem(X, y, params={"penalty": penalty})
+    found = solve_penalised(problem, Settings()).primal
+    beta = cp.Variable(X.shape[1], bounds=[lower, upper])
+    cp.Problem(cp.Minimize(cp.sum_squares(y - X @ beta) / 2 + w @ cp.abs(beta) + ridge @ beta**2 / 2)).solve("CLARABEL")
+    np.testing.assert_allclose(found, beta.value, atol=1e-3)
+    assert PENALISED.certify(problem, found).passes(1e-9)
+    assert not PENALISED.certify(problem, 0.999 * found).passes(1e-7)
+
+
+CHANGES = {
+    "weights": {"penalty": "norm1(w * beta)"},
+    "signs": {"subject_to": "beta >= 0"},
+    "bounds": {"subject_to": "-w / 2 <= beta <= 1"},
+    "ridge": {"penalty": "norm1(beta) + sum_squares(beta)"},
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("base", ["bpdn", "ds2"])
+def test_an_extended_model_has_the_shipped_ones_answer_and_duals(change, storage, base):
+    X, y, lam = regression(40, 150)
+    model = {"extends": base, **CHANGES[change]}
+    params = {"w": np.r_[0, np.linspace(0.5, 2, 149)]} if "w" in str(CHANGES[change]) else None
+    ours, whole = (dl.solve(storage(X), y, lam, model, solver, params=params) for solver in ("auto", "highs"))
+    assert (ours.status, ours.fallbacks, ours.dual.shape) == ("optimal", (), whole.dual.shape)
+    assert ours.solver == "greedy" or base == "ds2" or storage is not np.asarray
+    np.testing.assert_allclose(ours.beta, whole.beta, atol=1e-7)
+    unique = slice(-150 if change == "signs" else None)  # at βⱼ = 0, the kink and the sign share one multiplier
+    np.testing.assert_allclose(ours.dual[unique], whole.dual[unique], atol=1e-6)
+
+
+def test_a_large_sparse_x_stays_sparse():
+    rng = np.random.default_rng(0)
+    X = sparse.random_array((1500, 2000), density=0.005, rng=rng, format="csc")
+    y = X[:, :50] @ rng.uniform(1, 2, 50) + 0.1 * rng.standard_normal(1500)
+    solution = dl.solve(X, y, 0.3, "elastic_net")
+    assert (solution.status, solution.solver, solution.fallbacks) == ("optimal", "greedy", ())
+    slope = X.T @ (y - X @ solution.beta) - 0.15 * solution.beta
+    np.testing.assert_allclose(slope[solution.support], 0.15 * np.sign(solution.beta[solution.support]))
+    assert np.abs(slope).max() == pytest.approx(0.15)
