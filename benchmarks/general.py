@@ -58,7 +58,10 @@ def clime() -> Iterator[Row]:
 def dense_text() -> Iterator[Row]:
     for X, y in we8there():
         commonest = np.argsort(-np.diff(X.indptr), kind="stable")[:1000]
-        X, y, folds = X[:, commonest].tocsr()[:500].toarray(), y[:500], KFold(5, shuffle=True, random_state=0)
+        rows = np.random.default_rng(0).choice(len(y), 500, replace=False)
+        X, y, folds = X[:, commonest].tocsr()[rows].toarray(), y[rows], KFold(5, shuffle=True, random_state=0)
+        X = X[:, X.any(axis=0)] - X[:, X.any(axis=0)].mean(axis=0)
+        X /= np.linalg.norm(X, axis=0)
         with warnings.catch_warnings(action="ignore"):
             seconds = timed(partial(LassoCV(cv=folds).fit, X, y))[0]
         found = ours(lambda X=X, y=y, folds=folds: dl.SparseRegressorCV(cv=folds).fit(X, y).solution_)

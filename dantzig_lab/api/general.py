@@ -37,7 +37,7 @@ def _mend(problem: Problem, B: Array, Z: Array, settings: Settings) -> tuple[str
         notes.append(
             f"ds-simplex: column {column} had gap {each.gap[column]:.1e}, violation {each.violation[column]:.1e}"
         )
-        workspace = Workspace(program_of_column(problem, column))
+        workspace = Workspace(program_of_column(problem, int(column)))
         found = solve_program(workspace, find_solver("highs-simplex"), settings.aside(tol=settings.tol), None)
         if found.point and not found.diagnosis:
             B[:, column] = found.point.x[: problem.p] - found.point.x[problem.p :]

@@ -217,7 +217,7 @@ class SeriesByColumn:
         if result.primal is None or result.dual is None:
             return {}
         seconds = (time.perf_counter() - settings.started) / problem.k
-        found = {}
+        found: dict[int, Solution] = {}
         for k, series in enumerate(self.columns):
             own = SolverResult(Status.OPTIMAL, "converged", result.primal[:, k], result.dual[:, k])
             solution = certify(prepare_formulation(form, series.problem.at(value)), own, solver.name, settings).solution

@@ -38,8 +38,16 @@ def _solve_declared(prepared: Prepared, declared: Source, solver: Solver, settin
     return result
 
 
-def _solve_equivalent(prepared: Prepared, equivalent: Equivalent, solver: Solver, settings: Settings) -> Result:
-    result = solver.native[equivalent.kind](equivalent.problem, settings, None)
+def _last_point(prepared: Prepared) -> Point | None:
+    return prepared.hints.last.within(prepared.matrices) if prepared.hints.last else None
+
+
+def _solve_equivalent(
+    prepared: Prepared, equivalent: Equivalent, solver: Solver, settings: Settings
+) -> CertifiedResult:
+    last = _last_point(prepared)
+    start = Start(*equivalent.reduced(last)) if last and equivalent.placing is None else None
+    result = solver.native[equivalent.kind](equivalent.problem, settings, start)
     if result.primal is None:
         weights = None if result.dual is None else equivalent.farkas_weights(result.dual)
         is_proved = weights is not None and proves_infeasible(prepared.workspace.program, weights)
@@ -97,10 +105,10 @@ def _solve_part(prepared: Prepared, program: Program, start: Point | None, setti
 
 def _solve_in_parts(prepared: Prepared, parts: tuple[Part, ...], settings: Settings) -> Result:
     program = prepared.matrices.structured
-    last = prepared.hints.last and prepared.hints.last.within(prepared.matrices)
+    last = _last_point(prepared)
     results = []
     for part in parts:
-        start = last and Point(last.x[part.columns], last.multipliers[part.rows])
+        start = Point(last.x[part.columns], last.multipliers[part.rows]) if last else None
         results.append(_solve_part(prepared, part.of(program), start, settings))
         if results[-1].result.primal is None or results[-1].diagnosis:
             break

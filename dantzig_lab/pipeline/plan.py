@@ -110,6 +110,8 @@ def _ranked_solvers(prepared: Prepared) -> list[Solver]:
     capable = [each for each in solvers().values() if each.general and each.takes(program.needs)]
     ranks = sorted((rank, each.name) for each in capable if (rank := each.rank(program)) is not None)
     ranked = [solvers()[name] for _, name in ranks]
+    if prepared.matrices.reader.sorted_norms:  # its thresholds tie every column to every other, so no few will do
+        ranked.sort(key=lambda solver: solver.structured is not None)
     if not any(solver.available for solver in ranked):
         raise UnsupportedError(f"{prepared.name} has {' and '.join(sorted(program.needs))}; {OUTSIDE_ADVICE}")
     return ranked
@@ -127,7 +129,10 @@ def _equivalent(prepared: Prepared, first: Solver, settings: Settings) -> Equiva
     if prepared.declared or first.structured is None or settings.working_set is False:
         return None
     with prepared.clock.solving(settings):
-        return equivalent_problem(prepared.matrices.structured)
+        found = equivalent_problem(prepared.matrices.structured)
+    if found and found.kind is GENERAL_DANTZIG and found.problem.k == 1 and prepared.hints.last:
+        return None  # its engine always starts from zero, and the last answer is nearer
+    return found
 
 
 def _parts(prepared: Prepared, first: Solver, settings: Settings) -> tuple[Part, ...]:

@@ -101,6 +101,8 @@ class Prepared:
     hints: Hints = field(default_factory=Hints)
     compile: Callable[..., Compiled] = compile_model
     clock: Stopwatch = field(default_factory=Stopwatch)
+    may_relax: bool = True
+    """Whether the answer may come from other matrices that have the same optimum."""
     is_part: bool = False
     """Whether the compiled program is only one independent part of the model's."""
 

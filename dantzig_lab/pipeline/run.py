@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dantzig_lab.algebra.canonical.ranks import coarsened
 from dantzig_lab.core.errors import TooLargeError, UnsupportedError
 from dantzig_lab.core.solution import LIMITS, Solution, Status
 from dantzig_lab.solvers.base import Settings, Solver
@@ -13,7 +14,7 @@ from .capabilities import AUTO, choose_solver
 from .certify import Answer, certify
 from .execute import execute
 from .plan import Plan, Step, plan
-from .prepare import Prepared, with_matrices, without_start
+from .prepare import Hints, Prepared, with_matrices, without_start
 
 MOST_RESCALINGS = 3  # of the cones that stand for sums of squares
 
@@ -98,9 +99,38 @@ def _first_verdict(steps: Iterator[tuple[Prepared, Plan, Step]], settings: Setti
     return answer
 
 
-def run(prepared: Prepared, solver: Solver, settings: Settings) -> Answer:
-    """Plan, execute and certify. Loading the answer into a model is the caller's choice."""
+def _run_as_compiled(prepared: Prepared, solver: Solver, settings: Settings) -> Answer:
     steps = _steps(prepared, solver, settings)
     if solver is AUTO:
         return _first_verdict(steps, settings)
     return _answer(*next(steps), solver, settings)
+
+
+def _run_through_coarser_weights(prepared: Prepared, solver: Solver, settings: Settings) -> Answer:
+    """For large sorted norms: solve a relaxation, and refine it until it is exact at its own optimum."""
+    exact = prepared.matrices
+    cuts = {atom: ranked.first_cuts() for atom, ranked in exact.reader.sorted_norms.items()}
+    while True:
+        with coarsened(cuts):
+            relaxed = with_matrices(replace(prepared, compiled=None, hints=Hints()), exact.model)
+            answer = _run_as_compiled(relaxed, solver, settings)
+        if answer.solution.status == Status.UNBOUNDED:
+            return _run_as_compiled(prepared, solver, settings)
+        if answer.solution.status != Status.OPTIMAL or answer.x is None or answer.compiled is None:
+            return answer
+        norms = answer.compiled.reader.sorted_norms
+        finer = {atom: norms[atom].finer_cuts(each, answer.x) for atom, each in cuts.items()}
+        if all(finer[atom] is cuts[atom] for atom in cuts):
+            return answer
+        if all(len(finer[atom]) == len(cuts[atom]) for atom in cuts):
+            return _run_as_compiled(prepared, solver, settings)
+        cuts = finer
+
+
+def run(prepared: Prepared, solver: Solver, settings: Settings) -> Answer:
+    """Plan, execute and certify. Loading the answer into a model is the caller's choice."""
+    if prepared.change and (solver is AUTO or solver.general):
+        prepared = with_matrices(prepared)
+        if prepared.may_relax and prepared.matrices.reader.sorted_norms:
+            return _run_through_coarser_weights(prepared, solver, settings)
+    return _run_as_compiled(prepared, solver, settings)

@@ -38,6 +38,11 @@ class Equivalent:
     placing: tuple[Sparse, Sparse] | None = None
     """Where β and the dual point are not simply in the presolved order: the matrices that put them there."""
 
+    def reduced(self, point: Point) -> Point:
+        """β and the dual point, from a point of the program."""
+        beta, multipliers = self.chain.apply(*point)
+        return Point(beta, multipliers / self.dual_factor)
+
     def postsolve(self, beta: Array, dual: Array | None) -> Point:
         if dual is None:
             dual = np.zeros(self.problem.p) if self.kind is DANTZIG else self.problem.residual(beta)
@@ -216,6 +221,9 @@ def equivalent_problem(program: Program) -> Equivalent | None:
         if least_squares := _as_least_squares(chain):
             return least_squares
         found = _plain_l1(chain.program)
-        return (found and _as_dantzig(program, chain, *found)) or _as_general_dantzig(chain)
+        single = found and _as_dantzig(program, chain, *found)
+        if single and not isinstance(single.problem.design, Repeated):
+            return single
+        return _as_general_dantzig(chain) or single
     except InputError:  # the data are too large or too small for those problems' methods
         return None

@@ -143,7 +143,7 @@ def sensitivity(m: Model) -> Sensitivity:
     `dual` is the change in the optimum for each unit that a constraint's bound rises, and `reduced_cost` the same for
     a variable's bound. Each range is for one number changed alone. A two-sided constraint's is for its nearer bound.
     """
-    prepared = replace(prepare_model(m), change="its own prices are wanted")  # so it is solved from its matrices
+    prepared = replace(prepare_model(m), change="its own prices are wanted", may_relax=False)  # from its matrices
     compiled = prepared.matrices
     program = compiled.program
     if program.cones or program.integers.size:

@@ -6,13 +6,14 @@ from functools import partial
 from pathlib import Path
 
 from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.progress import still_working
 from dantzig_lab.core.solution import Status
 from dantzig_lab.core.text import aligned, one_line
 
 from ..config.file import load_config
 from ..config.plan import Plan
 from ..execution.executors import Dask, Local
-from ..execution.progress import still_working, summary
+from ..execution.progress import summary
 from ..execution.run import run
 from ..report import write_report
 from ..results import Folder

@@ -9,7 +9,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from literature import CVXPY, OURS
-from scipy.optimize import linprog
+from scipy.optimize import isotonic_regression, linprog
 from sklearn.linear_model import MultiTaskLasso
 
 import dantzig_lab as dl
@@ -218,3 +218,22 @@ def test_best_subset_regression_against_enumeration(solver):
     solution = dl.solve(X, y, None, model)
     assert (solution.status, solution.solver, solution.nonzeros) == ("optimal", solver, 2)
     assert solution.objective == pytest.approx(best)
+
+
+def slope_by_proximal_steps(X, y, weights):
+    beta, step = np.zeros(X.shape[1]), 1 / np.linalg.norm(X, 2) ** 2
+    for _ in range(3000):
+        moved = beta + step * X.T @ (y - X @ beta)
+        order = np.argsort(-abs(moved))
+        beta[order] = np.maximum(isotonic_regression(abs(moved[order]) - step * weights, increasing=False).x, 0)
+        beta *= np.sign(moved)
+    return beta
+
+
+def test_a_sorted_norm_with_a_thousand_distinct_weights():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((100, 1000)) / 10
+    y, weights = X[:, :5] @ np.full(5, 9) + rng.standard_normal(100), np.linspace(4.5, 2.5, 1000)
+    solution = dl.solve(X, y, 1.0, "slope", params={"weights": weights})
+    assert (solution.status, solution.nonzeros > 3) == ("optimal", True)
+    np.testing.assert_allclose(solution.beta, slope_by_proximal_steps(X, y, weights), atol=1e-7)

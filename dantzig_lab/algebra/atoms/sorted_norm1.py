@@ -3,6 +3,7 @@
 With few distinct weights it is a sum of `sum_largest` terms, each with n rows. With many, |v| passes through a sorting
 network of about n·log²n / 4 comparators. Each is relaxed to high + low = a + b with high ≥ a and high ≥ b. The first
 k outputs then add up to at least any k inputs, and a true sort attains that for every k (Goemans, 2015).
+A large network is slow to solve, so the pipeline solves it through coarser weights (see canonical/ranks.py).
 """
 
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ import numpy as np
 
 from dantzig_lab.algebra.canonical.affine import Affine
 from dantzig_lab.algebra.canonical.columns import ORDINARY
+from dantzig_lab.algebra.canonical.ranks import Ranked, averaged, coarsening
 from dantzig_lab.algebra.expressions.lowering import Lowering
 from dantzig_lab.algebra.expressions.nodes import Constant, as_result
 from dantzig_lab.algebra.expressions.variables import vec
@@ -22,6 +24,8 @@ from dantzig_lab.core.linalg.blas import Array
 from .absolute import split
 from .atom import Atom
 from .sum_largest import bound_largest
+
+FEWEST_COARSENED = 150  # entries
 
 
 def comparators(n: int) -> Iterator[tuple[Array, Array]]:
@@ -76,12 +80,17 @@ class SortedNorm1(Atom):
     def bound_above(self, reader: Lowering, argument: Affine) -> Affine:
         n = len(argument)
         magnitudes = split(reader, argument)
-        falls = -np.diff(self.weights)
+        is_coarse = n >= FEWEST_COARSENED and self in coarsening()
+        weights = averaged(self.weights, coarsening()[self]) if is_coarse else self.weights
+        falls = -np.diff(weights)
         counts = np.flatnonzero(falls) + 1
-        if counts.size * n > 3 * sum(len(upper) for upper, _ in comparators(n)):  # whichever has fewer rows
-            total = _through_network(reader, magnitudes).mapped(self.weights[None, :])
+        has_fewer_rows_as_network = counts.size * n > 3 * sum(len(upper) for upper, _ in comparators(n))
+        if is_coarse or (has_fewer_rows_as_network and n >= FEWEST_COARSENED):
+            reader.sorted_norms[self] = Ranked(argument, self.weights)
+        if has_fewer_rows_as_network and not is_coarse:
+            total = _through_network(reader, magnitudes).mapped(weights[None, :])
         else:
-            total = magnitudes.mapped(np.full((1, n), self.weights[-1]))
+            total = magnitudes.mapped(np.full((1, n), weights[-1]))
             if not counts.size:
                 return total
             owner = np.repeat(np.arange(len(counts)), n)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from dantzig_lab.core.linalg.design import Design
 from dantzig_lab.core.linalg.matrix import Matrix
 
 from .affine import Affine, Refusal
+from .ranks import Ranked
 
 # What a column is to the convexity check. A bounding column stands at or above a convex function, so it may
 # only be pushed down: an objective must charge for it, and a row must not hold it up.
@@ -63,6 +64,8 @@ class Columns:
         self.known_sizes: Sequence[Array] = ()
         """For each run of `squares` in turn, the sizes that an earlier solve found."""
         self.squares: list[SquareCones] = []
+        self.sorted_norms: dict[Hashable, Ranked] = {}
+        """Those that are large enough to be solved through coarser weights."""
         self._names = Counter[tuple[int, str]]()
 
     @property

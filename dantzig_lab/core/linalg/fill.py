@@ -41,7 +41,8 @@ def factorising_costs(A: Sparse, cone_of: Array) -> Iterator[float]:
     is_column = np.arange(len(degree)) < n
     is_high = degree > HIGH_DEGREE
     tried: list[Array] = []
-    for last in (degree > 10 * np.sqrt(len(degree)), is_high & ~is_column, is_high & is_column):
+    is_hub = is_high & (degree > degree.max() / 2)
+    for last in (degree > 10 * np.sqrt(len(degree)), is_high & ~is_column, is_high & is_column, is_hub):
         if not any(np.array_equal(last, earlier) for earlier in tried):
             tried.append(last)
             yield _band_cost(graph, last)

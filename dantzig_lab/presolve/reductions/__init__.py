@@ -8,7 +8,7 @@ from itertools import cycle
 
 import numpy as np
 
-from dantzig_lab.core.certificates.residuals import cone_excess
+from dantzig_lab.core.certificates.residuals import cone_excess, cone_sizes
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import Matrix, selection
 from dantzig_lab.core.program import Point, Program
@@ -23,6 +23,7 @@ from .lone_columns import WithoutLoneColumns
 from .lone_rows import WithoutLoneRows
 from .split_pairs import WithoutSplitPairs
 
+NEAR_TIP = 1e-9  # a cone that is missed by more than this share of its size has its head raised
 STEPS = (
     WithoutSplitPairs,
     WithoutEnvelopes,
@@ -58,7 +59,8 @@ class AsSeparable(Reduction):
     def postsolve(self, x: Array, multipliers: Array) -> Point:
         if self._coned.size:  # near a cone's tip, a rounding error can be all of its size
             x = x.copy()
-            x[self._whole.cone_heads] += np.maximum(cone_excess(self._whole, x), 0)
+            excess = cone_excess(self._whole, x)
+            x[self._whole.cone_heads] += np.where(excess > NEAR_TIP * cone_sizes(self._whole, x), excess, 0.0)
         return Point(x, multipliers[: self._whole.shape[0]])
 
 

@@ -29,7 +29,7 @@ MOST_FACTORISED = 4000  # free coefficients
 class _Pieces(NamedTuple):
     """For the coefficients that may move: the ends of the piece that each is on, and the objective's fall along it."""
 
-    index: Array
+    members: Array
     lower: Array
     upper: Array
     pull: Array
@@ -46,7 +46,7 @@ def _pieces(f: PiecewiseQuadratic, beta: Array, excess: Array, index: Array) -> 
 
 def _by_cholesky(work: WorkingGram, pieces: _Pieces, before: Array) -> tuple[Array, Array]:
     """Newton's step, and the same with each coefficient that leaves its piece held at the end of it."""
-    gram = work.block(pieces.index, pieces.index)
+    gram = work.block(pieces.members, pieces.members)
     np.fill_diagonal(gram, gram.diagonal() + pieces.ridge)
     factor, kept = independent_factor(gram)
     lower, upper = (pieces.lower - before)[kept], (pieces.upper - before)[kept]
@@ -67,7 +67,7 @@ def _by_cholesky(work: WorkingGram, pieces: _Pieces, before: Array) -> tuple[Arr
 
 
 def _by_conjugate_gradients(problem: Problem, pieces: _Pieces, goal: float) -> Array | None:
-    chosen = problem.design.with_columns(pieces.index)
+    chosen = problem.design.with_columns(pieces.members)
     weights = 1 / (1 / chosen.preconditioner + pieces.ridge)
     return matrix_free.conjugate_gradients(chosen, pieces.pull, weights, goal, pieces.ridge)
 
@@ -86,32 +86,34 @@ def _to_first_corner(pieces: _Pieces, before: Array, step: Array) -> Array:
 
 
 class _Descent:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, start: Start | None) -> None:
         self.problem = problem
         self.penalty: PiecewiseQuadratic = problem.params["penalty"]
         f = self.penalty
         self.beta = np.where(f.has_kink, f.kink, np.clip(0.0, f.lower, f.upper))
+        if start is not None and start.primal is not None:
+            self.beta = np.clip(start.primal, f.lower, f.upper)
         self.r = problem.residual(self.beta) if self.beta.any() else problem.y
         self.work = None if matrix_free.suits(problem.design) else WorkingGram(problem)
         self.batch = FIRST_BATCH if self.work is not None else matrix_free.FIRST_BATCH
 
     def _take(self, pieces: _Pieces, step: Array) -> bool:
         """Returns whether the step lowers the objective, and so was taken."""
-        before = self.beta[pieces.index]
+        before = self.beta[pieces.members]
         after = _within(pieces, before, step)
         step = after - before
         if self.work is None:
-            change = self.problem.design.with_columns(pieces.index).times(step)
+            change = self.problem.design.with_columns(pieces.members).times(step)
         else:
-            change = self.work.image(pieces.index, step)
+            change = self.work.image(pieces.members, step)
         if not scalar(pieces.pull - pieces.ridge * step / 2, step) > scalar(change, change) / 2:
             return False
-        self.beta[pieces.index] = after
+        self.beta[pieces.members] = after
         self.r = self.r - change
         return True
 
     def step(self, pieces: _Pieces, goal: float) -> bool:
-        before = self.beta[pieces.index]
+        before = self.beta[pieces.members]
         if self.work is None:
             if (newton := _by_conjugate_gradients(self.problem, pieces, goal)) is not None:
                 return any(self._take(pieces, newton / 2**k) for k in range(matrix_free.MOST_HALVINGS))
@@ -123,7 +125,7 @@ class _Descent:
 
 
 def solve_penalised(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
-    descent = _Descent(problem)
+    descent = _Descent(problem, start)
     f, beta = descent.penalty, descent.beta
     for _ in range(MOST_STEPS):
         correlation = problem.design.correlate(descent.r)
@@ -145,7 +147,7 @@ def solve_penalised(problem: Problem, settings: Settings, start: Start | None = 
         settings.log(f"greedy: {len(entering)} of {len(violated)} enter, {len(free)} free")
         roughness = matrix_free.ROUGH if entering.size else matrix_free.ROUGH**4
         if peak(pieces.pull) > slack and descent.step(pieces, max(roughness * peak(pieces.pull), slack / 4)):
-            descent.batch = min(2 * descent.batch + 1, max(FIRST_BATCH, 2 * len(pieces.index)))
+            descent.batch = min(2 * descent.batch + 1, max(FIRST_BATCH, 2 * len(pieces.members)))
         elif entering.size:
             descent.batch = len(entering) // 4
         else:

@@ -98,6 +98,9 @@ class Follower:
         inversions = 0
         self.status = Status.INACCURATE
         while self.pivots < most_pivots:
+            if limit := settings.limit():
+                self.status = limit
+                return
             room, before = len(self._ray), self.pivots
             log = _log(logged, room) if logged else NO_LOG
             most = min(logged or LOOP.most_at_once, int(MOST_WORK_AT_ONCE / (room * (size + room))) + 1)
@@ -113,9 +116,6 @@ class Follower:
             if outcome == kernel.INFEASIBLE:
                 is_dust = ((self.t - end) * self.data.delta <= DUST * self.data.row_tolerance).all()
                 self.status = Status.OPTIMAL if is_dust else Status.INFEASIBLE
-                return
-            if limit := settings.limit():
-                self.status = limit
                 return
             if inversions > MOST_INVERSIONS or not np.isfinite(self.state.s).all():
                 return
