@@ -52,14 +52,15 @@ if TYPE_CHECKING:
     from .runners.results import load_results
     from .teaching.duality import dual_model
     from .teaching.ranging import sensitivity
+    from .teaching.showing import show
     from .teaching.tracing import trace
 
 __all__ = [
     "CLIME", "CLIMECV", "BasisPursuitDenoising", "DantzigSelector", "DantzigSelectorCV", "Solution", "SparseRegressor",
     "SparseRegressorCV", "Status", "build", "cumsum", "debias", "diag", "diff", "dot", "dual_model", "extend",
     "formulation", "hstack", "huber", "load_results", "mat", "maximum", "mean", "minimum", "norm1", "norm2", "norm_inf",
-    "path", "pos", "quad_form", "reformulate", "sensitivity", "solve", "solve_model", "sorted_norm1", "sum_largest",
-    "sum_squares", "trace", "vec", "vstack",
+    "path", "pos", "quad_form", "reformulate", "sensitivity", "show", "solve", "solve_model", "sorted_norm1",
+    "sum_largest", "sum_squares", "trace", "vec", "vstack",
 ]  # fmt: skip
 _HOMES = {
     "algebra": (
@@ -84,6 +85,7 @@ _HOMES = {
     "runners.results": ("load_results",),
     "api.solving": ("build", "solve", "solve_model"),
     "api.specs": ("extend",),
+    "teaching.showing": ("show",),
     "teaching.tracing": ("trace",),
 }  # fmt: skip
 

@@ -18,6 +18,14 @@ from dantzig_lab.version import __version__
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
+DATA_FLAGS = [
+    "data", "lam", "lam_ratio", "center", "scale", "n", "p", "T", "seed", "target", "y_file", "x_name", "sheet",
+    "header", "decimal", "encoding", "drop_missing", "transpose", "missing", "keep_rows", "not_missing", "drop", "keep",
+    "categorical",
+]  # fmt: skip
+"""Those that give a model its X, y and λ."""
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_INPUT, f"error: {message} (see {self.prog} --help)\n")
@@ -77,7 +85,8 @@ def _add_changes(parser: argparse.ArgumentParser) -> None:
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", metavar="MODEL", help=MODEL)
+    add("model", metavar="MODEL", help=f"a Python script, an .lp or .mps file, {MODEL}")
+    add("dat", metavar="DATA.dat", nargs="?", type=Path, help="the data of the script's AbstractModel")
     _add_changes(parser)
     add("--data", type=Path, metavar="FILE", help="the data; without it, a random problem of the given size")
     add("-n", "--n", type=_count, help="observations")
@@ -146,6 +155,7 @@ def _add_show(parser: argparse.ArgumentParser) -> None:
     _add_model(parser)
     add = parser.add_argument
     add("--expanded", action="store_true", help="with each norm written out as variables and rows")
+    add("--numbers", action="store_true", help="with every row written out in numbers")
     add("--dual", action="store_true", help="print its dual")
     add("--latex", action="store_true", help="print a LaTeX document instead")
     add("--pattern", type=Path, metavar="FILE", help="draw the constraint matrix as .png, .svg or .pdf")
@@ -163,6 +173,7 @@ def _add_solve(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--solver", default="auto", help="a name from `dantzig-lab list`")
     add("--option", action="append", default=[], metavar="NAME=VALUE", help="one of the solver's options")
+    add("--all", action="store_true", help="print every value, however many there are")
     add("--sensitivity", action="store_true", help="print slacks, shadow prices, reduced costs and ranges")
 
 
@@ -171,6 +182,7 @@ def _add_trace(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="PAGE.html", help="the page to write")
     add("--solver", help="only this method: simplex, dense-barrier, greedy or ds-simplex")
+    add("--pivot-rule", choices=["dantzig", "bland"], help="how the simplex method chooses the entering variable")
     _add_force(parser)
 
 
@@ -178,6 +190,7 @@ def _add_lessons(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, default=Path("lessons"), metavar="DIR", help="the folder (default: lessons)"
     )
+    parser.add_argument("--student", action="store_true", help="leave out the answers and the outputs")
     _add_force(parser)
 
 

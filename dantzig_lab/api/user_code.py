@@ -52,11 +52,16 @@ class UserFile:
             place = f"{self.path}:{lines[-1]}" if lines else self.path
             raise UserCodeError(f"{place}: {type(error).__name__}: {' '.join(words.split())}") from None
 
-    def run(self) -> types.ModuleType:
+    def new_module(self) -> types.ModuleType:
+        """An empty one, for the file to be run in."""
         module = sys.modules[MODULE] = types.ModuleType(MODULE)
         module.__file__ = self.path
         if (folder := str(Path(self.path).parent)) not in sys.path:
             sys.path.append(folder)  # for the modules beside it
+        return module
+
+    def run(self) -> types.ModuleType:
+        module = self.new_module()
         with self.blamed():
             exec(compile(self.text, self.path, "exec"), vars(module))
         return module

@@ -1,6 +1,7 @@
 """What a solve returns."""
 
 import html
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -11,14 +12,40 @@ import numpy as np
 
 from .console import printable
 from .linalg.blas import Array
+from .listing import Listing, listing
 from .tables import Table
+from .text import WIDTH, one_line, wrapped
 
 # A coefficient counts as nonzero if its share of the fit, |βⱼ|·‖Xⱼ‖, is above this fraction of the largest.
 NONZERO = 1e-6
 MOST_PRINTED = 20
+MARGIN = 12  # for the names of the summary's lines
 
 
 class Status(StrEnum):
+    """How a solve ended. Each is also a string, such as "optimal".
+
+    Attributes
+    ----------
+    OPTIMAL
+        The gap and the violation, recomputed from the model, are within the tolerance.
+    INFEASIBLE, UNBOUNDED
+        There is no feasible point, or the objective improves for ever. `Solution.proof` says why.
+    INACCURATE
+        The solver stopped, and its point does not pass the check.
+    ITERATION_LIMIT, TIME_LIMIT
+        A limit that you set was reached. The solution has the last point.
+    ERROR
+        The solver failed.
+    UNSUPPORTED, UNAVAILABLE, MEMORY_LIMIT
+        These are only in a result folder's rows. The library raises an error in those cases.
+
+    Examples
+    --------
+    >>> dl.solve(np.eye(2), [3, 1], 2).status == dl.Status.OPTIMAL == "optimal"
+    True
+    """
+
     OPTIMAL = "optimal"
     INACCURATE = "inaccurate"
     ITERATION_LIMIT = "iteration_limit"
@@ -26,7 +53,6 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     ERROR = "error"
-    # Only in the runner's rows; the library raises in these cases.
     UNSUPPORTED = "unsupported"
     UNAVAILABLE = "unavailable"
     MEMORY_LIMIT = "memory_limit"
@@ -46,14 +72,40 @@ def support_of(beta: Array, norms: Any = 1.0) -> Array:
     return np.flatnonzero(is_nonzero.any(axis=1) if beta.ndim == 2 else is_nonzero)
 
 
-def listed(values: Mapping[str, float], pattern: str = "{name} = {value:.6g}") -> str:
-    shown = [pattern.format(name=name, value=value + 0.0) for name, value in islice(values.items(), MOST_PRINTED)]
+def listed(values: Mapping[str, float], pattern: str = "{name} = {value:.6g}", most: int | None = MOST_PRINTED) -> str:
+    shown = [pattern.format(name=name, value=value + 0.0) for name, value in islice(values.items(), most)]
     return ", ".join(shown) + (f" and {len(values) - len(shown)} more" if len(values) > len(shown) else "")
 
 
 @dataclass(eq=False, repr=False)
 class Solution:
-    """A point, and the certificate that was recomputed for it. With no point to show, the numbers are NaN."""
+    """A point, and the certificate that was recomputed for it. With no point to show, the numbers are NaN.
+
+    Attributes
+    ----------
+    status : Status
+        Read it first.
+    beta : array of shape (p,) or (p, k)
+        The coefficients. `coefficients` has them with their names, and `support` lists those that are selected.
+    variables : dict
+        Every variable by name, as a float, a Series or a DataFrame.
+    objective, bound : float
+        The objective at the point, and a value that no feasible point can better.
+    gap, violation : float
+        The relative distance between those two, and the most by which a constraint is broken.
+    dual : array
+        The multipliers that prove the bound.
+    proof : str
+        For a model with no optimum, the reason in words. `conflict`, `farkas` and `ray` have it as data.
+    solver, message, iterations, timings
+        Which solver answered, in what words, and with how much work.
+
+    Examples
+    --------
+    >>> solution = dl.solve(np.eye(2), [3, 1], 2)
+    >>> solution.beta, solution.support
+    (array([1., 0.]), array([0]))
+    """
 
     beta: Array
     dual: Array
@@ -130,40 +182,49 @@ class Solution:
         """Every variable by name, with its labels: a float, a Series or a DataFrame."""
         return {name: table.as_pandas(name) for name, table in self.all_tables.items()}
 
-    def _variable_lines(self) -> dict[str, str]:
-        if 0 < len(self.values) <= MOST_PRINTED:
-            return {"variables": listed(self.values)}
-        tables = self.all_tables
-        hidden = {*self.shipped_variables, *(["beta"] if self.names or np.ndim(self.norms) else [])}
-        tables = {name: table for name, table in tables.items() if name not in hidden}
-        lines = {f"{name} ": table.summary(MOST_PRINTED) for name, table in islice(tables.items(), MOST_PRINTED)}
-        if len(tables) > MOST_PRINTED or any(text.endswith(" more") for text in lines.values()):
-            lines["to see all"] = "solution.variables"
-        return lines
+    def _printed_tables(self) -> dict[str, Table]:
+        tables = {name: table for name, table in self.all_tables.items() if name not in self.shipped_variables}
+        if self.beta.size and (self.names or np.ndim(self.norms)) and not np.isnan(self.objective):
+            selected = np.where(_is_nonzero(self.beta, self.norms), self.beta, 0.0)
+            others = {name: table for name, table in tables.items() if name != "beta"}
+            return {"beta": self._beta_table._replace(values=selected), **others}
+        return tables
 
-    def _summary(self) -> dict[str, str]:
+    def _report(self, most: int | None, to_see_all: str) -> tuple[dict[str, str], list[Listing], str]:
+        """The summary's lines, a table for each indexed variable, and a remark if any value is left out."""
+        tables = self._printed_tables()
+        scalars = {name: float(table.values) for name, table in tables.items() if not table.axes}
+        scalars = scalars if tables else self.values
+        indexed = [(name, table) for name, table in tables.items() if table.axes]
         lines = {"status": f"{self.status} ({self.message})", "model": f"{self.model} on {self.solver}"}
         if not np.isnan(self.objective):
             lines["objective"] = f"{self.objective:.9g}"
             lines["certificate"] = f"gap {self.gap:.1e}, violation {self.violation:.1e}"
             if self.beta.size:
                 lines["nonzeros"] = f"{self.nonzeros} of {self.beta.size}"
-            if self.names and self.beta.ndim == 2:
-                lines["selected"] = listed(dict.fromkeys((self.names[j] for j in self.support), 0.0), "{name}")
-            elif self.names:
-                lines["selected"] = listed({self.names[j]: self.beta[j] for j in self.support})
-            lines |= self._variable_lines()
+            lines["variables"] = listed(scalars, most=most)
         lines["proof"] = self.proof
         lines["work"] = f"{self.iterations} iterations, {self.timings.get('total', 0):.3g} s"
         lines["tried first"] = "; ".join(self.fallbacks)
-        return {name: text for name, text in lines.items() if text}
+        listings = [listing(name, table, most) for name, table in indexed[:most]]
+        is_cut = most is not None and (max(len(scalars), len(indexed)) > most or any(each.is_cut for each in listings))
+        remark = f"To see every value, use {to_see_all}." if is_cut else ""
+        return {name: text for name, text in lines.items() if text}, listings, remark
+
+    def text(self, most: int | None = MOST_PRINTED, to_see_all: str = "solution.variables") -> str:
+        """What `print` shows, with at most this many rows for each variable; or with all of them, for None."""
+        summary, listings, remark = self._report(most, to_see_all)
+        lines = []
+        for name, text in summary.items():
+            first, *rest = wrapped(re.split(r"(?<=[,;:])(?= )", one_line(text)), WIDTH - MARGIN)
+            lines += [name.ljust(MARGIN) + first, *(" " * MARGIN + line for line in rest)]
+        return "\n\n".join(filter(None, ["\n".join(lines), *(each.text() for each in listings), remark]))
 
     def __repr__(self) -> str:
-        return printable("\n".join(f"{name:<12}{text}" for name, text in self._summary().items()))
+        return printable(self.text())
 
     def _repr_html_(self) -> str:
-        rows = (
-            f"<tr><th>{html.escape(name)}</th><td>{html.escape(text)}</td></tr>"
-            for name, text in self._summary().items()
-        )
-        return f"<table>{''.join(rows)}</table>"
+        summary, listings, remark = self._report(MOST_PRINTED, "solution.variables")
+        rows = (f"<tr><th>{html.escape(name)}</th><td>{html.escape(text)}</td></tr>" for name, text in summary.items())
+        tables = "".join(each.html() for each in listings)
+        return f"<table>{''.join(rows)}</table>{tables}" + (f"<p>{remark}</p>" if remark else "")

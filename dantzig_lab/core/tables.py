@@ -4,8 +4,6 @@ from collections.abc import Hashable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .linalg.blas import Array
 
 
@@ -29,23 +27,9 @@ class Table(NamedTuple):
         """Under names such as x[bread]."""
         if not self.axes:
             return {name: float(self.values)}
-        keys = (",".join(map(_key_text, key)) for key in product(*self.axes))
+        keys = (",".join(map(key_text, key)) for key in product(*self.axes))
         return dict(zip((f"{name}[{key}]" for key in keys), self.values.reshape(-1).tolist(), strict=True))
 
-    def summary(self, most: int) -> str:
-        """A number; or the entries that are not zero, up to this many, and how many more there are."""
-        if not self.axes:
-            return f"{float(self.values) + 0.0:.6g}"
-        places = np.argwhere(self.values != 0) if self.values.size > most else np.argwhere(np.ones(self.values.shape))
-        shown = []
-        for place in places[:most]:
-            key = ",".join(_key_text(labels[k]) for labels, k in zip(self.axes, place, strict=True))
-            shown.append(f"[{key}] = {self.values[tuple(place)] + 0.0:.6g}")
-        if len(places) > most:
-            return f"{', '.join(shown)} and {len(places) - most} more"
-        rest = "" if len(places) == self.values.size else ", and the rest are 0" if shown else "all 0"
-        return ", ".join(shown) + rest
 
-
-def _key_text(key: Hashable) -> str:
+def key_text(key: Hashable) -> str:
     return ",".join(map(str, key)) if isinstance(key, tuple) else str(key)

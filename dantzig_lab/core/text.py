@@ -3,9 +3,11 @@
 import csv
 import io
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+WIDTH = 100  # of what is printed
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
@@ -20,6 +22,17 @@ LATEX_LETTERS = re.compile(r"[ -~À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿ]")
 
 def one_line(text: object) -> str:
     return CONTROL.sub(" ", str(text))
+
+
+def wrapped(pieces: Iterable[str], width: int) -> list[str]:
+    """Lines that break between the pieces, and within one only if it is too long by itself."""
+    lines: list[str] = []
+    for piece in pieces:
+        if lines and len(lines[-1]) + len(piece) <= width:
+            lines[-1] += piece
+        else:
+            lines += textwrap.wrap(piece.lstrip(), width, break_on_hyphens=False)
+    return lines
 
 
 def latex(text: object) -> str:

@@ -10,8 +10,27 @@ from dantzig_lab.core.pyomo_types import Model
 def dual_model(m: Model) -> Model:
     """The dual of an LP or a convex QP, which has the same optimum.
 
-    Its variables are named after m's constraints, and at an optimum they are the shadow prices in `m.dual`. Its
-    constraints are named after m's variables. A QP's dual also keeps the variables that are squared.
+    The dual of minimising cᵀx subject to Ax ≥ b and x ≥ 0 is maximising bᵀy subject to Aᵀy ≤ c and y ≥ 0.
+
+    Parameters
+    ----------
+    m : Pyomo model
+        With no cones and no integer variables.
+
+    Returns
+    -------
+    Pyomo model
+        Its variables are named after m's constraints, and at an optimum they are the shadow prices in `m.dual`. Its
+        constraints are named after m's variables. A QP's dual also keeps the variables that are squared.
+
+    Examples
+    --------
+    >>> m = pyo.ConcreteModel()
+    >>> m.x = pyo.Var(bounds=(0, None))
+    >>> m.cost = pyo.Objective(expr=3 * m.x)
+    >>> m.demand = pyo.Constraint(expr=2 * m.x >= 8)
+    >>> dl.solve_model(dl.dual_model(m)).variables
+    {'demand': 1.5}
     """
     compiled = compile_model(m)
     program = compiled.program
@@ -23,4 +42,6 @@ def dual_model(m: Model) -> Model:
     taken = {name for name, _ in labels}
     constraints = [(f"{name}_cost" if name in taken or name == "beta" else name, index) for name, index in columns]
     objective = f"dual_{label_of(compiled.objective)[0]}"
-    return as_pyomo(dual, labels, constraints, f"dual of {m.local_name}", objective, -compiled.sense)[0]
+    model = as_pyomo(dual, labels, constraints, f"dual of {m.local_name}", objective, -compiled.sense)[0]
+    object.__setattr__(model, "_primal", vars(m).get("_primal", m))  # `show` takes its sets and Params from there
+    return model

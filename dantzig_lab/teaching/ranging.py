@@ -1,6 +1,7 @@
 """`sensitivity`: prices, and how far the data may move before they change."""
 
 import html
+import textwrap
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,18 +9,26 @@ import numpy as np
 import pandas as pd
 
 from dantzig_lab.algebra.compiler import Compiled
+from dantzig_lab.core.certificates.kkt import certify_program
 from dantzig_lab.core.certificates.residuals import Residuals
 from dantzig_lab.core.console import printable
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.pyomo_types import Model
+from dantzig_lab.core.solution import Status
+from dantzig_lab.core.text import WIDTH
 from dantzig_lab.pipeline.capabilities import AUTO
+from dantzig_lab.pipeline.certify import Answer, certify
 from dantzig_lab.pipeline.load import load, load_point
-from dantzig_lab.pipeline.prepare import prepare_model
+from dantzig_lab.pipeline.points import LastAnswer
+from dantzig_lab.pipeline.prepare import Prepared, prepare_model
 from dantzig_lab.pipeline.run import run
 from dantzig_lab.presolve.scaling import Scaling
+from dantzig_lab.solvers.base import SolverResult
+from dantzig_lab.solvers.driver import CertifiedResult
 from dantzig_lab.solvers.driver.basis import TIGHT, Basis, optimal_basis
 
+MOST_ROWS = 200
 MANY_PRICES = (
     "The optimum is degenerate: more constraints and bounds are tight than are needed to fix it. So these prices and "
     "ranges are one of several sets, and a price may hold in one direction only."
@@ -42,17 +51,21 @@ class Sensitivity:
     """Whether the prices may be one of several sets."""
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
+    def text(self, with_every_row: bool = False) -> str:
+        most = None if with_every_row else MOST_ROWS
         frames = {"Constraints": self.constraints, "Variables": self.variables}
         tables = (
-            f"{title}\n{frame.to_string(float_format='{:.6g}'.format, na_rep='', max_rows=200)}"
+            f"{title}\n{frame.to_string(float_format='{:.6g}'.format, na_rep='', max_rows=most)}"
             for title, frame in frames.items()
             if len(frame)
         )
-        return printable("\n\n".join([*tables, *self.notes]))
+        return "\n\n".join([*tables, *(textwrap.fill(note, WIDTH) for note in self.notes)])
+
+    def __repr__(self) -> str:
+        return printable(self.text())
 
     def _repr_html_(self) -> str:
-        tables = (frame.to_html(na_rep="", max_rows=200) for frame in (self.constraints, self.variables))
+        tables = (frame.to_html(na_rep="", max_rows=MOST_ROWS) for frame in (self.constraints, self.variables))
         return "".join([*tables, *(f"<p>{html.escape(note)}</p>" for note in self.notes)])
 
 
@@ -137,19 +150,52 @@ def _has_many_prices(at: Residuals) -> bool:
     )
 
 
-def sensitivity(m: Model) -> Sensitivity:
-    """Solve an LP or a QP, load the answer, and give its prices in the model's own units and names.
+def _optimum(m: Model, prepared: Prepared) -> Answer:
+    """The model's last answer if it is still an optimum, so that of several optima it is the one described."""
+    compiled = prepared.matrices
+    settings = AUTO.settings(None)
+    if last := vars(m).get("_last_answer"):
+        point = last.within(compiled)
+        certificate = certify_program(compiled.structured, *point)
+        if certificate.passes(settings.required):
+            result = CertifiedResult(SolverResult(Status.OPTIMAL, "", *point), certificate)
+            return certify(prepared, result, AUTO.name, settings)
+    return run(prepared, AUTO, settings)
 
-    `dual` is the change in the optimum for each unit that a constraint's bound rises, and `reduced_cost` the same for
-    a variable's bound. Each range is for one number changed alone. A two-sided constraint's is for its nearer bound.
+
+def sensitivity(m: Model) -> Sensitivity:
+    """Solve an LP or a QP, load the answer, and say what each constraint is worth and how far the data may move.
+
+    Where there are several optima, it describes the one that `solve_model` last gave, or else a vertex next to it.
+
+    Parameters
+    ----------
+    m : Pyomo model
+        With no cones and no integer variables.
+
+    Returns
+    -------
+    Sensitivity
+        It has two DataFrames. In `constraints`, `dual` is the change in the optimum for each unit that the bound
+        rises; a two-sided constraint's is for its nearer bound. In `variables`, `reduced_cost` is the same for a
+        variable's bound. Each range is for one number changed alone, and a QP has none.
+
+    Examples
+    --------
+    >>> m = pyo.ConcreteModel()
+    >>> m.x = pyo.Var(bounds=(0, None))
+    >>> m.cost = pyo.Objective(expr=3 * m.x)
+    >>> m.demand = pyo.Constraint(expr=2 * m.x >= 8)
+    >>> float(dl.sensitivity(m).constraints.loc["demand", "dual"])
+    1.5
     """
-    prepared = replace(prepare_model(m), change="its own prices are wanted", may_relax=False)  # from its matrices
+    prepared = replace(prepare_model(m), change="its own multipliers are wanted", may_relax=False)  # from its matrices
     compiled = prepared.matrices
     program = compiled.program
     if program.cones or program.integers.size:
         what = "a cone" if program.cones else "integer variables, which have no prices"
         raise UnsupportedError(f"sensitivity takes an LP or a QP, and this model has {what}")
-    answer = run(prepared, AUTO, AUTO.settings(None))
+    answer = _optimum(m, prepared)
     load(answer)
     solution, point = answer.solution, answer.optimum
     if point is None:
@@ -161,6 +207,7 @@ def sensitivity(m: Model) -> Sensitivity:
     if basis is not None:
         point = basis.point
         load_point(compiled, *point)
+    object.__setattr__(m, "_last_answer", LastAnswer.of(compiled, point))
     at = Residuals(program, *point)
     degenerate = _has_many_prices(at) if basis is None else basis.is_degenerate
     notes = [MANY_PRICES] * degenerate + ([NO_RANGES] if basis is None else [MANY_OPTIMA] * basis.has_ties)

@@ -14,8 +14,7 @@ from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.pyomo_types import Model
 
 from ..files import refuse_overwrite, write_whole
-from .problems import problem_to_solve
-from .shared import ChosenModel
+from .subject import subject_of
 
 # Words that an LP or MPS reader takes for a section, a bound or the start of a number, and Pyomo's own names.
 RESERVED = re.compile(
@@ -85,8 +84,7 @@ def main(arguments: Namespace) -> int:
     if out.suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"--out must end in .lp or .mps, not {out.name!r}")
     refuse_overwrite([out], arguments.force)
-    chosen = ChosenModel(arguments)
-    compiled = chosen.compile(problem_to_solve(arguments, chosen))
+    compiled = subject_of(arguments).compiled
     A = compiled.program.A
     write_model(compiled.model, out)
     print(f"wrote {out}: {A.shape[0]} rows, {A.shape[1]} columns, {A.nnz} nonzeros")

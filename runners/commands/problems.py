@@ -13,6 +13,7 @@ from dantzig_lab.data.readers import ReadOptions, read_data
 from dantzig_lab.data.standardise import Standardised
 from dantzig_lab.teaching.notation import miniature
 
+from ..cli import DATA_FLAGS
 from ..config.data import Labels, data_specs
 from .shared import ChosenModel, read_options, refuse_flags
 
@@ -53,8 +54,7 @@ def _lam(arguments: Namespace, chosen: ChosenModel, problem: Problem, default: f
 
 def _takes_data(arguments: Namespace, chosen: ChosenModel) -> bool:
     if not chosen.spec.takes_data:
-        flags = ["data", "lam", "lam_ratio", "center", "scale", *SIZES, *READING]
-        refuse_flags(arguments, flags, "to a model with no X or y")
+        refuse_flags(arguments, DATA_FLAGS, "to a model with no X or y")
     return chosen.spec.takes_data
 
 

@@ -6,7 +6,7 @@ from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dantzig_lab.algebra.compiler import Compiled
 from dantzig_lab.core.errors import InputError, unknown
@@ -20,7 +20,11 @@ from ..config.file import checked, load_config, make_absolute
 from ..config.models import model_specs
 from ..config.schema import Config, ModelEntry
 from ..config.user_model import ModelSpec
-from ..config.yaml_file import YamlFile, parse_value
+from ..config.yaml_file import YamlFile
+from ..model_files.script import Script
+from .flags import named_values, refuse_flags
+
+__all__ = ["ChosenModel", "model_spec", "named_values", "read_options", "refuse_flags"]
 
 if TYPE_CHECKING:
     from dantzig_lab.data.readers import ReadOptions
@@ -30,22 +34,6 @@ def read_options(arguments: Namespace) -> "ReadOptions":
     from dantzig_lab.data.readers import ReadOptions
 
     return ReadOptions(**{each.name: getattr(arguments, each.name) for each in fields(ReadOptions)})
-
-
-def refuse_flags(arguments: Namespace, names: list[str], reason: str) -> None:
-    for name in names:
-        if (value := getattr(arguments, name, None)) is not None and value is not False and value != []:
-            raise InputError(f"--{name.replace('_', '-')} does not apply {reason}")
-
-
-def named_values(pairs: list[str], flag: str) -> dict[str, Any]:
-    params = {}
-    for given in pairs:
-        name, equals, value = given.partition("=")
-        if not equals:
-            raise InputError(f"{flag} takes NAME=VALUE, not {given!r}")
-        params[name] = parse_value(value)
-    return params
 
 
 class ChosenModel:
@@ -82,7 +70,9 @@ class ChosenModel:
             return checked(ModelEntry, self._source)
         file, _, function = text.rpartition(":")
         if function.endswith(".py"):
-            raise InputError(f"name the function too: {text}:FUNCTION")
+            file, function = text, Script(Path(text)).function_of_data() or ""
+            if not function:
+                raise InputError(f"name the function too: {text}:FUNCTION")
         return ModelEntry(file=Path(file), function=function) if file else ModelEntry(name=find_formulation(text).name)
 
     def _from_yaml(self, path: Path, name: str | None) -> ModelEntry:

@@ -1,5 +1,6 @@
 """`dantzig-lab show`."""
 
+import textwrap
 from argparse import Namespace
 from pathlib import Path
 
@@ -10,25 +11,17 @@ from dantzig_lab.algebra.compiler import Compiled, compile_model
 from dantzig_lab.algebra.transforms.plain import reformulate
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.problem import Problem
-from dantzig_lab.core.text import aligned, latex, one_line
+from dantzig_lab.core.text import WIDTH, aligned, one_line
 from dantzig_lab.pipeline.capabilities import AUTO
 from dantzig_lab.pipeline.plan import plan
 from dantzig_lab.pipeline.prepare import prepare_model
 from dantzig_lab.teaching.duality import dual_model
-from dantzig_lab.teaching.notation import PLAIN, Algebra, Line, miniature, statement
+from dantzig_lab.teaching.notation import PLAIN, Algebra, miniature, stated
 
 from ..files import refuse_overwrite, write_whole
-from .problems import problem_to_show
-from .shared import ChosenModel
+from .subject import subject_of
 
 PIXELS = 600  # of the pattern's longer side, at most
-
-
-def _document(name: str, lines: list[Line], size: str) -> str:
-    rows = (rf"  &\text{{{lead}}} && {formula} && \text{{{latex(remark)}}}" for lead, formula, remark in lines)
-    body = [r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}", latex(size)]
-    head = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\begin{document}", rf"\section*{{{latex(name)}}}"]
-    return "\n".join([*head, *body, r"\end{document}"])
 
 
 def _draw(algebra: Algebra, title: str, path: Path) -> None:
@@ -72,32 +65,41 @@ def _plan(compiled: Compiled) -> str:
         return one_line(f"auto has no solver for it: {error}")
 
 
+def _folded(text: str) -> str:
+    return "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="    ") for line in text.split("\n"))
+
+
 def main(arguments: Namespace) -> int:
     if arguments.pattern:
         if arguments.pattern.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise InputError(f"--pattern must end in .png, .svg or .pdf, not {arguments.pattern.name!r}")
         refuse_overwrite([arguments.pattern], arguments.force)
-    chosen = ChosenModel(arguments)
-    spec, problem = chosen.spec, problem_to_show(arguments, chosen)
-    compiled, title, parameter = chosen.compile(problem), spec.label, spec.form.parameter_name
+    subject = subject_of(arguments, is_to_show=True)
+    compiled = subject.compiled
+    problem = subject.problem
+    title = subject.label
     if arguments.dual:
-        compiled, title = compile_model(dual_model(compiled.model)), f"The dual of {title}"
+        compiled = compile_model(dual_model(compiled.model))
+        title = f"The dual of {title}"
     is_expanded = not compiled.is_plain and (arguments.expanded or arguments.pattern)
     expanded = compile_model(reformulate(compiled.model)) if is_expanded else compiled
-    algebra = Algebra(expanded, problem or miniature(1, 1), PLAIN, parameter or "λ")
-    lines = statement(expanded if arguments.expanded else compiled, problem, parameter, arguments.latex)
+    statement = stated(expanded if arguments.expanded else compiled, problem, subject.parameter_name, arguments.numbers)
     size = _size(compiled, problem)
+
+    def algebra() -> Algebra:
+        return Algebra(expanded, problem or miniature(1, 1), PLAIN, subject.parameter_name or "λ")
+
     if arguments.pattern:
         if not expanded.program.A.nnz:
-            raise InputError(f"{spec.label} has no constraint matrix to draw")
-        _draw(algebra, f"{title}. {size}", arguments.pattern)
+            raise InputError(f"{subject.label} has no constraint matrix to draw")
+        _draw(algebra(), f"{title}. {size}", arguments.pattern)
     if arguments.latex:
-        print(_document(title, lines, size))
+        print(statement.document(title, size))
         return 0
-    print(one_line(title), aligned(lines, left=3), size, sep="\n\n")
-    print(f"\n{_plan(compiled)}")
+    print(one_line(title), statement.text("--numbers"), size, _folded(_plan(compiled)), sep="\n\n")
     if problem and (arguments.expanded or compiled.is_plain):
-        print(f"\n{aligned(algebra.blocks())}")
-    for source in () if arguments.dual or arguments.expanded else spec.sources():
-        print(f"\n{'─' * 30} source {'─' * 30}\n{source.rstrip()}")
+        print(f"\n{aligned(algebra().blocks())}")
+    if not (arguments.dual or arguments.expanded):
+        for source in subject.sources():
+            print(f"\n{'─' * 30} source {'─' * 30}\n{source.rstrip()}")
     return 0

@@ -1,5 +1,8 @@
 """Sensitivity, duals and traces."""
 
+import json
+import re
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -118,6 +121,71 @@ def test_a_traced_method_reaches_the_planted_verdict(seed):
         )
 
 
+def beale(standard_form):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(1, 8), bounds=(0, None))
+    x = m.x
+    m.cost = pyo.Objective(expr=-0.75 * x[4] + 20 * x[5] - 0.5 * x[6] + 6 * x[7])
+    rows = {1: 0.25 * x[4] - 8 * x[5] - x[6] + 9 * x[7], 2: 0.5 * x[4] - 12 * x[5] - 0.5 * x[6] + 3 * x[7], 3: x[6] - 1}
+    m.row = pyo.Constraint(list(rows), rule=lambda m, i: x[i] + rows[i] == 0 if standard_form else rows[i] <= 0)
+    return m
+
+
+@pytest.mark.parametrize("standard_form", [False, True])
+def test_beales_example_cycles_under_dantzigs_rule_and_no_rule_changes_in_silence(standard_form):
+    cycling, safe, default = (dl.trace(beale(standard_form), "simplex", rule) for rule in ("dantzig", "bland", None))
+    assert (len(cycling.frame), set(cycling.frame["objective"])) == (7, {0})
+    assert cycling.tableaus[6].rows == cycling.tableaus[0].rows
+    assert "Step 6 has the basis of step 0" in cycling.notes[0]
+    assert '"verdict": "not certified' in cycling.page
+    assert (safe.notes, set(safe.frame["rule"])) == ((), {"bland"})
+    assert default.frame["rule"].tolist()[5:7] == ["dantzig", "bland"]
+    assert "takes Bland's rule" in str(default)
+    assert [each.tableaus[-1].frame["value"]["objective"] for each in (safe, default)] == ["-5/4"] * 2
+
+
+def test_the_last_tableau_is_the_textbooks():
+    """Hillier and Lieberman's Wyndor Glass, with the objective row's sign reversed."""
+    assert dl.trace(bakery(), "simplex").tableaus[-1].rows == [
+        ["slack of flour", "0", "0", "1", "1/3", "-1/3", "2", ""],
+        ["cake", "0", "1", "0", "1/2", "0", "6", ""],
+        ["bread", "1", "0", "0", "-1/3", "1/3", "2", ""],
+        ["objective", "0", "0", "0", "-3/2", "-1", "36", ""],
+    ]
+
+
+def test_phase_one_is_shown_and_data_that_are_no_fractions_get_decimals():
+    m = bakery()
+    m.order = pyo.Constraint(expr=m.bread + m.cake == 5)
+    found = dl.trace(m, "simplex")
+    first = found.tableaus[0].frame
+    assert (first["value"]["artificial of order"], first["value"]["violations"]) == ("5", "5")
+    assert "artificial of order" not in found.tableaus[-1].header
+    assert (found.frame["phase"].iloc[[0, -1]].tolist(), "phase two begins" in found.page) == ([1, 2], True)
+    m.oven.set_value(np.pi * m.bread + 2 * m.cake <= 18)
+    assert dl.trace(m, "simplex").tableaus[0].frame["bread"]["slack of oven"] == "3.1416"
+    for solver, rule, words in (
+        ("simplex", "blend", "did you mean 'bland'"),
+        ("dense-barrier", "bland", "for simplex"),
+    ):
+        with pytest.raises(ValueError, match=words):
+            dl.trace(m, solver, pivot_rule=rule)
+
+
+def test_the_barrier_method_stays_inside_and_the_path_drawn_is_central():
+    found = dl.trace(bakery(), "dense-barrier")
+    A, b = np.array([[1, 0], [0, 2], [3, 2], [-1, 0], [0, -1]]), np.array([4, 12, 18, 0, 0])
+    assert (found.frame[["bread", "cake"]].to_numpy() @ A.T < b).all()
+    path = json.loads(re.search('"centralPath": (.*?]])', found.page)[1])
+    for point in path[:25]:  # the barrier's gradient is parallel to the objective's
+        gradient = A.T @ (1 / (b - A @ point))
+        assert gradient[0] / gradient[1] == pytest.approx(3 / 5, rel=1e-4)
+    assert path[-1] == pytest.approx([2, 6], abs=1e-3)
+    m = bakery()
+    m.flat = pyo.Constraint(expr=m.cake >= 6)
+    assert "no central path" in dl.trace(m, "dense-barrier").notes[0]
+
+
 def test_a_regressions_steps_are_the_solvers_own(small):
     X, y, lam = small
     frame = dl.trace(dl.build("ds2", *small)).frame
@@ -136,7 +204,8 @@ def test_the_page_steps_in_a_browser_and_names_stay_text(tmp_path):
     probe = """
     const seen = [], at = id => document.getElementById(id), look = () => seen.push(at("count").textContent);
     at("next").click(); look();
-    seen.push(document.querySelector(".enters td").textContent, document.querySelector(".leaves td").textContent);
+    seen.push(...["th.enters", ".leaves td", ".pivot"].map(each => document.querySelector(each).textContent));
+    seen.push(at("central-path").points.length > 20);
     document.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight"})); look();
     at("slider").value = 0; at("slider").dispatchEvent(new Event("input")); look();
     seen.push(document.querySelectorAll("b").length, at("picture").textContent.includes("<b>x"));
@@ -144,7 +213,7 @@ def test_the_page_steps_in_a_browser_and_names_stay_text(tmp_path):
     """
     page = dl.trace(m).page
     assert in_browser(page, probe, tmp_path).split("|") == [
-        "Step 1 of 2; objective 30", "bread (enters)", "slack of oven (leaves)", "Step 2 of 2; objective 36",
+        "Step 1 of 2; objective 30", "bread", "slack of oven", "3", "true", "Step 2 of 2; objective 36",
         "Step 0 of 2; objective 0", "0", "true",
     ]  # fmt: skip
     assert "src=" not in page

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 from dantzig_lab.algebra.canonical.affine import Refusal
 from dantzig_lab.algebra.expressions.operands import members_of
@@ -33,9 +34,28 @@ def reading(what: str, component: Any) -> Iterator[None]:
         raise UnsupportedError(f"{what} {component.name} {refusal}") from None
 
 
+def _holds_relation(value: Any) -> RelationalExpression | None:
+    parts = value if isinstance(value, list | tuple) else [value]
+    return next((part for part in parts[:2] if isinstance(part, RelationalExpression)), None)
+
+
+def _refuse_bare_relations(model: Any) -> None:
+    """Pyomo keeps `m.c = m.x <= 1` as an ordinary attribute, which no solver would see."""
+    for block in model.block_data_objects(active=True):
+        for name, value in vars(block).items():
+            if name.startswith("_") or (relation := _holds_relation(value)) is None:
+                continue
+            if not any(each.expr is relation for each in model.component_data_objects(pyo.Constraint)):
+                raise UnsupportedError(
+                    f"{name} is a bare comparison, which is no part of the model; "
+                    f"write m.{name} = pyo.Constraint(expr=...)"
+                )
+
+
 def refuse_other_components(model: Any) -> None:
     if not model.is_constructed():
         raise UnsupportedError(f"model {model.name} is abstract; call create_instance() first")
+    _refuse_bare_relations(model)
     for component in model.component_objects(active=True):
         if component.ctype.__name__ == "ContinuousSet":  # pyomo.dae, which is slow to import
             if not component.get_discretization_info():
@@ -49,7 +69,7 @@ def refuse_other_components(model: Any) -> None:
 def only_objective(model: Any) -> Any:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
-        found = ", ".join(objective.name for objective in objectives) or "none"
+        found = ", ".join(objective.name for objective in objectives) or "none; write m.goal = pyo.Objective(expr=...)"
         raise UnsupportedError(f"a model needs exactly one active objective, and this has: {found}")
     return objectives[0]
 

@@ -16,13 +16,15 @@ from dantzig_lab.core.linalg.matrix import identity
 from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.separable import scatter
 from dantzig_lab.presolve.scaling import Scaling
-from dantzig_lab.solvers.base import DEFAULT_TOL, Settings, Start
+from dantzig_lab.solvers.base import DEFAULT_TOL, Settings, SolverResult, Start
 from dantzig_lab.solvers.external.highs import AT_UPPER, BASIC, solve_with
 
 from .polish import tidied
 
 TIGHT = 1e-9  # a slack or a price below this share of its terms is zero
 PIVOT = 1e-11  # a smaller rate is rounding error
+SAME = 1e-7  # two points that differ by less, in scaled units, are one vertex
+PRIMAL_METHOD = {"simplex_strategy": 4}  # in HiGHS's numbering
 AT_ONCE = 200  # right-hand sides
 
 
@@ -111,10 +113,29 @@ class Basis:
         return (scaling.program.c[columns] + steps) / (scaling.column * scaling.column_cost)[columns]
 
 
+def _basis_on_face(program: Program, x: Array) -> Start:
+    """A basis whose vertex has every bound tight that x has: the optimum for costs that press against them."""
+    values = np.r_[x, program.A @ x]
+    near = TIGHT * np.maximum(np.abs(values), 1)
+    at_lower = values - np.r_[program.lower, program.row_lower] <= near
+    at_upper = np.r_[program.upper, program.row_upper] - values <= near
+    pressure = 1.0 * at_lower - at_upper
+    costs = pressure[: len(x)] + program.A.T @ pressure[len(x) :]
+    return Start(basis=solve_with("simplex", program.with_objective(costs, program.Q, 0.0), Settings()).basis)
+
+
+def _searches(program: Program, point: Point) -> Iterator[SolverResult]:
+    """The first keeps x if x is a vertex, since the primal method leaves an optimum only by steps of no length."""
+    near = solve_with("simplex", program, Settings(), Start(*point))
+    if near.primal is None or not np.allclose(near.primal, point.x, rtol=SAME, atol=SAME):
+        yield solve_with("simplex", program, Settings(own=PRIMAL_METHOD), _basis_on_face(program, point.x))
+    yield near
+    yield solve_with("simplex", program, Settings())
+
+
 def optimal_basis(scaling: Scaling, program: Program, point: Point) -> Basis:
     """The simplex method goes from an optimum to a vertex, which is certified in its turn."""
-    for start in (Start(*scaling.apply(*point)), None):
-        found = solve_with("simplex", scaling.program, Settings(), start)
+    for found in _searches(scaling.program, scaling.apply(*point)):
         if found.basis is not None and found.primal is not None and found.dual is not None:
             vertex = tidied(scaling, program, scaling.postsolve(found.primal, found.dual))
             if certify_program(program, *vertex).passes(DEFAULT_TOL):

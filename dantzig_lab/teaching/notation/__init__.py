@@ -1,6 +1,7 @@
 """Printing a model as mathematics."""
 
 from .matrices import LATEX, PLAIN, Algebra
-from .statement import Line, miniature, statement
+from .page import Statement
+from .statement import Line, miniature, stated, statement
 
-__all__ = ["LATEX", "PLAIN", "Algebra", "Line", "miniature", "statement"]
+__all__ = ["LATEX", "PLAIN", "Algebra", "Line", "Statement", "miniature", "stated", "statement"]

@@ -1,20 +1,31 @@
-"""A model in words and symbols: as matrix algebra where it is linear in X, and otherwise as it was written."""
+"""A model's objective, constraints and bounds, each in the plainest form that is true of it.
 
-from itertools import groupby
+That is matrix algebra where it is linear in X, Σ and ∀ where it is indexed, and otherwise the text as it was written.
+"""
+
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from dantzig_lab.algebra.compiler import Compiled
 from dantzig_lab.core.problem import Problem
-from dantzig_lab.core.text import latex
 from dantzig_lab.data.generators import generate
 
 from .expressions import as_written
+from .formula import Formula
+from .indexed import Indexed
 from .matrices import LATEX, PLAIN, Algebra
+from .numbers import Numbers, bounds_of, member_name
+from .page import Entry, Statement
+from .symbols import Math, joined, name, signs
+from .typeset import in_pieces
 
 MOST_ENTRIES = 2_000_000  # of a matrix that is written out to be recognised
+MOST_INDEXED = 200_000  # and of one in which patterns are sought
 MOST_MEMBERS = 12  # of an indexed component that is printed one by one
+MOST_COMPONENTS = 100  # constraints, and as many variables
 Line = tuple[str, str, str]
 """The lead words, the formula, and the component's name."""
 
@@ -26,69 +37,138 @@ def miniature(n: int, p: int, names: Any = None) -> Problem:
     return problem.at(problem.lam_max / np.pi)
 
 
-def _by_component(members: list[Any]) -> list[list[Any]]:
-    return [list(run) for _, run in groupby(members, lambda member: id(member.parent_component()))]
+def _by_component(members: list[Any]) -> list[list[int]]:
+    places = defaultdict(list)
+    for k, member in enumerate(members):
+        places[id(member.parent_component())].append(k)
+    return list(places.values())
 
 
-def _range(variable: Any, name: str) -> str:
-    lower, upper = variable.bounds
-    if variable.is_binary():
-        return f"{name} is 0 or 1"
-    if upper is None:
-        text = "" if lower is None else f"{name} >= {lower:.6g}"
-    else:
-        text = ("" if lower is None else f"{lower:.6g} <= ") + f"{name} <= {upper:.6g}"
-    return f"{text or name}, a whole number" if variable.is_integer() else text
+class _Writer:
+    def __init__(self, compiled: Compiled, problem: Problem | None, parameter: str | None, in_numbers: bool) -> None:
+        self.compiled = compiled
+        self.problem = problem
+        self.in_numbers = in_numbers
+        self.is_cut = False
+        matrix = compiled.structured.matrix
+        has_entries = all(block.design.has_entries for block in matrix.blocks)
+        is_explicit = has_entries and matrix.nnz <= MOST_ENTRIES
+        self.numbers = Numbers(compiled) if is_explicit else None
+        self.algebras: list[Algebra] = []
+        self.indexed = None
+        if problem and is_explicit and not in_numbers:
+            self.algebras = [Algebra(compiled, problem, each, parameter or "λ") for each in (PLAIN, LATEX)]
+        elif is_explicit and matrix.nnz <= MOST_INDEXED and not in_numbers:
+            self.indexed = Indexed(compiled)
+        with_atoms = [*(each.owner for each in compiled.added), *(compiled.constraints[k] for k in compiled.mirrored)]
+        with_atoms += [compiled.constraints[k] for k in compiled.rooted]
+        self._curved = {id(owner.parent_component()) for owner in with_atoms}
+
+    def _is_from_rows(self, member: Any) -> bool:
+        """Whether its compiled rows say what it says. If it came as text, that is shown unless numbers are wanted."""
+        component = member.parent_component()
+        return id(component) not in self._curved and (self.in_numbers or not hasattr(component, "written_as"))
+
+    def _as_written(self, member: Any) -> Formula:
+        return Formula(in_pieces(as_written(member, self.problem)))
+
+    def _in_algebra(self, method: str, *arguments: str) -> list[Formula]:
+        math = Math(*(getattr(algebra, method)(*arguments) for algebra in self.algebras))
+        return [Formula([math])] if math else []
+
+    def _first(self, items: list[Any], most: int) -> tuple[list[Any], list[Entry]]:
+        """Those that are shown, and a line for the rest."""
+        if self.in_numbers or len(items) <= most:
+            return items, []
+        self.is_cut = True
+        return items[:most], [Entry(Formula([signs("…")]), f"{len(items) - most:,} more")]
+
+    def objective(self) -> Entry:
+        objective = self.compiled.objective
+        formula = None
+        if self._is_from_rows(objective):
+            if self.algebras and self.algebras[0].can_state_objective:
+                (formula,) = self._in_algebra("objective")
+            elif self.indexed:
+                formula = self.indexed.objective()
+            elif self.in_numbers and self.numbers:
+                formula = self.numbers.objective()
+        return Entry(formula or self._as_written(objective), objective.name)
+
+    def _one_row(self, row: int) -> Entry:
+        member = self.compiled.constraints[row]
+        found = None
+        if self._is_from_rows(member) and self.indexed:
+            found = next(iter(self.indexed.constraint([row], is_indexed=False) or ()), None)
+        if self._is_from_rows(member) and self.numbers and found is None:
+            found = self.numbers.row(row)
+        return Entry(found or self._as_written(member), member.name)
+
+    def _constraint(self, rows: list[int]) -> list[Entry]:
+        first = self.compiled.constraints[rows[0]]
+        component = first.parent_component()
+        formulas = None
+        if not self._is_from_rows(first):
+            formulas = [self._as_written(first)] if hasattr(component, "written_as") else None
+        elif self.algebras:
+            formulas = self._in_algebra("constraint", component.name)
+        elif self.indexed and component.is_indexed() and not isinstance(component, pyo.ConstraintList):
+            formulas = self.indexed.constraint(rows, is_indexed=True)
+        if formulas is not None:
+            return [Entry(formula, component.name) for formula in formulas]
+        shown, rest = self._first(rows, MOST_MEMBERS)
+        return [*map(self._one_row, shown), *rest]
+
+    def _bounds(self, members: list[Any]) -> list[Entry]:
+        component = members[0].parent_component()
+        is_continuous = all(each.is_continuous() for each in members)
+        formulas = None
+        if self.algebras and is_continuous:
+            formulas = self._in_algebra("bounds", component.name)
+        elif self.indexed:
+            formulas = self.indexed.bounds(members)
+        elif len({(each.bounds, each.is_integer()) for each in members}) == 1 and not self.in_numbers:
+            formulas = bounds_of(members[0], name(component.name))
+        rest: list[Entry] = []
+        if formulas is None:
+            formulas, rest = self._first(
+                [f for each in members for f in bounds_of(each, member_name(each))], MOST_MEMBERS
+            )
+        return [*(Entry(formula, "bounds") for formula in formulas), *rest]
+
+    def conditions(self) -> list[Entry]:
+        constraints, more_constraints = self._first(_by_component(self.compiled.constraints), MOST_COMPONENTS)
+        variables, more_variables = self._first(_by_component(self.compiled.variables), MOST_COMPONENTS)
+        entries = [entry for rows in constraints for entry in self._constraint(rows)] + more_constraints
+        for places in variables:
+            entries += self._bounds([self.compiled.variables[k] for k in places])
+        return entries + more_variables
 
 
-def _ranges(members: list[Any]) -> list[str]:
-    if len({(each.bounds, each.is_integer()) for each in members}) == 1:
-        return [_range(members[0], members[0].parent_component().name)]
-    return [_range(each, each.name) for each in members[:MOST_MEMBERS]] + ["…"] * (len(members) > MOST_MEMBERS)
-
-
-def _rows(members: list[Any], problem: Problem | None) -> list[tuple[str, str]]:
-    component = members[0].parent_component()
-    if hasattr(component, "written_as"):
-        return [(component.written_as, component.name)]
-    if len(members) > MOST_MEMBERS:
-        return [(as_written(members[0], problem), f"{members[0].name}, and {len(members) - 1} more like it")]
-    return [(as_written(each, problem), each.name) for each in members]
+def stated(
+    compiled: Compiled, problem: Problem | None, parameter: str | None = None, in_numbers: bool = False
+) -> Statement:
+    writer = _Writer(compiled, problem, parameter, in_numbers)
+    objective = writer.objective()
+    conditions = writer.conditions()
+    indexed = writer.indexed
+    remarks = list(indexed.remarks) if indexed else []
+    if indexed and indexed.unnamed:
+        verb = "stands" if len(indexed.unnamed) == 1 else "stand"
+        remarks.append(f"{', '.join(indexed.unnamed)} {verb} for numbers that have no name in the model.")
+    has_more = writer.is_cut or bool(indexed and indexed.unnamed)
+    formulas = [entry.formula for entry in (objective, *conditions)]
+    text = joined((math for each in formulas for math in (*each.pieces, each.scope)), " ").text
+    sets = indexed.sets.definitions(text) if indexed else []
+    return Statement(compiled.sense, objective, conditions, sets, remarks, has_more)
 
 
 def statement(
     compiled: Compiled, problem: Problem | None, parameter: str | None = None, in_latex: bool = False
 ) -> list[Line]:
-    """The objective, the constraints and the bounds."""
-    matrix, algebra = compiled.structured.matrix, None
-    if problem and matrix.nnz <= MOST_ENTRIES and all(block.design.has_entries for block in matrix.blocks):
-        algebra = Algebra(compiled, problem, LATEX if in_latex else PLAIN, parameter or "λ")
-    with_atoms = [*(each.owner for each in compiled.added), *(compiled.constraints[k] for k in compiled.mirrored)]
-    curved = {id(owner.parent_component()) for owner in with_atoms}
-
-    def is_algebra(member: Any) -> bool:
-        component = member.parent_component()
-        return id(component) not in curved and not hasattr(component, "written_as")
-
-    def text(written: str) -> str:
-        return rf"\texttt{{{latex(written)}}}" if in_latex else written
-
-    objective = compiled.objective
-    if algebra and is_algebra(objective) and algebra.can_state_objective:
-        goal = algebra.objective()
-    else:
-        goal = text(as_written(objective, problem))
-    found = []
-    for members in _by_component(compiled.constraints):
-        if algebra and is_algebra(members[0]):
-            found.append((algebra.constraint(name := members[0].parent_component().name), name))
-        else:
-            found += [(text(formula), name) for formula, name in _rows(members, problem)]
-    for members in _by_component(compiled.variables):
-        if algebra and all(each.is_continuous() for each in members):
-            found.append((algebra.bounds(members[0].parent_component().name), "bounds"))
-        else:
-            found += [(text(formula), "bounds") for formula in _ranges(members) if formula]
-    lines = [("minimise" if compiled.sense == 1 else "maximise", goal, f"({objective.name})")]
-    shown = [(formula, name) for formula, name in found if formula]
-    return lines + [("" if k else "subject to", formula, f"({name})") for k, (formula, name) in enumerate(shown)]
+    """The objective, the constraints and the bounds, each on one line."""
+    lines = []
+    for lead, (formula, title) in stated(compiled, problem, parameter).led_entries():
+        math = joined([joined(formula.pieces, ""), formula.scope], "  ")
+        lines.append((lead, math.latex if in_latex else math.text, f"({title})"))
+    return lines

@@ -2,7 +2,7 @@
 // A model's names reach the page only through textContent, so they stay text.
 const data = JSON.parse(document.getElementById("content").textContent);
 const byId = id => document.getElementById(id);
-const ORANGE = "#d9480f", BLUE = "#1d4ed8", GREY = "#9aa5b4", PURPLE = "#7c3aed";
+const ORANGE = "#d9480f", BLUE = "#1d4ed8", GREY = "#9aa5b4", PURPLE = "#7c3aed", GREEN = "#15803d";
 let method = 0, step = 0;
 
 function number(value) {
@@ -48,18 +48,18 @@ function chart(parent, {title, window: [left, right, bottom, top], width = 640, 
   };
 }
 
-function table(parent, title, header, rows, mark) {
+function table(parent, title, header, rows) {
   add(parent, "h2", {}, title);
   const grid = add(parent, "table"), head = add(grid, "tr");
   for (const words of header) add(head, "th", {}, words);
   for (const row of rows) {
-    const isMarked = row[header.length], line = add(grid, "tr", isMarked ? {class: mark} : {});
-    header.forEach((_, k) => add(line, "td", {}, k ? number(row[k]) : row[0] + (isMarked ? ` (${mark})` : "")));
+    const line = add(grid, "tr");
+    row.forEach((cell, k) => add(line, "td", {}, k ? number(cell) : cell));
   }
 }
 
 function drawPlane(parent) {
-  const {window, polygon, lines, contours, axes} = data.plane;
+  const {window, polygon, lines, contours, axes, centralPath} = data.plane;
   const plot = chart(parent, {title: "The feasible set, and the way to the optimum", window, height: 470, axes});
   const between = ([a, b], share) => a.map((value, k) => value + share * (b[k] - value));
   plot.shape(polygon, {fill: "#dbeafe", stroke: "#93c5fd", "stroke-width": 5, "stroke-linejoin": "round"});
@@ -73,6 +73,7 @@ function drawPlane(parent) {
     if (!named.has(name)) plot.text(between(ends, 0.14 + 0.05 * (k % 3)), name, {class: "name"});
     named.add(name);
   });
+  if (centralPath.length) plot.line(centralPath, GREEN, {id: "central-path", "stroke-width": 5, opacity: 0.45});
   data.runs.forEach((run, k) => {
     const colour = run.method === "simplex" ? ORANGE : PURPLE, isChosen = k === method;
     const path = run.steps.slice(0, isChosen ? step + 1 : undefined).map(each => each.x), opacity = isChosen ? 1 : 0.25;
@@ -80,7 +81,8 @@ function drawPlane(parent) {
     path.forEach((point, at) => plot.dot(point, isChosen && at === step ? 7 : 3.5, colour).setAttribute("opacity", opacity));
   });
   add(parent, "p", {class: "key"}, (polygon.length ? "Shaded: the feasible set." : "No feasible point is in view.")
-    + " Dashed: points with the same objective. Orange: the simplex method. Purple: the barrier method.");
+    + " Dashed: points with the same objective. Orange: the simplex method. Purple: the barrier method."
+    + (centralPath.length ? " Green: the central path, which the barrier method follows." : ""));
 }
 
 function drawStems(parent, title, values, reach, band) {
@@ -113,16 +115,25 @@ function drawProgress(parent, title, values) {
   plot.dot([step, logs[step]], 5, PURPLE);
 }
 
-function drawBasis(parent, {phase, basic, resting}) {
-  const aim = phase === 1 ? "Change in the violations" : "Change in the objective";
-  table(parent, `Not in the basis (phase ${phase})`, ["Variable", "Value", `${aim}, a unit`], resting, "enters");
-  table(parent, "The basis, and the ratio test", ["Variable", "Value", "Change, a unit", "Ratio"], basic, "leaves");
-  add(parent, "p", {class: "key"}, "A ratio is how far the entering variable can move before this one meets a bound. The least one decides.");
+function drawTableau(parent, {header, rows, pivot: [leaves, enters], remark}, phase) {
+  add(parent, "h2", {}, `The tableau (phase ${phase})`);
+  const grid = add(add(parent, "div", {class: "wide"}), "table", {id: "tableau"}), head = add(grid, "tr");
+  header.forEach((words, k) => add(head, "th", k === enters ? {class: "enters"} : {}, words));
+  const firstAim = rows.length - (phase === 1 ? 2 : 1);
+  rows.forEach((row, i) => {
+    const line = add(grid, "tr", {class: i === leaves ? "leaves" : i === firstAim ? "aim" : ""});
+    const mark = k => k !== enters ? "" : i === leaves ? "pivot" : "enters";
+    row.forEach((cell, k) => add(line, "td", {class: mark(k)}, k ? cell.replace(/^-/, "−") : cell));
+  });
+  if (remark) add(parent, "p", {class: "key"}, remark);
+  add(parent, "p", {class: "key"}, "Green: the variable that enters. Red: the one that leaves. Below the line: how much one "
+    + `unit of each variable adds to the ${phase === 1 ? "objective, and to the violations" : "objective"}. `
+    + "A ratio is how far the entering variable can move before that row's meets a bound. The least one decides.");
 }
 
 function draw() {
   const {steps, verdict} = data.runs[method], here = steps[step], last = steps.length - 1;
-  const picture = byId("picture"), panel = byId("panel"), basis = data.bases?.[method][step];
+  const picture = byId("picture"), panel = byId("panel");
   Object.assign(byId("slider"), {max: last, value: step});
   byId("previous").disabled = !step;
   byId("next").disabled = step === last;
@@ -133,7 +144,7 @@ function draw() {
   panel.replaceChildren();
   if (data.plane) drawPlane(picture);
   if (data.correlations) drawRegression(picture, steps);
-  if (basis) return drawBasis(panel, basis);
+  if (here.tableau) return drawTableau(panel, here.tableau, here.phase);
   if ("gap" in here) drawProgress(panel, "The gap, on a logarithmic scale", steps.map(each => each.gap));
   else drawProgress(panel, "The largest |Xᵀr|, on a logarithmic scale", steps.map(each => each.largest_correlation));
   let values = here.x.map((value, j) => [data.names[j], value]);

@@ -1,5 +1,6 @@
 """Running a method with a watcher, and putting what it reports into the model's own units and names."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,10 +21,23 @@ from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Settings, SolverResult
 from dantzig_lab.solvers.driver.continuous import Driver
 from dantzig_lab.solvers.native import textbook
+from dantzig_lab.solvers.native.barrier.mehrotra import converge
 from dantzig_lab.solvers.native.textbook import Pivot
+
+from .central_path import points_of_path, start_on_path
+from .tableau import Tableau, Tableaus, in_words
 
 SIMPLEX, BARRIER = "simplex", "dense-barrier"
 UNCERTIFIED = "not certified"
+RULE_NAMES = {textbook.DANTZIG: "Dantzig's rule", textbook.BLAND: "Bland's rule"}
+PHASE_ONE = "Phase one: this point breaks a constraint, so the aim is to bring the sum of the violations to zero."
+PHASE_TWO = "The point is now feasible, and phase two begins."
+NO_PATH = (
+    "This model has no central path, which needs an optimum and points strictly inside the region. "
+    "So the barrier method starts from a point that need not be feasible."
+)
+FEASIBLE = 1e-8  # of the point's largest entry
+WILD_GAP, WILD_POINT = 1e4, 1e6  # times the first step's: an iteration that goes so far is not drawn
 CENTRING = 0.3  # Mehrotra's steps are quicker, but they leap about too much to be followed by eye
 
 
@@ -35,6 +49,7 @@ class Step:
     x: Array
     """The variables; for a regression, β."""
     pivot: Pivot | None = None
+    tableau: Tableau | None = None
 
 
 @dataclass
@@ -42,6 +57,9 @@ class Run:
     method: str
     steps: list[Step] = field(default_factory=list)
     verdict: str = ""
+    notes: list[str] = field(default_factory=list)
+    """What a reader who sees only the result should be told."""
+    central_path: list[Array] = field(default_factory=list)
 
 
 def term_names(compiled: Compiled) -> list[str]:
@@ -50,25 +68,29 @@ def term_names(compiled: Compiled) -> list[str]:
     return [*map(compiled.column_name, range(n)), *map(compiled.row_name, range(m))]
 
 
-def _pivot_in_words(pivot: Pivot, names: list[str], n: int) -> str:
-    def called(k: int) -> str:
-        return names[k] if k < n else f"the slack of {names[k]}"
-
+def _pivot_in_words(pivot: Pivot, called: list[str], in_fractions: bool) -> str:
     if pivot.entering is None or pivot.ratios is None:
-        return (
-            "No move improves the objective: this vertex is optimal."
-            if pivot.phase == 2
-            else "No move lessens the violations, so they cannot all be mended."
-        )
+        if pivot.phase == 2:
+            return "No move improves the objective: this vertex is optimal."
+        return "No move lessens the violations, so they cannot all be mended."
     aim = "lessens the violations" if pivot.phase == 1 else "improves the objective"
-    enters = f"Moving {called(pivot.entering)} {aim} by {abs(pivot.prices[pivot.entering]):.4g} a unit, so it enters."
+    rate = in_words(abs(pivot.prices[pivot.entering]), in_fractions)
+    why = "It is the first that pays" if pivot.rule == textbook.BLAND else "Nothing pays more"
+    enters = f"Moving {called[pivot.entering]} {aim} by {rate} a unit. {why}, so by {RULE_NAMES[pivot.rule]} it enters."
     if pivot.leaving is None:
         return f"{enters} Nothing stops it: the objective has no limit."
-    length = pivot.ratios[pivot.leaving]
+    length = in_words(pivot.ratios[pivot.leaving], in_fractions)
     if pivot.leaving == pivot.entering:
-        return f"{enters} After {length:.4g} it meets its own other bound, and the basis stays as it is."
-    stays = " The step has no length: this vertex is degenerate." * (not length)
-    return f"{enters} After {length:.4g}, {called(pivot.leaving)} meets its bound and leaves.{stays}"
+        return f"{enters} After {length} it meets its own other bound, and the basis stays as it is."
+    stays = "" if pivot.ratios[pivot.leaving] else " The step has no length: this vertex is degenerate."
+    return f"{enters} After {length}, {called[pivot.leaving]} meets its bound and leaves.{stays}"
+
+
+def _cycle_in_words(pivot: Pivot, step: int) -> str:
+    found = f"Step {step} has the basis of step {pivot.repeats}, so Dantzig's rule would cycle for ever."
+    if pivot.rule == textbook.BLAND:
+        return f"{found} From there on the method takes Bland's rule."
+    return f"{found} Bland's rule never cycles."
 
 
 def _verdict(prepared: Prepared, result: SolverResult, settings: Settings) -> str:
@@ -83,21 +105,37 @@ def _verdict(prepared: Prepared, result: SolverResult, settings: Settings) -> st
     return f"{solution.status}: {solution.proof or solution.message}"
 
 
-def simplex_run(prepared: Prepared) -> Run:
-    compiled, run = prepared.matrices, Run(SIMPLEX)
-    program, names = compiled.program, term_names(compiled)
+def simplex_run(prepared: Prepared, pivot_rule: str | None = None) -> Run:
+    compiled = prepared.matrices
+    program = compiled.program
     n = program.shape[1]
+    names = term_names(compiled)
+    tableaus = Tableaus(compiled, names)
+    called = [*names[:n], *(f"the {each}" for each in tableaus.names[n:])]
+    run = Run(SIMPLEX)
 
     def watch(pivot: Pivot) -> None:
-        entering, leaving = (None if k is None else names[k] for k in (pivot.entering, pivot.leaving))
-        numbers: dict[str, Any] = {
+        tableau = tableaus.at(pivot)
+        sentences = []
+        if pivot.phase == 1:
+            sentences.append(PHASE_ONE)
+        elif run.steps and run.steps[-1].numbers["phase"] == 1:
+            sentences.append(PHASE_TWO)
+        if pivot.repeats is not None:
+            run.notes.append(_cycle_in_words(pivot, len(run.steps)))
+            sentences.append(run.notes[-1])
+        sentences.append(_pivot_in_words(pivot, called, tableau.in_fractions))
+        numbers = {
             "phase": pivot.phase,
             "objective": compiled.sense * program.objective(pivot.values[:n]) + 0.0,
+            "entering": None if pivot.entering is None else names[pivot.entering],
+            "leaving": None if pivot.leaving is None else names[pivot.leaving],
+            "basis": ", ".join(names[k] for k in pivot.basic),
+            "rule": pivot.rule,
         }
-        numbers |= {"entering": entering, "leaving": leaving, "basis": ", ".join(names[k] for k in pivot.basic)}
-        run.steps.append(Step(_pivot_in_words(pivot, names, n), numbers, pivot.values[:n], pivot))
+        run.steps.append(Step(" ".join(sentences), numbers, pivot.values[:n], pivot, tableau))
 
-    settings = Settings(watcher=watch)
+    settings = Settings(watcher=watch, own={"pivot_rule": pivot_rule})
     run.verdict = _verdict(prepared, textbook.solve(program, settings), settings)
     return run
 
@@ -119,38 +157,51 @@ def _with_diagonal_hessian(program: Program) -> Program:
     )
 
 
+def _barrier_step(prepared: Prepared, x: Array, gap: float) -> Step:
+    program = prepared.matrices.program
+    excess = np.r_[program.row_excess(x), program.lower - x, x - program.upper].max(initial=0)
+    is_inside = excess <= FEASIBLE * np.abs(x).max()
+    where = "The point is feasible." if is_inside else f"The point still breaks a constraint, by {excess:.3g}."
+    words = f"{where} The gap, which is the sum of each slack times its multiplier, is {gap:.3g}."
+    return Step(words, {"objective": prepared.matrices.sense * program.objective(x), "gap": gap}, x)
+
+
+def _is_wild(step: Step, first: Step) -> bool:
+    is_gap_near = step.numbers["gap"] <= WILD_GAP * first.numbers["gap"]
+    return not (is_gap_near and np.abs(step.x).max() < WILD_POINT * (1 + np.abs(first.x).max()))
+
+
 def barrier_run(prepared: Prepared, as_regression: bool) -> Run:
-    compiled, run, general = prepared.matrices, Run(BARRIER), find_solver(BARRIER).general
-    program, (m, n) = compiled.program, compiled.program.shape
-    scaling = Scaling.of(_with_diagonal_hessian(program), by_component=as_regression)
+    """A regression gets the solver's own steps. Any other model gets short ones, from a point of the central path."""
+    compiled = prepared.matrices
+    m, n = compiled.program.shape
+    scaling = Scaling.of(_with_diagonal_hessian(compiled.program), by_component=as_regression)
+    general = find_solver(BARRIER).general
+    assert general is not None
+    run = Run(BARRIER)
+    start = None if as_regression else start_on_path(scaling.program)
+    if start is not None:
+        run.central_path = [scaling.postsolve(*point)[0][:n] for point in points_of_path(start)]
+    elif not as_regression:
+        run.notes.append(NO_PATH)
 
     def watch(point: tuple[Array, Array], gap: float) -> None:
         x, multipliers = scaling.postsolve(*point)
-        x, gap = x[:n], gap / float(np.min(scaling.column_cost))
-        excess = np.r_[program.row_excess(x), program.lower - x, x - program.upper].max(initial=0)
-        is_inside = excess <= 1e-8 * np.abs(x).max()
-        where = "The point is feasible." if is_inside else f"The point still breaks a constraint, by {excess:.3g}."
-        words = f"{where} The gap, which is the sum of each slack times its price, is {gap:.3g}."
-        numbers = {"objective": compiled.sense * program.objective(x), "gap": gap}
-        is_wild = run.steps and not (
-            gap < 1e4 * run.steps[0].numbers["gap"] + 1e-300
-            and np.abs(x).max() < 1e6 * (1 + np.abs(run.steps[0].x).max())
-        )
-        if not is_wild:
-            shown = (
-                read_component(compiled, prepared.source.form.beta, x, multipliers[:m])
-                if as_regression and prepared.source
-                else x
-            )
-            run.steps.append(Step(words, numbers, shown))
+        step = _barrier_step(prepared, x[:n], gap / float(np.min(scaling.column_cost)))
+        if as_regression and prepared.source:
+            step.x = read_component(compiled, prepared.source.form.beta, x[:n], multipliers[:m])
+        if not run.steps:
+            step.words = " ".join([*run.notes, step.words])
+        if not run.steps or not _is_wild(step, run.steps[0]):
+            run.steps.append(step)
 
-    assert general is not None
-    own = {} if as_regression else {"centring": CENTRING}
     for tol in (1e-5 if as_regression else 1e-2, 1e-7):  # the fewer steps are easier to follow, if they are enough
         run.steps.clear()
-        result = general(scaling.program, Settings(tol=tol, watcher=watch, own=own), None)
+        own = Settings(tol=tol, watcher=watch, own={} if as_regression else {"centring": CENTRING})
+        result = general(scaling.program, own, None) if start is None else converge(copy(start), own)
         x, multipliers = scaling.postsolve(result.primal, result.dual)  # type: ignore[arg-type]
-        ending = Driver(prepared.workspace, find_solver(BARRIER), settings := Settings())
+        settings = Settings()
+        ending = Driver(prepared.workspace, find_solver(BARRIER), settings)
         last = ending.polished(SolverResult(result.status, result.message, x[:n], multipliers[:m]))
         run.verdict = _verdict(prepared, last, settings)
         if not run.verdict.startswith(UNCERTIFIED):

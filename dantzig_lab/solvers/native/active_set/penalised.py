@@ -20,7 +20,7 @@ from dantzig_lab.solvers.native.gram import WorkingGram
 from . import matrix_free
 from .block import FIRST_BATCH, independent_factor
 
-MARGIN = 3e-5  # of `tol`: how nearly Xᵀr must be a slope, for a certificate that sums many such errors
+MARGIN = 1e-5  # of `tol`: how nearly Xᵀr must be a slope, for a certificate that sums many such errors
 ROUNDING = 1e-10  # of λ's floor; Xᵀr is known no better
 MOST_STEPS = 150  # the barrier method is quicker than more
 MOST_FACTORISED = 4000  # free coefficients

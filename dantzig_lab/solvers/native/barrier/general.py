@@ -13,13 +13,15 @@ from .normal import NormalMatrix
 # which shrinks with μ between these limits and leaves the optimum where it is.
 PROXIMAL = (1e-12, 1e-6)
 REFINEMENTS = 3
+SMALLEST_OBJECTIVE = 1e-4  # that the gap is measured against, in scaled units
 
 
 class GeneralSystem:
     """Inequality rows get slack variables, so that Aξ = b. Each finite bound on ξ is a complementary pair."""
 
     def __init__(self, program: Program, first_dual: float = 1.0) -> None:
-        (m, self.n), ranged = program.shape, np.flatnonzero(program.row_lower != program.row_upper)
+        m, self.n = program.shape
+        ranged = np.flatnonzero(program.row_lower != program.row_upper)
         slacks = -sparse.eye_array(m, format="csc")[:, ranged]
         groups = np.r_[program.column_group, np.full(len(ranged), program.column_group.max(initial=0) + 1)]
         self.A = NormalMatrix(sparse.hstack([program.A.tocsc(), slacks]), groups)
@@ -62,10 +64,14 @@ class GeneralSystem:
         prices = self.A.transposed_times(self.multipliers) + self._by_variable(self.side * self.y)
         self._dual_residual = (self.c + self.q * self.xi - prices) * self.movable
 
-    def error(self) -> float:
-        size = max(abs(self.c @ self.xi), self.xi @ (self.q * self.xi) / 2, 1e-4)
+    def residual(self) -> float:
+        """How far the point is from being feasible, for the program and for its dual."""
         bounds = self._bound_residual / np.maximum(np.abs(self.bound), 1)
-        return float(np.abs(np.r_[self.x @ self.y / size, self._row_residual, bounds, self._dual_residual]).max())
+        return float(np.abs(np.r_[self._row_residual, bounds, self._dual_residual]).max(initial=0))
+
+    def error(self) -> float:
+        size = max(abs(self.c @ self.xi), self.xi @ (self.q * self.xi) / 2, SMALLEST_OBJECTIVE)
+        return float(np.maximum(self.x @ self.y / size, self.residual()))
 
     def point(self) -> tuple[Array, Array]:
         return self.xi[: self.n], self.multipliers
