@@ -78,6 +78,7 @@ def building() -> Iterator[Row]:
 def paths() -> Iterator[Row]:
     LOOP.expect(np.inf)  # the target is for the compiled loop
     for name, X, y in paper_data(120, 512, 20):
+        dl.path(X, y, "ds2", LAM)
         seconds, (lam, beta) = timed(partial(peers.pyprimal_path, X, y, LAM))
         certificate = DANTZIG.certify(Problem(X, y, lam), beta, dl.solve(X, y, lam).dual)
         peer = seconds, max(certificate.gap, certificate.violation)

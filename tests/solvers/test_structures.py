@@ -18,7 +18,7 @@ from dantzig_lab.core.separable import PiecewiseQuadratic
 from dantzig_lab.presolve.reductions import presolved
 from dantzig_lab.solvers.base import Settings
 from dantzig_lab.solvers.native.active_set.penalised import solve_penalised
-from dantzig_lab.solvers.native.barrier import separable_working_set, terms
+from dantzig_lab.solvers.native.barrier import newton, separable_working_set, terms
 from dantzig_lab.solvers.native.barrier.cones import Cones, WithCones
 from dantzig_lab.solvers.native.barrier.costs import as_sparse, with_thin_blocks_written_out
 from dantzig_lab.solvers.native.barrier.pricing import Pricing
@@ -128,3 +128,14 @@ def test_a_large_sparse_x_stays_sparse():
     slope = X.T @ (y - X @ solution.beta) - 0.15 * solution.beta
     np.testing.assert_allclose(slope[solution.support], 0.15 * np.sign(solution.beta[solution.support]))
     assert np.abs(slope).max() == pytest.approx(0.15)
+
+
+def test_a_wide_group_selector_needs_no_dense_newton_matrix(monkeypatch):
+    X, y, lam = regression(12, 900)
+    monkeypatch.setattr(newton.NewtonMatrix, "weighted", None)
+    found = dl.solve(X, y, lam, "group_ds", "dense-barrier", params={"groups": 4})
+    beta, r = cp.Variable((225, 4)), cp.Variable(12)
+    correlations = cp.reshape(X.T @ r, (225, 4), order="C")
+    rows = [r == y - X @ beta.flatten("C"), cp.norm(correlations, axis=1) <= 2 * lam]
+    expected = cp.Problem(cp.Minimize(2 * cp.sum(cp.norm(beta, axis=1))), rows).solve("CLARABEL")
+    assert (found.status, found.objective) == ("optimal", pytest.approx(expected, rel=1e-6))

@@ -47,18 +47,42 @@ class _Face:
     """What is held where, and Newton's method for the optimum with just those held."""
 
     def __init__(self, system: TermSystem) -> None:
-        self.system, self.part, self.coned = system, system.part, system.coned
-        f, tight, width = system.part.functions, _tight_pairs(system), system.part.width
+        self.system = system
+        self.part = system.part
+        self.coned = system.coned
+        self.cones = cones = system.part.cones
+        self.natural = system.natural
+        f = system.part.functions
+        width = system.part.width
+        tight = _tight_pairs(system)
         corners = [tight[LOWER] | (f.lower == f.upper), tight[UPPER], tight[ABOVE] & tight[BELOW]]
         self.corner = np.select(corners, [f.lower, f.upper, f.kink], np.nan)
-        self.cones = cones = self.part.cones
         self.at_tip, self.on_surface = _tight_cones(system, cones)
         self.corner[self.coned[self.at_tip[cones.owner]]] = 0
-        self.is_held, self.is_below = ~np.isnan(self.corner), tight[ABOVE] & ~tight[BELOW]
-        self.free, self.natural = np.flatnonzero(~self.is_held[:width]), system.natural
+        self.is_held = ~np.isnan(self.corner)
+        self.is_below = tight[ABOVE] & ~tight[BELOW]
         self.x = np.where(self.is_held[:width], self.corner[:width], system.values)
-        self.slope, self.cone_dual = system.slope.copy(), -system.slope[self.coned[cones.heads]] * self.on_surface
+        self.is_free = ~self.is_held[:width]
+        self._hold_idle_groups()
+        self.free = np.flatnonzero(self.is_free)
+        self.slope = system.slope.copy()
+        self.cone_dual = -system.slope[self.coned[cones.heads]] * self.on_surface
         self._measure()
+
+    def _hold_idle_groups(self) -> None:
+        """At a cone's tip, a row with one entry holds its column at zero, and so needs no equation."""
+        part = self.part
+        terms = self.coned[self.at_tip[self.cones.owner]]
+        terms = terms[(terms >= part.sparse_from) & (part.offset[terms] == 0) & (not part.is_sparse)]
+        terms = terms[np.diff(part.S.indptr)[terms - part.sparse_from] == 1]
+        entries = part.S.indptr[terms - part.sparse_from]
+        columns, first = np.unique(part.S.indices[entries], return_index=True)
+        first = first[self.is_free[columns]]
+        self.idle_terms = terms[first]
+        self.idle_columns = part.S.indices[entries[first]]
+        self.idle_weights = part.S.data[entries[first]]
+        self.x[self.idle_columns] = 0
+        self.is_free[self.idle_columns] = False
 
     def _measure(self) -> None:
         """On a cone's surface the slope is its dual times the outward normal."""
@@ -73,8 +97,7 @@ class _Face:
 
     def factor(self) -> None:
         part, cones, width = self.part, self.cones, self.part.width
-        is_free = 1.0 * ~self.is_held[:width]
-        reaches_free_column = part.row_sizes(is_free) > 0
+        reaches_free_column = part.row_sizes(1.0 * self.is_free) > 0
         self.rows = np.flatnonzero(self.is_held & reaches_free_column)
         firm = self.system.matrix.holding_stiffness * self.natural
         D = np.where(self.is_held, 0.0, part.functions.curvature)
@@ -106,6 +129,7 @@ class _Face:
         """A held column's slope is whatever balances the rows."""
         slope, width = self.slope.copy(), self.part.width
         slope[:width] -= self.gradient * self.is_held[:width]
+        slope[self.idle_terms] -= self.gradient[self.idle_columns] / self.idle_weights
         return slope
 
     def errors(self, sizes: Array, pulls: Array) -> tuple[float, float]:

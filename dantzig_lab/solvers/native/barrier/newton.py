@@ -74,11 +74,13 @@ class NewtonMatrix:
     """The same in the crossover."""
 
     def __init__(self, part: Restricted) -> None:
-        self.part, self._dense = part, slice(part.width, part.sparse_from)
-        self._is_steady = (part.functions.is_free & (part.cone_of < 0))[self._dense]
-        self._thin, is_plain = self._thin_rows(), ~self._is_steady
-        if self._thin:
-            is_plain[self._thin.rows] = False
+        self.part = part
+        self.dense = slice(part.width, part.sparse_from)
+        self._is_steady = (part.functions.is_free & (part.cone_of < 0))[self.dense]
+        self.thin = self._thin_rows()
+        is_plain = ~self._is_steady
+        if self.thin:
+            is_plain[self.thin.rows] = False
         self._plain = np.flatnonzero(is_plain)
 
     def _thin_rows(self) -> Thin | None:
@@ -94,39 +96,39 @@ class NewtonMatrix:
     @cached_property
     def _steady_part(self) -> Array:
         """Rows that are plain squares have the same weight in every iteration."""
-        H, curvature = np.zeros((self.part.width,) * 2, order="F"), self.part.functions.curvature[self._dense]
+        H, curvature = np.zeros((self.part.width,) * 2, order="F"), self.part.functions.curvature[self.dense]
         return _add_weighted_gram(H, self.part.G, np.flatnonzero(self._is_steady), curvature)
 
     @cached_property
-    def _sparse_terms(self) -> Sparse:
+    def sparse_terms(self) -> Sparse:
         """T, with its dense rows left empty."""
         part = self.part
         return sparse.vstack([sparse.eye_array(part.width), sparse.csr_array(part.G.shape), part.S], format="csr")
 
     def _add_outer(self, H: Array, inner: Array, weights: Sparse, sign: float) -> tuple[Array, Array]:
         """Each row of `weights` combines terms into one vector, whose outer product is added by the cheapest way."""
-        on_sparse, on_dense = weights @ self._sparse_terms, weights[:, self._dense]
+        on_sparse, on_dense = weights @ self.sparse_terms, weights[:, self.dense]
         sparse_count, dense_count = np.diff(on_sparse.indptr), np.diff(on_dense.indptr)
         is_done = (dense_count == 0) & (sparse_count**2 < self.part.width)
         short = on_sparse[np.flatnonzero(is_done)]
         _add_sparse(H, sparse.csr_array(sign * short.T @ short))
-        if self._thin:
-            on_thin = on_dense[:, self._thin.rows]
+        if self.thin:
+            on_thin = on_dense[:, self.thin.rows]
             is_thin = (sparse_count == 0) & (np.diff(on_thin.indptr) == dense_count) & ~is_done
-            inner, is_done = _add_gram(inner, on_thin[np.flatnonzero(is_thin)] @ self._thin.V, sign), is_done | is_thin
+            inner, is_done = _add_gram(inner, on_thin[np.flatnonzero(is_thin)] @ self.thin.V, sign), is_done | is_thin
         if not is_done.all():
             H = _add_gram(H, self.part.combined(weights[np.flatnonzero(~is_done)]), sign)
         return H, inner
 
     def weighted(self, D: Array, plus: Sparse = None, minus: Sparse = None, dtype: type = float) -> Array:
         """The lower triangle of Tᵀ(D + plusᵀ·plus − minusᵀ·minus)T, for a diagonal D and sparse `plus` and `minus`."""
-        part, thin, width = self.part, self._thin, self.part.width
+        part, thin, width = self.part, self.thin, self.part.width
         H: Array
         H = self._steady_part.astype(dtype) if self._is_steady.any() else np.zeros((width, width), dtype, "F")
-        H = _add_weighted_gram(H, part.G, self._plain, D[self._dense])
+        H = _add_weighted_gram(H, part.G, self._plain, D[self.dense])
         inner = np.zeros((len(thin.U) if thin else 0,) * 2, order="F")
         if thin:
-            inner = _add_weighted_gram(inner, thin.V, np.arange(len(thin.rows)), D[self._dense][thin.rows])
+            inner = _add_weighted_gram(inner, thin.V, np.arange(len(thin.rows)), D[self.dense][thin.rows])
         if part.S.nnz:
             values = part.S.data * D[part.sparse_from :][row_numbers(part.S)]
             _add_sparse(H, part.St @ sparse.csr_array((values, part.S.indices, part.S.indptr), part.S.shape))
@@ -134,20 +136,23 @@ class NewtonMatrix:
         if plus is not None:
             H, inner = self._add_outer(H, inner, plus, 1.0)
             H, inner = self._add_outer(H, inner, minus, -1.0)
-        return _add_gram(H, product(_root(inner), thin.U)) if thin else H
+        return _add_gram(H, product(root(inner), thin.U)) if thin else H
+
+    def equations(self, held: Held) -> Array:
+        return self.part.combined(held.combinations) if len(held.firmness) else np.zeros((0, self.part.width))
 
     def factorised(self, weights: Weights, held: Held, free: Array | None, softness: float, dtype: type) -> Factor:
         """`free` lists the columns that may move, or is None for all of them."""
         part = self.part
         outer = [part.by_cone(values) for values in (weights.plus, weights.minus) if values is not None]
         H = self.weighted(weights.diagonal, *outer, dtype=dtype)  # type: ignore[misc]
-        E = part.combined(held.combinations) if len(held.firmness) else np.zeros((0, part.width))
+        E = self.equations(held)
         if free is None or len(free) == part.width:
-            return _DenseFactor(part, Newton(H, E, softness), slice(None))
-        return _DenseFactor(part, Newton(H.T[free].T[free], E[:, free], softness), free)
+            return DenseFactor(part, Newton(H, E, softness), slice(None))
+        return DenseFactor(part, Newton(H.T[free].T[free], E[:, free], softness), free)
 
 
-def _root(matrix: Array) -> Array:
+def root(matrix: Array) -> Array:
     """R with RᵀR equal to this positive semidefinite matrix, of which the lower triangle is read."""
     factor, order, rank, _ = dpstrf(matrix, tol=0.0, lower=1)
     return np.tril(factor)[np.argsort(order), :rank].T
@@ -173,9 +178,13 @@ class Newton:
         return self._factor.half_solve(half, transposed=True).astype(float, copy=False), change
 
 
-class _DenseFactor(NamedTuple):
+class Solves(Protocol):
+    def solve(self, b: Array, e: Array) -> tuple[Array, Array]: ...
+
+
+class DenseFactor(NamedTuple):
     part: Restricted
-    newton: Newton
+    newton: Solves
     free: Array | slice
 
     def solve(self, gradient: Array, pull: Array, missing: Array) -> tuple[Array, Array, Array]:

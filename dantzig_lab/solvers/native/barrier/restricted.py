@@ -68,6 +68,8 @@ class Restricted:
         self.rows = np.r_[self.dense_rows, sparse_rows]
         self.terms = np.r_[self.columns, n + self.rows]
         self.G = np.zeros((0, n)) if is_sparse else _gathered(program, self.dense_rows, self.columns, last)
+        self.factors: tuple[Array, ...] = (self.G,)
+        """Matrices whose product is G, the dense rows."""
         self.S = program.A.plain if is_sparse else program.A.plain[sparse_rows][:, self.columns]
         self.St = self.S.T.tocsr()
         self.width, self.sparse_from = len(self.columns), len(self.columns) + len(self.dense_rows)
@@ -86,11 +88,17 @@ class Restricted:
         return sparse.csr_array((weights[used], places), shape=(len(self.cones.heads), len(self.terms)))
 
     def times(self, x: Array) -> Array:
-        return np.concatenate((x, product(self.G, x), self.S @ x))
+        dense = x
+        for factor in reversed(self.factors):
+            dense = product(factor, dense)
+        return np.concatenate((x, dense, self.S @ x))
 
     def transposed_times(self, g: Array) -> Array:
         width, first = self.width, self.sparse_from
-        return g[:width] + product(self.G.T, g[width:first]) + self.St @ g[first:]
+        dense = g[width:first]
+        for factor in self.factors:
+            dense = product(factor.T, dense)
+        return g[:width] + dense + self.St @ g[first:]
 
     def combined(self, weights: Sparse) -> Array:
         """weights @ T as a dense array, for sparse weights on the terms."""

@@ -17,8 +17,9 @@ from dantzig_lab.core.linalg.matrix import selection
 from dantzig_lab.core.separable import PiecewiseQuadratic, scatter
 
 from .cones import WithCones
+from .low_rank_newton import LowRankNewtonMatrix
 from .mehrotra import Direction, Orthant, step
-from .newton import Factor, Held, NewtonMatrix, Weights
+from .newton import Factor, Held, Weights
 from .restricted import Restricted
 from .sparse_newton import SparseNewtonMatrix
 
@@ -58,7 +59,7 @@ class Iterate:
 class TermSystem:
     def __init__(self, part: Restricted, state: Iterate) -> None:
         self.part, self.state, f = part, state, part.functions
-        self.matrix = SparseNewtonMatrix(part) if part.is_sparse else NewtonMatrix(part)
+        self.matrix = SparseNewtonMatrix(part) if part.is_sparse else LowRankNewtonMatrix(part)
         self._is_rough = False
         self.slot, self.owner = np.nonzero(pairs_of(f))
         self.coned = part.coned
