@@ -190,7 +190,7 @@ class Folder:
             if (old := self._cells / f"{key}.{suffix}").exists():
                 os.replace(old, replaced / f"{key}.{version}.{suffix}")
 
-    def save(self, key: str, outcome: Outcome, limits: list[float | None]) -> Row:
+    def save(self, key: str, outcome: Outcome, limits: list[float | None], inputs: dict[str, str] | None = None) -> Row:
         row = {name: _plain(outcome.row.get(name)) for name in _columns([outcome.row])}
         if is_rerun := (self._cells / f"{key}.json").exists():
             self._set_aside(key)
@@ -199,6 +199,7 @@ class Folder:
         write_whole(self._cells / f"{key}.npz", packed.getvalue())
         write_whole(self._cells / f"{key}.log", outcome.log)
         record = {"row": row, "limits": limits, "environment": outcome.environment, "details": outcome.details}
+        record |= {"inputs": inputs} if inputs else {}
         write_whole(self._cells / f"{key}.json", _json(record))
         if is_rerun:
             self.write_tables()
@@ -210,10 +211,13 @@ class Folder:
         """The finished cells of the folder's present config, in its order."""
         return [record for key in self.manifest()["cells"] if (record := self.record(key))]
 
-    def superseded(self) -> list[Row]:
+    def superseded_records(self) -> list[dict[str, Any]]:
         """Finished cells that the present config no longer has."""
         keys = {path.stem for path in self._cells.glob("*.json")} - set(self.manifest()["cells"])
-        return [record["row"] for key in sorted(keys) if (record := self.record(key))]
+        return [record for key in sorted(keys) if (record := self.record(key))]
+
+    def superseded(self) -> list[Row]:
+        return [record["row"] for record in self.superseded_records()]
 
     def write_tables(self) -> None:
         if (old := self.superseded()) or (self.path / "superseded.csv").exists():

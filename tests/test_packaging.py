@@ -41,9 +41,10 @@ def test_an_install_outside_the_checkout_runs(source, tmp_path):
     assert str(site) in call(sys.executable, "-c", "import dantzig_lab.models.ds2 as m; print(m.__file__)", **outside)
     command = sys.executable, site / "bin/dantzig-lab"
     if source == "git":  # these need the files that are not Python
-        assert "8 notebooks" in call(*command, "lessons", **outside)
+        assert "14 notebooks" in call(*command, "lessons", **outside)
         call(*command, "trace", "ds2", "--lam-ratio", 0.3, "--out", "page.html", **outside)
         return
-    call(*command, "run", "quickstart", **outside)
+    printed = call(*command, "run", "quickstart", **outside)
+    assert all(words in printed for words in ("Left out: 4 of the 16 pairs", "agree in all 8 cases"))
     counts = pd.read_csv(work / "results/quickstart/results.csv")["status"].value_counts()
-    assert counts.to_dict() == {"optimal": 24, "unsupported": 8}
+    assert counts.to_dict() == {"optimal": 24}

@@ -16,7 +16,22 @@ from ..execution.executors import Dask, Local
 from ..execution.progress import summary
 from ..execution.run import run
 from ..report import write_report
-from ..results import Folder
+from ..report.agreement import agreement
+from ..report.tables import Table
+from ..results import Folder, Row
+
+
+def _text_columns(table: Table) -> int:
+    return max(1, next((k for k in range(len(table.header)) if table.is_numeric(k)), 1))
+
+
+def _left_out(plan: Plan, rows: list[Row]) -> str:
+    unsupported = {(row["model"], row["solver"]) for row in rows if row["status"] == Status.UNSUPPORTED}
+    count = plan.pairs_left_out + len(unsupported)
+    if not count:
+        return ""
+    pairs = len(plan.models) * len(plan.solvers)
+    return f"Left out: {count} of the {pairs} pairs of a model and a solver, where the solver does not take the model."
 
 
 def main(arguments: Namespace) -> int:
@@ -36,9 +51,13 @@ def main(arguments: Namespace) -> int:
     with folder.locked():
         rows, reused = run(plan, cells, folder, executor, arguments.force, arguments.retry_errors)
         tables = write_report(folder)
-    print(summary(rows))
-    for table in tables:
-        print(f"\n{one_line(table.title)}\n{aligned([table.header, *table.rows])}")
+    is_brief = plan.config.report.brief
+    parts = [summary([row for row in rows if not is_brief or row["status"] != Status.OPTIMAL])]
+    parts += [
+        f"{one_line(table.title)}\n{aligned([table.header, *table.rows], _text_columns(table))}" for table in tables
+    ]
+    parts.append("\n".join(filter(None, [_left_out(plan, rows), agreement(rows, folder).sentence])))
+    print("\n\n".join(filter(None, parts)))
     kept = f" ({reused} of {len(cells)} cells were there already; --force runs them again)" if reused else ""
     print(f"\nresults.csv and report.html are in {folder.path}{kept}")
     return int(any(row["status"] == Status.ERROR for row in rows))

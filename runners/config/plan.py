@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
@@ -26,6 +26,7 @@ from .models import model_specs
 from .schema import SWEPT, DataEntry, SolverEntry
 from .user_model import ModelSpec
 
+INPUTS = "the data", "the model", "the solver's options", "repeats, threads or warm_start"
 MAX_CELLS = 100_000
 MAX_MODELS = 20_000  # with every sweep written out; each is built and compiled before anything is solved
 
@@ -46,6 +47,8 @@ class Cell:
     memory_limit_mb: float | None
     after: str | None = None
     """The key of the cell with the next larger λ, whose answer this one starts from."""
+    inputs: dict[str, str] = field(default_factory=dict)
+    """A digest of each thing that goes into the key, so that a later run can say which has changed."""
 
     @property
     def limits(self) -> list[float | None]:
@@ -114,6 +117,13 @@ class Plan:
     @property
     def sweep_columns(self) -> list[str]:
         return list(dict.fromkeys(name for model in self.models for name in model.swept))
+
+    @property
+    def pairs_left_out(self) -> int:
+        """Of a model and a solver, where the solver's entry lists the models that it takes."""
+        return len(self.models) * len(self.solvers) - len(
+            {(cell.model.label, cell.solver_label) for cell in self.cells}
+        )
 
     def _own_lambdas(self, model: ModelSpec) -> list[tuple[str, float]]:
         return list(dict.fromkeys(self.config.models[self._entry_of[model.label]].lambdas))
@@ -205,13 +215,15 @@ class Plan:
                 (label, solver.name, options),
                 (config.repeats, config.threads, config.warm_start),
             ]
-            previous, wanted = None, self._own_lambdas(model) or lambdas
+            digests = dict(zip(INPUTS, map(_digest, inputs), strict=True))
+            wanted = self._own_lambdas(model) or lambdas
+            previous = None
             order: dict[Any, int] = {lam: k for k, lam in enumerate(wanted)}
             for lam in sorted(wanted, reverse=True) if model.has_parameter else [None]:
                 key = _digest([inputs, lam])
                 by_lambda[order.get(lam, 0), place] = Cell(
                     key, data, lam, model, solver.name, label, options, config.repeats, config.threads,
-                    config.time_limit, config.memory_limit_mb, previous if warm else None,
+                    config.time_limit, config.memory_limit_mb, previous if warm else None, digests,
                 )  # fmt: skip
                 previous = key
         return [by_lambda[place] for place in sorted(by_lambda)]

@@ -314,6 +314,7 @@ class FigureEntry(Entry):
 class Report(Entry):
     tables: list[TableEntry] = []
     figures: list[FigureEntry] = []
+    brief: bool = False
 
 
 class Config(WithLambda):

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import groupby
 
 from dantzig_lab.core.progress import new_bar
 from dantzig_lab.core.text import aligned, number, one_line
@@ -38,29 +37,28 @@ def progress(total: int) -> Iterator[Callable[[Row], None]]:
         yield lambda row: bar.update(task, advance=1, description=f"last: {row['status']}")
 
 
+def _block(title: str, rows: list[Row]) -> str:
+    shown = {name: digits for name, digits in SHOWN.items() if any(row[name] is not None for row in rows)}
+    lines = [["model", "solver", "status", *shown]]
+    for row in rows:
+        picked = f" ({row['solved_by']})" if row["solver"] == "auto" and row["solved_by"] else ""
+        numbers = (number(row[name], digits) for name, digits in shown.items())
+        lines.append([row["model"], row["solver"] + picked, row["status"], *numbers])
+    return f"{title}\n{aligned(lines, left=3)}"
+
+
 def summary(rows: list[Row]) -> str:
     """A table for each data set and λ, then the reason for each cell that has no answer."""
-    blocks = []
-    for (data, n, p), of_data in groupby(rows, lambda row: (row["data"], row["n"], row["p"])):
-        by_lambda: dict[float | None, list[Row]] = {}
-        for row in of_data:
-            by_lambda.setdefault(row["lam"], []).append(row)
-        for lam, group in by_lambda.items():
-            shown = {name: digits for name, digits in SHOWN.items() if any(row[name] is not None for row in group)}
-            lines = [["model", "solver", "status", *shown]]
-            for row in group:
-                picked = f" ({row['solved_by']})" if row["solver"] == "auto" and row["solved_by"] else ""
-                numbers = (number(row[name], digits) for name, digits in shown.items())
-                lines.append([row["model"], row["solver"] + picked, row["status"], *numbers])
-            title = (
-                one_line(data)
-                + ("" if n is None else f": n = {n}, p = {p}")
-                + ("" if lam is None else f", λ = {lam:.6g}")
-            )
-            blocks.append(f"{title}\n{aligned(lines, left=3)}")
+    by_title: dict[str, list[Row]] = {}
+    for row in rows:
+        size = "" if row["n"] is None else f": n = {row['n']}, p = {row['p']}"
+        lam = "" if row["lam"] is None else f", λ = {row['lam']:.6g}"
+        if row["status"] != "unsupported":
+            by_title.setdefault(one_line(row["data"]) + size + lam, []).append(row)
     reasons = (
         one_line(f"{row['status']}: {row['model']} on {row['solver']}: {row['message']}")
         for row in rows
         if row["objective"] is None
     )
+    blocks = [_block(title, group) for title, group in by_title.items()]
     return "\n\n".join(filter(None, [*blocks, "\n".join(dict.fromkeys(reasons))]))

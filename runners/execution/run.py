@@ -1,5 +1,6 @@
 """Running a config into a result folder, doing only what the folder lacks."""
 
+import sys
 from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import closing
@@ -7,24 +8,13 @@ from contextlib import closing
 import numpy as np
 
 from dantzig_lab.core.solution import Solution, Status
-from dantzig_lab.pipeline.capabilities import choose_solver
 
 from ..config.plan import Cell, Plan
 from ..results import Folder, Row
 from .environment import cores, environment
 from .executors import Executor
 from .progress import progress
-
-
-def _is_finished(cell: Cell, folder: Folder, retry_errors: bool) -> bool:
-    if (record := folder.record(cell.key)) is None:
-        return False
-    status = record["row"]["status"]
-    if status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT):
-        return record["limits"] == cell.limits  # a limit affects only the cells that reached it
-    if status == Status.UNAVAILABLE:
-        return not choose_solver(cell.solver).available
-    return not (retry_errors and status == Status.ERROR)
+from .reruns import to_solve
 
 
 def _start_for(cell: Cell, folder: Folder) -> Solution | None:
@@ -52,7 +42,7 @@ def _execute(cells: list[Cell], folder: Folder, executor: Executor, report: Call
             running += 1
         cell, outcome = executor.next_finished()
         running -= 1
-        report(folder.save(cell.key, outcome, cell.limits))
+        report(folder.save(cell.key, outcome, cell.limits, cell.inputs))
         ready.extendleft(followers.pop(cell.key, []))
 
 
@@ -74,7 +64,9 @@ def run(
         "cells": [cell.key for cell in plan.cells],
     }
     folder.begin(manifest, plan.file.resolved(), environment() | {"threads": config.threads or cores()})
-    missing = [cell for cell in cells if force or not _is_finished(cell, folder, retry_errors)]
+    missing, reasons = to_solve(cells, folder, force, retry_errors)
+    for reason in reasons:
+        print(reason, file=sys.stderr)
     if missing:
         with closing(make_executor()) as executor, progress(len(missing)) as report:
             _execute(missing, folder, executor, report)

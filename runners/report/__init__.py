@@ -11,8 +11,9 @@ from ..files import write_whole
 from ..plotting import render
 from ..results import Folder, as_frame
 from . import figures
-from .models import models
-from .tables import Table, as_latex, as_markdown, laid_out, listing
+from .agreement import agreement
+from .models import answers, models
+from .tables import Table, as_latex, as_markdown, laid_out, listing, times
 
 
 def _machines(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -46,6 +47,10 @@ def write_report(folder: Folder) -> list[Table]:
             )
         )
 
+    agreed = agreement([record["row"] for record in records], folder)
+    compared = answers(records)
+    opening = [*([agreed.table] if agreed.table.rows else []), *compared]
+
     pictures = []
     for entry in report.figures:
         if figure := figures.configured(frame, entry, folder):
@@ -63,13 +68,15 @@ def write_report(folder: Folder) -> list[Table]:
         name=manifest["name"],
         description=manifest["description"],
         tally=f"{len(frame)} of {len(manifest['cells'])} cells have run: {counts}. Click a heading to sort.",
-        own_tables=own_tables,
+        agreement=agreed.table,
+        answers=compared,
+        own_tables=own_tables or times(frame),
         tables=tables,
         pictures=[(title, base64.b64encode(png).decode()) for title, png in pictures],
         models=models(records),
         machines=_machines(records),
     )
     write_whole(folder.path / "report.html", page)
-    write_whole(folder.path / "tables.md", as_markdown(own_tables + tables))
-    write_whole(folder.path / "tables.tex", as_latex(own_tables + tables))
+    write_whole(folder.path / "tables.md", as_markdown(opening + own_tables + tables))
+    write_whole(folder.path / "tables.tex", as_latex(opening + own_tables + tables))
     return own_tables

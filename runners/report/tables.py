@@ -13,6 +13,8 @@ from ..execution.progress import SHOWN
 
 LISTED = ("data", "lam", "model", "solver", "status", *SHOWN, "peak_mb")
 NO_NUMBER = ("time_limit", "memory_limit", "error", "unsupported", "unavailable")
+NOT_RUN = "-"
+MOST_TIMED = 200  # rows of the table of times; a larger run is better read from the list of all cells
 
 
 @dataclass
@@ -23,7 +25,7 @@ class Table:
     note: str = ""
 
     def is_numeric(self, k: int) -> bool:
-        return self.header[k] not in ("data", "model", "solver", "status", "message", "variable", "constraint")
+        return self.header[k] not in ("data", "model", "solver", "status", "message", "variable", "constraint", "agree")
 
 
 def select(frame: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:
@@ -47,6 +49,8 @@ def listing(frame: pd.DataFrame, title: str, names: tuple[str, ...] = LISTED) ->
 def _measured(group: pd.DataFrame, column: TableColumn) -> float | str:
     """The median over the matching cells; or, if one of them has no fair number, its status."""
     cells = select(group, column.where)
+    if cells.empty:
+        return NOT_RUN
     if (failed := cells["status"][cells["status"].isin(NO_NUMBER)]).size:
         return str(failed.iloc[0]).replace("_", " ")
     return float(cells[column.value].dropna().median())
@@ -81,6 +85,16 @@ def laid_out(frame: pd.DataFrame, entry: TableEntry) -> list[Table]:
         note = "Ours, with the published ratio in brackets." if published else ""
         tables.append(Table(f"{entry.title}: ratios", [*entry.rows, *labels], ratios, note))
     return tables
+
+
+def times(frame: pd.DataFrame) -> list[Table]:
+    """The table for a config that lays out none: a column for each solver."""
+    frame = frame[frame["status"] != "unsupported"]
+    rows = [name for name in ("data", "lam", "model") if frame[name].notna().any()]
+    if frame.empty or len(frame.drop_duplicates(rows)) > MOST_TIMED:
+        return []
+    columns = [TableColumn(label=solver, where={"solver": solver}) for solver in frame["solver"].unique()]
+    return laid_out(frame, TableEntry(title="Seconds to solve", rows=rows, columns=columns))
 
 
 def as_markdown(tables: list[Table]) -> str:

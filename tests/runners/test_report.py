@@ -4,6 +4,9 @@ import pandas as pd
 import pytest
 
 import dantzig_lab as dl
+from dantzig_lab.runners.cli import main
+from dantzig_lab.runners.report.agreement import agreement
+from dantzig_lab.runners.results import Folder
 from support import cli, compile_latex, in_browser
 
 NAMES = ["<b>x", "a_b%", "=1+1", r"$\input{x}$ | 数"]
@@ -83,3 +86,29 @@ def test_a_click_sorts_the_table_in_a_browser(out, tmp_path):
     counts = sorted(dl.load_results(out)["iterations"].dropna(), reverse=True)
     title = in_browser((out / "report.html").read_text(encoding="utf-8"), probe, tmp_path)
     assert title == f"{','.join(f'{count:.0f}' for count in counts)},,/true"
+
+
+def test_the_page_opens_with_agreement_then_coefficients_then_times(out):
+    titles = re.findall("<h2>(.*?)</h2>", (out / "report.html").read_text(encoding="utf-8"))
+    assert [title.partition(":")[0] for title in titles[:4]] == ["Do the solvers agree?", *["Coefficients"] * 2, "Work"]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [({}, "agree in the 2 cases"), ({"objective": 9.0}, "DISAGREE in 1"), ({"status": "infeasible"}, "DISAGREE in 1")],
+)
+def test_a_different_answer_is_a_disagreement(change, words, out):
+    first, *others = (record["row"] for record in Folder(out).records())
+    assert words in agreement([first | change, *others], Folder(out)).sentence
+
+
+def test_a_run_says_why_it_solves_an_old_cell_again(here, capsys):
+    def reasons(config, *flags):
+        (here / "c.yaml").write_text(config)
+        assert main(["run", "c.yaml", *flags]) == 0
+        return [line for line in capsys.readouterr().err.splitlines() if "again" in line]
+
+    config = "{data: diabetes, lam: 50, solvers: auto, models: {name: a, extends: ds2, subject_to: beta <= 400}}"
+    assert reasons(config) == reasons(config) == []
+    assert reasons(config.replace("400", "300")) == ["solving 1 old cell again: the model changed"]
+    assert reasons(config, "--force") == ["solving 1 old cell again: --force was given"]

@@ -58,7 +58,7 @@ class _Writer:
         self.indexed = None
         if problem and is_explicit and not in_numbers:
             self.algebras = [Algebra(compiled, problem, each, parameter or "λ") for each in (PLAIN, LATEX)]
-        elif is_explicit and matrix.nnz <= MOST_INDEXED and not in_numbers:
+        elif is_explicit and max(matrix.nnz, matrix.shape[1]) <= MOST_INDEXED and not in_numbers:
             self.indexed = Indexed(compiled)
         with_atoms = [*(each.owner for each in compiled.added), *(compiled.constraints[k] for k in compiled.mirrored)]
         with_atoms += [compiled.constraints[k] for k in compiled.rooted]

@@ -1,0 +1,141 @@
+"""Whether a student's model says what a reference model says, however differently the two are written.
+
+The two share the names of their decisions. A plan is a value for each of those. Plans at the edge of each model's
+feasible set are tried in the other, which must allow them and give them the same objective. So a constraint that is
+missing or wrong is usually found even where it does not change the optimum.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from dantzig_lab.api.solving import solve_model
+from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.pyomo_types import Model
+from dantzig_lab.core.solution import Solution, Status, listed
+
+N_DIRECTIONS = 8  # random ones, beside one up and one down for each of the first few decisions
+N_SINGLE = 6
+REACH = 10.0  # times the optimal plan's largest entry: how far a plan is sought where nothing else stops it
+SLACK = 1e-7  # of that entry, by which a plan may move when it is tried in the other model
+SAME = 1e-4  # two objectives that differ by this share are the same
+
+Plan = dict[tuple[str, Any], float]
+
+
+@dataclass(frozen=True, repr=False)
+class Mark:
+    is_right: bool
+    words: str
+
+    def __bool__(self) -> bool:
+        return self.is_right
+
+    def __repr__(self) -> str:
+        return f"{'Right.' if self.is_right else 'Not yet.'} {self.words}"
+
+
+def _objective(m: Model) -> Any:
+    return next(m.component_data_objects(pyo.Objective, active=True))
+
+
+def _plan_of(m: Model, decisions: Sequence[str]) -> Plan:
+    return {(name, index): each.value or 0.0 for name in decisions for index, each in m.component(name).items()}
+
+
+def _in_words(plan: Plan) -> str:
+    named = {name if index is None else f"{name}[{index}]": round(value, 4) for (name, index), value in plan.items()}
+    return listed({name: value for name, value in named.items() if value}, most=8) or "with everything at zero"
+
+
+def _holding(m: Model, plan: Plan, within: float) -> Model:
+    """A copy, whose decisions stay this near to the plan."""
+    copy = m.clone()
+    copy.held_plan = pyo.ConstraintList()
+    for (name, index), value in plan.items():
+        copy.held_plan.add((value - within, copy.component(name)[index], value + within))
+    return copy
+
+
+def _edges(m: Model, centre: Plan, reach: float) -> Iterator[Plan]:
+    """The plans that go farthest in some directions."""
+    copy = _holding(m, centre, reach)
+    _objective(copy).deactivate()
+    variables = [copy.component(name)[index] for name, index in centre]
+    single = np.eye(len(centre))[:N_SINGLE]
+    random = np.random.default_rng(0).standard_normal((N_DIRECTIONS, len(centre)))
+    copy.farthest = pyo.Objective(expr=0)
+    for direction in np.vstack([np.ones(len(centre)), -np.ones(len(centre)), single, -single, random]):
+        copy.farthest.set_value(sum(weight * each for weight, each in zip(direction.tolist(), variables, strict=True)))
+        if solve_model(copy).status == Status.OPTIMAL:
+            yield {key: each.value for key, each in zip(centre, variables, strict=True)}
+
+
+def _broken(solution: Solution) -> str:
+    names = [each for each in solution.conflict if not each.startswith("held_plan")]
+    return ", ".join(names[:4]) or "the need for whole numbers"
+
+
+def _difference(m: Model, reference: Model, plan: Plan, size: float) -> str:
+    """Empty if the two models make the same of this plan."""
+    theirs, ours = (solve_model(_holding(each, plan, SLACK * size)) for each in (m, reference))
+    is_allowed = theirs.status != Status.INFEASIBLE
+    if ours.status == Status.INFEASIBLE:
+        words = f"Your model allows the plan {_in_words(plan)}, and the problem does not: see {_broken(ours)}."
+        return words if is_allowed else ""
+    if not is_allowed:
+        return f"The problem allows the plan {_in_words(plan)}, and your model does not: see {_broken(theirs)}."
+    if theirs.status == Status.UNBOUNDED:
+        return (
+            "Even with the decisions fixed, your objective improves for ever. One of your own variables needs a bound."
+        )
+    if not np.isclose(theirs.objective, ours.objective, rtol=SAME, atol=SAME * size):
+        return (
+            f"For the plan {_in_words(plan)}, your objective is {theirs.objective:.6g}, "
+            f"and it should be {ours.objective:.6g}."
+        )
+    return ""
+
+
+def _lacking(m: Model, reference: Model, decisions: Sequence[str]) -> str:
+    if not isinstance(m, pyo.ConcreteModel):
+        return "Build a ConcreteModel, and pass it to check."
+    for name in decisions:
+        theirs, ours = m.component(name), reference.component(name)
+        if theirs is None or theirs.ctype is not pyo.Var:
+            return f"The model needs a variable called {name}."
+        if set(theirs) != set(ours):
+            wanted = f"be indexed by {', '.join(map(str, ours))}" if ours.is_indexed() else "have no index"
+            return f"The variable {name} should {wanted}."
+    if len(list(m.component_data_objects(pyo.Objective, active=True))) != 1:
+        return "The model needs one objective."
+    if _objective(m).sense != _objective(reference).sense:
+        return f"The objective should be {'minimised' if _objective(reference).is_minimizing() else 'maximised'}."
+    return ""
+
+
+def mark(m: Model | None, reference: Model, decisions: Sequence[str]) -> Mark:
+    """The student's model is left as it is."""
+    if words := _lacking(m, reference, decisions):
+        return Mark(False, words)
+    optimum = solve_model(reference).objective
+    best = _plan_of(reference, decisions)
+    size = max(*map(abs, best.values()), 1e-9)
+    try:
+        if words := _difference(m, reference, best, size):
+            return Mark(False, words)
+        for source in (m, reference):
+            for plan in _edges(source, best, REACH * size):
+                if words := _difference(m, reference, plan, size):
+                    return Mark(False, words)
+        own = solve_model(m.clone())  # type: ignore[union-attr]
+    except InputError as error:
+        return Mark(False, f"It cannot be solved: {error}")
+    if not np.isclose(own.objective, optimum, rtol=SAME, atol=SLACK * size):
+        return Mark(
+            False, f"Your model ends {own.status}, with objective {own.objective:.6g}, which is not the optimum."
+        )
+    return Mark(True, f"Its optimum is {optimum:.6g}, and it agrees with the problem on every plan that was tried.")
