@@ -15,7 +15,9 @@ from typing import Any, NoReturn
 from dantzig_lab.core.console import SPELLING
 from dantzig_lab.version import __version__
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 DATA_FLAGS = [

@@ -113,12 +113,14 @@ class Folder:
     """A cell is finished once its JSON record exists. Everything else can be rebuilt from the records."""
 
     def __init__(self, path: str | Path) -> None:
-        self.path, self._cells = Path(path), Path(path) / "cells"
+        self.path = Path(path)
+        self._cells = Path(path) / "cells"
 
     def manifest(self) -> dict[str, Any]:
         try:
             manifest = json.loads((self.path / "manifest.json").read_text(encoding="utf-8"))
-            version, _ = int(manifest["format"]), manifest["cells"]
+            version = int(manifest["format"])
+            _ = manifest["cells"]
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(f"{self.path} is not a result folder: it has no readable manifest.json of ours") from None
         if version > FORMAT:

@@ -1,23 +1,25 @@
-"""Every code block in the README, the lessons and the guides is run, in order, in an empty folder."""
+"""Every code block in the docs, every docstring's example and every script of the gallery is run."""
 
+import doctest
 import re
-import shlex
-import subprocess
+import runpy
 from pathlib import Path
 
-import nbformat
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
 import pytest
-from nbclient import NotebookClient
+from pages import PAGES, agree, outputs
 
+import dantzig_lab as dl
+from dantzig_lab.lessons import check
 from dantzig_lab.runners.config import schema
 from dantzig_lab.runners.results import COLUMNS
 from dantzig_lab.solvers.base import SHARED
 from support import ROOT, cli
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"(?:<!-- (file|from): (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
-LESSONS = [page for page in PAGES if page.parent.name == "lessons"]
-RUNNABLE = [page for page in PAGES if page not in LESSONS and re.search("```(python|sh)", page.read_text("utf-8"))]
+RUNNABLE = [page for page in PAGES if re.search("```(python|sh)", page.read_text("utf-8"))]
 
 
 def name(page):
@@ -25,26 +27,15 @@ def name(page):
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=name)
-def test_code_blocks_run(page, here, monkeypatch):
-    """`file:` above a block saves it under that name; `from:` says which file of the project it quotes."""
-    namespace = {}
+def test_code_blocks_run_and_print_what_the_page_shows(page, here, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
-    for role, path, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if role == "from":
-            assert code in (ROOT / path).read_text(encoding="utf-8")
-        elif role == "file":
-            Path(path).write_text(code, encoding="utf-8")
-        elif language == "python":
-            exec(compile(code, str(page), "exec"), namespace)
-        elif language == "sh":
-            for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
-                if program == "make":  # this test runs under make, so it only asks that the target exists
-                    subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
-                else:
-                    assert program == "dantzig-lab"
-                    cli(*arguments)
-        else:
-            assert language in ("text", "toml"), "a block that is not run must be output"
+    for block, printed in outputs(page):
+        assert agree(block["printed"], printed, block["mode"]), f"{block['code']}\nnow prints\n{printed}"
+
+
+def test_an_output_that_has_changed_is_noticed():
+    assert agree("objective 44.0000001 gap 1e-16", "objective  44 gap 0")
+    assert not any(agree("optimal 44", other) for other in ("optimal 45", "infeasible 44", "optimal"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
@@ -58,25 +49,23 @@ def test_the_reference_has_every_key_option_and_column():
     entries = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, schema.Entry)]
     names = {*COLUMNS, *SHARED, *(key for entry in entries for key in entry.model_fields)}
     assert sorted(each for each in names if f"`{each}`" not in text) == []
+    assert [each for each in dir(dl) if f"`{each}`" not in (ROOT / "docs/api.md").read_text("utf-8")] == []
 
 
-def with_answers(cells):
-    """The code in the folded answers becomes cells too, so that it is run."""
-    for cell in cells:
-        yield cell
-        if cell.cell_type == "markdown":
-            yield from map(nbformat.v4.new_code_cell, re.findall("```python\n(.*?)```", cell.source, re.DOTALL))
+@pytest.mark.parametrize("public", [*dir(dl), "check"])
+def test_a_public_name_explains_itself_with_an_example_that_runs(public, here):
+    text = (check if public == "check" else getattr(dl, public)).__doc__
+    assert re.search(r"(Parameters|Attributes)\n +---", text)
+    if public == "load_results":
+        cli("run", "transport", "--out", "results/transport", "--solver", "auto")
+    example = doctest.DocTestParser().get_doctest(text, {"dl": dl, "np": np, "pd": pd, "pyo": pyo}, public, None, 0)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    assert (failed, tried > 0) == (0, True)
 
 
-@pytest.mark.parametrize("page", LESSONS, ids=name)
-def test_a_lesson_runs_as_a_notebook(page, here, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND")
-    cli("lessons", "--out", "course")
-    notebook = nbformat.read(f"course/{page.stem}.ipynb", as_version=4)
-    nbformat.validate(notebook)
-    assert any("<details>" in cell.source for cell in notebook.cells)
-    notebook.cells = list(with_answers(notebook.cells))
-    NotebookClient(notebook, timeout=120, resources={"metadata": {"path": "course"}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
-    assert not any(re.search("error:|Traceback", output.get("text", "")) for output in outputs)
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=name)
+def test_a_script_of_the_gallery_draws_one_picture_and_passes_its_own_check(script, here, monkeypatch):
+    monkeypatch.setattr(plt, "show", lambda: None)
+    plt.close("all")
+    runpy.run_path(str(script), run_name="__main__")
+    assert (len(plt.get_fignums()), list(here.iterdir())) == (1, [])

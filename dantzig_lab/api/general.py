@@ -71,7 +71,8 @@ def solve_general_problem(
         settings = replace(settings, watcher=lambda done: report(done, problem.k))
     result = solver.native[GENERAL_DANTZIG](problem, settings, None)
     solved = time.perf_counter()
-    B, Z = result.primal, result.dual
+    B = result.primal
+    Z = result.dual
     if B is None or Z is None:
         solution = _infeasible(problem, result, settings)
     else:
@@ -83,6 +84,7 @@ def solve_general_problem(
         solution = graded(result, B, certificate, settings)
         solution.fallbacks = notes
     solution.solver = solver.name
-    solution.names, solution.response_names = problem.names, problem.response_names
+    solution.names = problem.names
+    solution.response_names = problem.response_names
     solution.timings = {"solve": solved - settings.started, "certify": time.perf_counter() - solved}
     return solution

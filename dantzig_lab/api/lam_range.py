@@ -36,8 +36,10 @@ def _costs_the_same(first: Solution, second: Solution) -> bool:
 
 def lam_range(series: Series) -> Range:
     """Stride from ‖Xᵀy‖∞ to the λ at which the answer leaves its limit, and then narrow that down."""
-    form, problem = series.form, series.problem
-    usual, length = 1e-3 if problem.n > problem.p else 1e-2, float(np.linalg.norm(problem.y))
+    form = series.form
+    problem = series.problem
+    usual = 1e-3 if problem.n > problem.p else 1e-2
+    length = float(np.linalg.norm(problem.y))
     if not problem.lam_max or (form.solves and form.solves.bounds_correlation and not form.extensions):
         return Range(problem.lam_max, usual)
     widest = float(problem.design.norms.max())
@@ -56,9 +58,11 @@ def lam_range(series: Series) -> Range:
         change = np.linalg.norm(problem.design.times(found.beta - limit.beta))
         return float(np.nan_to_num(change / length, nan=np.inf))
 
-    lam, started_same = problem.lam_max, distance(problem.lam_max) <= VISIBLE
+    lam = problem.lam_max
+    started_same = distance(problem.lam_max) <= VISIBLE
     for _ in range(MOST_STRIDES):
-        last, lam = lam, lam / STRIDE if started_same else lam * STRIDE
+        last = lam
+        lam = lam / STRIDE if started_same else lam * STRIDE
         if (distance(lam) <= VISIBLE) != started_same:
             break
     else:

@@ -54,7 +54,8 @@ class Path:
         """The sparse matrix W for which W @ betas has the exact β for each of `lams`."""
         if lams.min() < self.lambdas[-1]:
             raise InputError(f"λ = {lams.min():g} is below the path's end at {self.lambdas[-1]:g} ({self.message})")
-        rising, last = self.lambdas[::-1], len(self.lambdas) - 1
+        rising = self.lambdas[::-1]
+        last = len(self.lambdas) - 1
         below = last - (np.searchsorted(rising, lams, side="right") - 1)
         above = np.maximum(below - 1, 0)
         width = self.lambdas[above] - self.lambdas[below]
@@ -72,7 +73,8 @@ class Path:
             from matplotlib import pyplot
 
             ax = pyplot.subplots(layout="constrained")[1]
-        lams, positive = self.lambdas, self.lambdas[self.lambdas > 0]
+        lams = self.lambdas
+        positive = self.lambdas[self.lambdas > 0]
         if positive.size > 1:  # a straight segment is a curve on the logarithmic axis
             lams = np.unique(np.r_[positive, np.geomspace(positive[-1], positive[0], 200)[1:-1]])
             ax.set_xscale("log")
@@ -111,28 +113,35 @@ def _stack(points: list[Sparse], p: int) -> Any:
 
 def _follow(kind: Kind, problem: Problem, settings: Settings) -> tuple[Array, list[Sparse], list[Sparse], Status, str]:
     nothing = np.zeros(0, int), np.zeros(0)
-    lambdas, betas, duals = [problem.lam_max], [nothing], [nothing]
-    status, message = Status.OPTIMAL, "reached lam_min"
+    lambdas = [problem.lam_max]
+    betas = [nothing]
+    duals = [nothing]
+    status = Status.OPTIMAL
+    message = "reached lam_min"
     steps: Iterator[Any] = find_solver(kind.path or "").paths[kind](problem)
     most = most_pivots(problem)
     try:
-        for lam, index, values, *dual in steps if problem.lam < problem.lam_max else ():
-            is_end = lam == problem.lam
-            if lam < lambdas[-1] * (1 - SAME_LAMBDA) or (is_end and lam < lambdas[-1]):
-                lambdas.append(lam)
-                betas.append((index, values))
-                duals.append((dual[0], dual[1]) if dual else nothing)
-            if is_end:
-                break
-            if limit := settings.limit():
-                status, message = limit, f"reached its {limit.replace('_', ' ')}"
-                break
-            if settings.iterations > most:
-                status, message = Status.INACCURATE, "stalled"
-                break
-            settings.iterations += 1
+        if problem.lam < problem.lam_max:
+            for lam, index, values, *dual in steps:
+                is_end = lam == problem.lam
+                if lam < lambdas[-1] * (1 - SAME_LAMBDA) or (is_end and lam < lambdas[-1]):
+                    lambdas.append(lam)
+                    betas.append((index, values))
+                    duals.append((dual[0], dual[1]) if dual else nothing)
+                if is_end:
+                    break
+                if limit := settings.limit():
+                    status = limit
+                    message = f"reached its {limit.replace('_', ' ')}"
+                    break
+                if settings.iterations > most:
+                    status = Status.INACCURATE
+                    message = "stalled"
+                    break
+                settings.iterations += 1
     except Breakdown:
-        status, message = Status.INACCURATE, "met a basis that is singular to working precision"
+        status = Status.INACCURATE
+        message = "met a basis that is singular to working precision"
     return np.array(lambdas), betas, duals, status, message
 
 
@@ -142,7 +151,8 @@ def _certify(kind: Kind, problem: Problem, lambdas: Array, betas: Any, duals: An
     for at in range(0, len(lambdas), width):
         part = slice(at, at + width)
         found = kind.formula(problem, betas[part].toarray().T, duals[part].toarray().T, lambdas[part])
-        gaps[part], violations[part] = found.gap, found.violation
+        gaps[part] = found.gap
+        violations[part] = found.violation
     return gaps, violations
 
 
@@ -155,9 +165,11 @@ def grid_path(series: Series, lams: Array) -> Path:
         raise InputError(f"{series.form.name} has no optimum from λ = {lams[0]:.6g} down: {failed[0].message}")
     if any(len(each.beta) != series.problem.p for each in good.values()):
         raise InputError(f"{series.form.name} must have a `beta` with an entry for each of X's columns")
-    status, message = Status.OPTIMAL, "reached lam_min"
+    status = Status.OPTIMAL
+    message = "reached lam_min"
     if failed:
-        status, message = failed[0].status, f"left out {len(failed)} value(s) of λ; at the first, {failed[0].message}"
+        status = failed[0].status
+        message = f"left out {len(failed)} value(s) of λ; at the first, {failed[0].message}"
     betas = _stack([(each.support, each.beta[each.support]) for each in good.values()], series.problem.p)
     gap, violation = np.max([(each.gap, each.violation) for each in good.values()], axis=0).tolist()
     iterations = sum(each.iterations for each in solutions.values())
@@ -190,13 +202,38 @@ def path(
     n_lams: int | None = None,
     solver: str = "auto",
 ) -> Path:
-    """β from λmax down to `lam_min` (by default λmax / 100).
+    """The coefficients as λ falls from λmax, the value from which upwards β no longer changes.
 
-    The unchanged DS and BPDN get their exact path, with every breakpoint certified. One that cannot reach `lam_min`
-    ends at its last certified breakpoint, and its `status` and `message` say why. Any other model, and any call
-    that gives `n_lams` or a `solver`, gets certified solves on a grid, each starting from the last.
+    For the unchanged Dantzig selector and BPDN, β is made of straight pieces, and every breakpoint between them is
+    found and certified. Any other model gets certified solves on a grid, each starting from the last.
+
+    Parameters
+    ----------
+    X : array, DataFrame, sparse matrix or LinearOperator of shape (n, p)
+    y : array of shape (n,)
+    model : str, function or mapping, default "ds2"
+    lam_min : float, optional
+        Where to stop; by default λmax / 100. A path that cannot get there says why in its ``message``.
+    options, params : mapping, optional
+        As for `solve`.
+    n_lams : int, optional
+        Ask for a grid of this many values.
+    solver : str, default "auto"
+        Any other also asks for a grid.
+
+    Returns
+    -------
+    Path
+        ``lambdas`` falls, ``betas`` has a sparse row for each, ``at(lam)`` gives β, and ``plot()`` draws it.
+
+    Examples
+    --------
+    >>> found = dl.path(np.eye(2), [3, 1], lam_min=0.5)
+    >>> found.lambdas, found.at(2)
+    (array([3. , 1. , 0.5]), array([1., 0.]))
     """
-    form, problem = as_formulation(model, params), Problem(X, y)
+    form = as_formulation(model, params)
+    problem = Problem(X, y)
     if form.parameter_name is None:
         raise UnsupportedError(f"a path needs a model with a λ, and {form.name} has none")
     if problem.k > 1:
@@ -226,7 +263,10 @@ def _exact_path(form: Formulation, problem: Problem, options: Options) -> Path:
         end = max(failed[0], 1)
         status = Status.INACCURATE
         message = f"failed the next certificate (gap {gaps[failed[0]]:.1e}, violation {violations[failed[0]]:.1e})"
-        lambdas, betas, gaps, violations = lambdas[:end], betas[:end], gaps[:end], violations[:end]
+        lambdas = lambdas[:end]
+        betas = betas[:end]
+        gaps = gaps[:end]
+        violations = violations[:end]
     if status != Status.OPTIMAL:
         message = f"stopped at λ = {lambdas[-1]:.6g}: it {message}"
     return Path(

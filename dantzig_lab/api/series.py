@@ -202,8 +202,10 @@ class SeriesByColumn:
 
     def _together(self, lam: float | None) -> dict[int, Solution]:
         """The unchanged DS of every column at once, as one general problem. Only the certified answers are kept."""
-        first, problem = self.columns[0], self.problem
-        form, settings = first.form, first.solver.settings(self.options)
+        first = self.columns[0]
+        problem = self.problem
+        form = first.form
+        settings = first.solver.settings(self.options)
         is_plain = first.solver is AUTO and form.is_unchanged and not form.is_dual and not self._has_start
         if not (is_plain and form.solves is DANTZIG) or settings.working_set or settings.max_iterations is not None:
             return {}

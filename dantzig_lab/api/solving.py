@@ -31,9 +31,30 @@ def _problem(form: Formulation, X: Any, y: Any) -> Problem:
 
 
 def build(model: ModelLike, X: Any = None, y: Any = None, lam: float | None = None, *, params: Options = None) -> Model:
-    """An ordinary Pyomo model of X, y and λ, to inspect, change and pass to `solve_model`.
+    """Build a model of X, y and λ as an ordinary Pyomo model, to inspect, change and pass to `solve_model`.
 
-    The model keeps its own copy of the data, and λ as the mutable Param `m.lam`.
+    Parameters
+    ----------
+    model : str, function or mapping
+        As for `solve`.
+    X : array of shape (n, p), optional
+    y : array of shape (n,) or (n, k), optional
+        The model keeps its own copy of both. A model that uses neither needs neither.
+    lam : float, optional
+        λ. It becomes the mutable Param ``m.lam``.
+    params : mapping, optional
+        The model's own parameters.
+
+    Returns
+    -------
+    Pyomo model
+
+    Examples
+    --------
+    >>> m = dl.build("ds2", np.eye(2), [3, 1], 2)
+    >>> m.floor = pyo.Constraint(expr=m.beta[1] >= 0.5)
+    >>> dl.solve_model(m).beta
+    array([1. , 0.5])
     """
     form = as_formulation(model, params)
     return form(_problem(form, X, y).but(lam=parameter_of(form, lam))) if form.takes_data else form()
@@ -74,15 +95,47 @@ def solve(
     start: Any = None,
     params: Options = None,
 ) -> Solution | list[Solution]:
-    """Solve a model on X, y and λ, and certify the answer.
+    """Solve a model on X, y and λ, and certify the answer. The default model is the Dantzig selector:
 
-    `model` is a shipped name, a function of the problem, the result of `extend`, or a mapping like a config's
-    entry, and `params` are its parameters. X is an array, a DataFrame, a SciPy sparse matrix or a
-    LinearOperator. λ is not divided by n. A list of λ gives a list of solutions in the same order, each
-    starting from the answer for the next larger λ. `start`, a Solution or a vector β, is where the solver begins.
+        minimise ‖β‖₁   subject to   ‖Xᵀ(y − Xβ)‖∞ ≤ λ
+
+    Parameters
+    ----------
+    X : array, DataFrame, sparse matrix or LinearOperator of shape (n, p)
+        It is used as it is, with no centring, scaling or intercept.
+    y : array of shape (n,) or (n, k)
+        With k responses, β has shape (p, k).
+    lam : float or sequence of float, optional
+        λ, not divided by n. Each of several starts from the answer for the next larger one.
+    model : str, function or mapping, default "ds2"
+        A shipped name, a function of the problem, the result of `extend`, or a mapping like a config's entry.
+    solver : str, default "auto"
+        A name from ``dantzig-lab list``.
+    options : mapping, optional
+        ``tol``, ``time_limit``, ``max_iterations``, ``working_set``, ``scale``, ``verbose``, and the solver's own.
+    start : Solution or array of shape (p,), optional
+        Where the solver begins.
+    params : mapping, optional
+        The model's own parameters.
+
+    Returns
+    -------
+    Solution or list of Solution
+        A list, in the same order, if `lam` is one.
+
+    Raises
+    ------
+    ValueError
+        For bad input, or a solver that cannot take the model.
+
+    Examples
+    --------
+    >>> dl.solve(np.eye(3), [3, -0.5, -2], 1).beta
+    array([ 2.,  0., -1.])
     """
     began = time.perf_counter()
-    form, chosen = as_formulation(model, params), choose_solver(solver)
+    form = as_formulation(model, params)
+    chosen = choose_solver(solver)
     if not form.takes_data:
         raise InputError(f"{form.name} uses no X or y; solve it with solve_model(build(model))")
     if start is not None and not starts_warm(chosen, form, chosen.settings(options)):
@@ -95,11 +148,13 @@ def solve(
     values = [parameter_of(form, each) for each in lams]
     if is_list and form.parameter_name is None and not form.is_shipped:
         raise InputError(f"{form.name} does not use λ, so a list of λ would give one answer many times")
-    series, solutions = series_for(form, _problem(form, X, y), solver, options, start), {}
+    series = series_for(form, _problem(form, X, y), solver, options, start)
+    solutions = {}
     series.expect(values)
     for place in sorted(range(len(lams)), key=lambda place: -values[place]):
         solution = solutions[place] = series.at(lams[place])
-        solution.timings["total"], began = time.perf_counter() - began, time.perf_counter()
+        solution.timings["total"] = time.perf_counter() - began
+        began = time.perf_counter()
     return [solutions[place] for place in range(len(lams))] if is_list else solutions[0]
 
 
@@ -113,10 +168,27 @@ def _without_data(entry: Mapping[str, Any]) -> Model:
 
 
 def solve_model(m: Model, solver: str = "auto", options: Options = None, *, warm_start: bool = True) -> Solution:
-    """Solve a Pyomo model as it stands, and load its values and `m.dual`.
+    """Solve a model as it stands, certify the answer, and load its values and ``m.dual``.
 
-    Unless `warm_start` is false or `max_iterations` is set, a solver that can do so starts from the model's last
-    answer.
+    Parameters
+    ----------
+    m : Pyomo model or mapping
+        A mapping has ``variables``, ``minimize`` or ``maximize``, ``subject_to`` and ``params``, and uses no X or y.
+    solver : str, default "auto"
+    options : mapping, optional
+        As for `solve`.
+    warm_start : bool, default True
+        Whether a solver that can do so starts from the model's last answer. It never does with ``max_iterations``.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> lp = {"variables": {"x": {"size": 2, "lower": 0}}, "maximize": "[3, 5] @ x", "subject_to": "x.sum() <= 4"}
+    >>> dl.solve_model(lp).variables["x"].tolist()
+    [0.0, 4.0]
     """
     began = time.perf_counter()
     chosen = choose_solver(solver)

@@ -43,12 +43,28 @@ def as_formulation(model: ModelLike, params: Mapping[str, Any] | None = None) ->
 
 
 def extend(model: ModelLike, *extensions: Any, **params: Any) -> Formulation:
-    """A model with these changes made to it, in order. It goes wherever a model does.
+    """A model with some changes made to it. It goes wherever a model does.
 
-    An extension is a function that changes a built model, or a shipped one's name. Each function gets the
-    `params` that its signature names, and the data if it has a parameter called `problem`.
+    Parameters
+    ----------
+    model : str, function or mapping
+        As for `solve`.
+    *extensions : function or str
+        Each changes a built model, or is a shipped one's name. They are applied in order.
+    **params
+        Each function gets those that its signature names, and the data if it has a parameter called ``problem``.
+
+    Returns
+    -------
+    Formulation
+
+    Examples
+    --------
+    >>> dl.solve(np.eye(2), [3, -2], 1, dl.extend("bpdn", "nonnegative")).beta.round(6)
+    array([2., 0.])
     """
-    form, functions = as_formulation(model), tuple(map(as_extension, extensions))
+    form = as_formulation(model)
+    functions = tuple(map(as_extension, extensions))
     name = "+".join([form.name, *map(title_of, functions)])
     return replace(form, name=name, extensions=(*form.extensions, *functions)).with_params(params)
 
@@ -106,7 +122,9 @@ def from_mapping(entry: Mapping[str, Any], overrides: Mapping[str, Any] | None =
 
 
 def _base_and_changes(entry: Mapping[str, Any]) -> tuple[Formulation | None, list[Any]]:
-    extends, function, listed = entry.get("extends"), entry.get("function"), entry.get("extensions", [])
+    extends = entry.get("extends")
+    function = entry.get("function")
+    listed = entry.get("extensions", [])
     if isinstance(extends, list | tuple):
         if len(extends) != 1:
             raise ExcerptError("a list under extends makes several models, and one is needed here", ("extends",))

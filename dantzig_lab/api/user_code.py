@@ -46,7 +46,8 @@ class UserFile:
             lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == self.path]
             words = str(error)
             if isinstance(error, SyntaxError) and not lines:
-                lines, words = [error.lineno], error.msg
+                lines = [error.lineno]
+                words = error.msg
             if not lines and isinstance(error, InputError):
                 raise
             place = f"{self.path}:{lines[-1]}" if lines else self.path

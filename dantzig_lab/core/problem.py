@@ -47,7 +47,8 @@ def in_row_order(values: Any, X: Any, name: str) -> Any:
     """Values for each row of X. If both are pandas objects, the rows are matched by label, or it is an error."""
     if not (hasattr(values, "iloc") and hasattr(X, "iloc")) or len(values) != len(X) or values.index.equals(X.index):
         return values
-    ours, theirs = X.index, values.index
+    ours = X.index
+    theirs = values.index
     if ours.is_unique and theirs.is_unique and ours.isin(theirs).all():
         return values.loc[ours]
     positions = list(range(len(X)))
@@ -77,7 +78,8 @@ class Problem:
     ) -> None:
         if names is None and hasattr(X, "iloc"):
             names = getattr(X, "columns", None)
-        self.names, self.params = None if names is None else tuple(map(str, names)), dict(params or {})
+        self.names = None if names is None else tuple(map(str, names))
+        self.params = dict(params or {})
         self.design = as_design(X)
         self.n, self.p = self.design.shape
         self.row_labels = next((each.index for each in (X, y) if hasattr(each, "iloc")), None)

@@ -52,7 +52,8 @@ class Factored:
         return scalar(self.c, x) + self.constant + scalar(self.weights, (self.L @ x + self.a) * (self.R @ x + self.b))
 
     def gradient(self, x: Array) -> Array:
-        left, right = self.L @ x + self.a, self.R @ x + self.b
+        left = self.L @ x + self.a
+        right = self.R @ x + self.b
         return self.c + self.L.T @ (self.weights * right) + self.R.T @ (self.weights * left)
 
     def products(self, x: Array) -> Array:
@@ -60,7 +61,8 @@ class Factored:
 
     def terms(self, x: Array, share: float = 1.0) -> float:
         """The size that the value's rounding error is in proportion to, counting this share of the products."""
-        left, right = abs(self.L) @ abs(x) + abs(self.a), abs(self.R) @ abs(x) + abs(self.b)
+        left = abs(self.L) @ abs(x) + abs(self.a)
+        right = abs(self.R) @ abs(x) + abs(self.b)
         products = left * abs(self.R @ x + self.b) + right * abs(self.L @ x + self.a) + 1e-14 * left * right
         return scalar(abs(self.c), abs(x)) + abs(self.constant) + share * scalar(abs(self.weights), products)
 
@@ -145,7 +147,9 @@ class Program:
     @cached_property
     def parts(self) -> tuple[Array, Array]:
         """For each row and each column, the number of its part. Two parts share no row, product or cone."""
-        (m, n), A, coned = self.shape, self.matrix, np.flatnonzero(self.cone_of >= 0)
+        m, n = self.shape
+        A = self.matrix
+        coned = np.flatnonzero(self.cone_of >= 0)
         links = [
             (n + row_numbers(A.plain), A.plain.indices),
             (row_numbers(self.Q), self.Q.indices),
@@ -214,6 +218,7 @@ class Program:
 
     def with_elastic_columns(self, cost: float) -> Program:
         """Two more columns for each row, which let it be violated either way at this cost."""
-        identity, extra = sparse.eye_array(self.shape[0], format="csr"), 2 * self.shape[0]
+        identity = sparse.eye_array(self.shape[0], format="csr")
+        extra = 2 * self.shape[0]
         entries = sparse.hstack([identity, -identity])
         return self.with_more_columns(entries, np.full(extra, cost), np.zeros(extra), np.full(extra, np.inf))

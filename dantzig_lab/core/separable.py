@@ -115,8 +115,10 @@ class Blend:
 
     @property
     def functions(self) -> PiecewiseQuadratic:
-        gentle, steep = self._gentle, self._steep
-        lower, upper = gentle.lower + steep.lower, gentle.upper + steep.upper
+        gentle = self._gentle
+        steep = self._steep
+        lower = gentle.lower + steep.lower
+        upper = gentle.upper + steep.upper
         return PiecewiseQuadratic(lower, upper, gentle.upper + steep.lower, gentle.left, steep.left, gentle.curvature)
 
     def split(self, t: Array) -> tuple[Array, Array]:

@@ -21,7 +21,8 @@ def _detect(data: bytes) -> str:
         if data.startswith(mark):
             return encoding
     head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:  # every other byte is zero
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
@@ -38,7 +39,8 @@ def _patch_up(data: bytes) -> str:
 
 def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
     """The text with plain newlines, and whether Windows-1252 had to be assumed."""
-    chosen, assumed = encoding or _detect(data), False
+    chosen = encoding or _detect(data)
+    assumed = False
     try:
         text = data.decode(chosen)
     except LookupError:
@@ -46,7 +48,8 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
     except UnicodeError as error:
         if encoding or chosen != "utf-8":
             raise InputError(f"it is not valid {chosen} text: {error}") from None
-        text, assumed = _patch_up(data), True
+        text = _patch_up(data)
+        assumed = True
     if "\0" in text:
         raise InputError("it is not text: it holds NUL bytes")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), assumed

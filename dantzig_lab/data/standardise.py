@@ -20,8 +20,14 @@ class Implicit(Design):
     """diag(root) · (X[rows] − 1·meanᵀ) · diag(factor), which refers to X."""
 
     def __init__(self, X: Design, rows: Array, root: Array, mean: Array, factor: Array, norms: Array) -> None:
-        self._X, self._rows, self._root, self._mean, self._factor, self._norms = X, rows, root, mean, factor, norms
-        self.shape, self.has_cheap_products = (len(rows), len(mean)), X.has_cheap_products
+        self._X = X
+        self._rows = rows
+        self._root = root
+        self._mean = mean
+        self._factor = factor
+        self._norms = norms
+        self.shape = (len(rows), len(mean))
+        self.has_cheap_products = X.has_cheap_products
 
     def times(self, beta: Array) -> Array:
         beta = (beta.T * self._factor).T
@@ -71,13 +77,19 @@ class CentredSparse(Implicit):
 
 def _dense_moments(X: Array, rows: Array, weights: Array, centre: bool) -> tuple[Array, Array, Array]:
     """Each column's mean, its sum of squares about that, and its range."""
-    height, p = max(10 * STRIP_ENTRIES // X.shape[1], 1), X.shape[1]
+    height = max(10 * STRIP_ENTRIES // X.shape[1], 1)
+    p = X.shape[1]
     strips = [slice(at, at + height) for at in range(0, len(rows), height)]
-    total, squares, least, most = np.zeros(p), np.zeros(p), np.full(p, np.inf), np.full(p, -np.inf)
-    for strip in strips if centre else ():
-        part = X[rows[strip]]
-        total += np.einsum("i,ij", weights[strip], part)
-        least, most = np.minimum(least, part.min(axis=0)), np.maximum(most, part.max(axis=0))
+    total = np.zeros(p)
+    squares = np.zeros(p)
+    least = np.full(p, np.inf)
+    most = np.full(p, -np.inf)
+    if centre:
+        for strip in strips:
+            part = X[rows[strip]]
+            total += np.einsum("i,ij", weights[strip], part)
+            least = np.minimum(least, part.min(axis=0))
+            most = np.maximum(most, part.max(axis=0))
     mean = total / weights.sum()
     for strip in strips:
         squares += np.einsum("i,ij", weights[strip], np.square(X[rows[strip]] - mean))
@@ -85,7 +97,9 @@ def _dense_moments(X: Array, rows: Array, weights: Array, centre: bool) -> tuple
 
 
 def _sparse_moments(X: Any, weights: Array, centre: bool) -> tuple[Array, Array, Array]:
-    p, owner, of_entry = X.shape[1], np.repeat(np.arange(X.shape[1]), np.diff(X.indptr)), weights[X.indices]
+    p = X.shape[1]
+    owner = np.repeat(np.arange(X.shape[1]), np.diff(X.indptr))
+    of_entry = weights[X.indices]
     mean = np.bincount(owner, of_entry * X.data, p) / weights.sum() if centre else np.zeros(p)
     unstored = np.where(np.diff(X.indptr) < X.shape[0], weights.sum() - np.bincount(owner, of_entry, p), 0.0)
     squares = np.bincount(owner, of_entry * (X.data - mean[owner]) ** 2, p) + unstored * mean**2
@@ -114,7 +128,8 @@ class Standardised:
         repeat_power: float = 0.5,
     ) -> None:
         rows = np.arange(len(y)) if rows is None else rows
-        y, weights = y[rows], np.ones(len(rows)) if weights is None else weights[rows]
+        y = y[rows]
+        weights = np.ones(len(rows)) if weights is None else weights[rows]
         mean = np.where(np.ptp(y, axis=0) > 0, np.average(y, 0, weights), y[0]) if centre else np.zeros(y.shape[1:])
         self.y_mean: Any = mean if y.ndim == 2 else float(mean)
         self.root = weights**power * repeats**repeat_power

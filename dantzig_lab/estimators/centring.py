@@ -64,7 +64,8 @@ class Uncentred:
             data.uncentred_X(), data.y + np.multiply.outer(data.root, data.y_mean), centred.lam, names=centred.names
         )
         raw = raw.but(Xty=centred.Xty, lam_max=centred.lam_max)  # these are of the fit, and so of centred data
-        ours, theirs = compiled.structured, compile_model(form(raw)).structured
+        ours = compiled.structured
+        theirs = compile_model(form(raw)).structured
         if ours.shape != theirs.shape:
             raise no_place_for_intercept(form)
         x = _probe(compiled, centred, data.root)

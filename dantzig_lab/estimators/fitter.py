@@ -241,7 +241,9 @@ class _SeriesWithIntercept(Series):
         self.intercepts = np.zeros(self.problem.k)
         if self._recipe.centring_is_enough or self.answer is None or self.answer.compiled is None:
             return solution
-        compiled, optimum, x = self.answer.compiled, self.answer.optimum, self.answer.x
+        compiled = self.answer.compiled
+        optimum = self.answer.optimum
+        x = self.answer.x
         may_need_variable = self._recipe.fit_intercept and not self._has_variable
         if may_need_variable and not (
             optimum and all(b.is_idle_at(compiled.structured, optimum) for b in self._columns)

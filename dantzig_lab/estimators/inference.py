@@ -70,7 +70,9 @@ def _score(matrix: GramMatrix, j: int, tolerance: float) -> Array:
 
 def _corrections(problem: Problem, r: Array) -> tuple[Array, Array]:
     """For columns of norm one: what to add to each coefficient, and its standard error for noise of size one."""
-    n, p, X = problem.n, problem.p, problem.design
+    n = problem.n
+    p = problem.p
+    X = problem.design
     require_memory(8.0 * p * p, f"the correlations of {p:,} predictors", "screen them first")
     tolerance = 0.0 if n >= ROWS_FOR_EXACT * p else min(TOLERANCE * np.sqrt(np.log(p) / n), CONFOUNDED)
     matrix = GramMatrix(X)

@@ -15,7 +15,8 @@ from dantzig_lab.core.program import Program
 
 def _in_shipped(compiled: Compiled) -> Array:
     """Flags the rows that the shipped model under the extensions has."""
-    program, shipped = compiled.structured, compiled.model._shipped
+    program = compiled.structured
+    shipped = compiled.model._shipped
     groups, first = np.unique(program.row_group, return_index=True)
     owners = (compiled.row_owner(row).parent_component().local_name for row in first)
     return np.isin(program.row_group, groups[np.array([name in shipped for name in owners], bool)])
@@ -48,7 +49,8 @@ def _moved_by_data(form: Formulation, problem: Problem, compiled: Compiled) -> t
         return _in_shipped(compiled), np.zeros(ours.shape[1], bool)
     X = problem.design.matrix * 1.37 if problem.design.has_entries else problem.design
     other = Problem(X, problem.y * 0.73, problem.lam * 1.19, names=problem.names)
-    theirs, probe = compile_model(form(other)).structured, np.random.default_rng(0).uniform(1, 2, ours.shape[1])
+    theirs = compile_model(form(other)).structured
+    probe = np.random.default_rng(0).uniform(1, 2, ours.shape[1])
     if theirs.shape != ours.shape:
         return ours.matrix.in_blocks()[0], np.zeros(ours.shape[1], bool)
     sides = (ours.row_lower != theirs.row_lower) | (ours.row_upper != theirs.row_upper)
@@ -62,7 +64,8 @@ def _is_sized(lower: Array, upper: Array) -> Array:
 
 def _cone_links(program: Program) -> sparse.csr_array:
     """Joins each column of a cone to the cone's head."""
-    members, n = np.flatnonzero(program.cone_of >= 0), program.shape[1]
+    members = np.flatnonzero(program.cone_of >= 0)
+    n = program.shape[1]
     heads = np.array([cone[0] for cone in program.cones], int)[program.cone_of[members]]
     return sparse.csr_array((np.ones(len(members)), (members, heads)), shape=(n, n))
 
@@ -77,7 +80,9 @@ class Limits:
 
 def limits_on_beta(form: Formulation, problem: Problem, compiled: Compiled) -> Limits:
     """Rows that hold X, y or λ are the fit. Those that only define something that is charged for are the penalty."""
-    program, beta, m = compiled.structured, abs(compiled.beta_map), compiled.structured.shape[0]
+    program = compiled.structured
+    beta = abs(compiled.beta_map)
+    m = compiled.structured.shape[0]
     of_fit, fitted_bounds = _moved_by_data(form, problem, compiled)
     of_objective = np.zeros(m, bool)
     for place, added in enumerate(compiled.added):
@@ -91,15 +96,19 @@ def limits_on_beta(form: Formulation, problem: Problem, compiled: Compiled) -> L
     is_limit = is_linked[:m] & (A @ (1.0 * is_charged) == 0) & (np.arange(m) < len(compiled.constraints))
     for row, (place, _) in compiled.spread.items():
         spread = slice(*compiled.added_starts[place : place + 2])
-        is_limit[spread], is_limit[row] = is_linked[spread] & (A[spread] @ (1.0 * is_charged) == 0), False
-    predictors, others = np.diff((A @ beta.T).tocsr().indptr), A @ (1.0 * ~is_beta)
+        is_limit[spread] = is_linked[spread] & (A[spread] @ (1.0 * is_charged) == 0)
+        is_limit[row] = False
+    predictors = np.diff((A @ beta.T).tocsr().indptr)
+    others = A @ (1.0 * ~is_beta)
     is_sign = (predictors == 1) & (others == 0)
     sized_rows = (is_linked[:m] & _is_sized(program.row_lower, program.row_upper) & (A.sum(axis=1) > 0)) | (
         is_limit & ~is_sign
     )
     sized_columns = is_linked[m:] & ~fitted_bounds & _is_sized(program.lower, program.upper)
-    can_rise, can_fall = (compiled.beta_map.maximum(0), (-compiled.beta_map).maximum(0))
-    up, down = 1.0 * (program.upper > 0), 1.0 * (program.lower < 0)
+    can_rise = compiled.beta_map.maximum(0)
+    can_fall = (-compiled.beta_map).maximum(0)
+    up = 1.0 * (program.upper > 0)
+    down = 1.0 * (program.lower < 0)
     is_one_sided = (can_rise @ up + can_fall @ down == 0) | (can_rise @ down + can_fall @ up == 0)
 
     def first(rows: Array, columns: Array, entries: Array) -> str:

@@ -178,7 +178,9 @@ class CLIME(_Clime):
 
 def _path(S: Array, lams: Array, threads: int | None) -> Iterator[Array | None]:
     """The symmetric estimate at each falling λ, or None once there is none. Each column goes on from its last basis."""
-    matrix, ones, zeros = GivenMatrix(S), np.ones(len(S)), np.zeros(len(S))
+    matrix = GivenMatrix(S)
+    ones = np.ones(len(S))
+    zeros = np.zeros(len(S))
     followers = [Follower(matrix, unit, zeros, ones, ones) for unit in np.eye(len(S))]
     for lam in lams:
         statuses = on_threads(lambda follower, lam=lam: follower.to(lam, Settings()), followers, threads)  # type: ignore[misc]

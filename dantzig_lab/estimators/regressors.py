@@ -35,7 +35,8 @@ from .validation import Curve, Fold, Scoring, cross_validate
 DEFAULT_RATIO = 0.05
 RULES = ("min", "1se")
 # A model with an exact path is cheap at each further λ. Any other is solved afresh, so its grid is coarser.
-FINE_GRID, COARSE_GRID = 100, 25
+FINE_GRID = 100
+COARSE_GRID = 25
 FLAGS = ("fit_intercept", "standardize", "refit", "early_stopping")
 SHARED_BY_TARGETS = ("n_features_in_", "feature_names_in_", "estimators_")
 
@@ -101,9 +102,14 @@ class _Regressor(RegressorMixin, BaseEstimator):
 
     def _fit_at(self, lam: float, top: float, fitter: Fitter) -> None:
         solution, self.coef_, self.intercept_ = fitter.at(lam)
-        self.lam_, self.lam_max_, self.solution_ = lam, top, solution
-        self.status_, self.gap_, self.violation_ = solution.status, solution.gap, solution.violation
-        self.n_iter_, self.support_ = solution.iterations, solution.support
+        self.lam_ = lam
+        self.lam_max_ = top
+        self.solution_ = solution
+        self.status_ = solution.status
+        self.gap_ = solution.gap
+        self.violation_ = solution.violation
+        self.n_iter_ = solution.iterations
+        self.support_ = solution.support
         if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             at = f" at λ = {lam:.6g}" if fitter.recipe.form.parameter_name else ""
             raise InputError(f"{solution.model} is {solution.status}{at}: {solution.message}")
@@ -130,9 +136,14 @@ class _GivenLambda(_Regressor):
         solver: str = "auto",
         options: Options = None,
     ) -> None:
-        self.lam, self.lam_ratio, self.sigma = lam, lam_ratio, sigma
-        self.fit_intercept, self.standardize, self.refit = fit_intercept, standardize, refit
-        self.solver, self.options = solver, options
+        self.lam = lam
+        self.lam_ratio = lam_ratio
+        self.sigma = sigma
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.refit = refit
+        self.solver = solver
+        self.options = options
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         return self._fit(X, y, sample_weight)
@@ -141,7 +152,8 @@ class _GivenLambda(_Regressor):
         given = {name: getattr(self, name) for name in ("lam", "lam_ratio", "sigma") if getattr(self, name) is not None}
         if len(given) > 1:
             raise InputError(f"give one of lam, lam_ratio and sigma, not {' and '.join(given)}")
-        form, fitter = recipe.form, Fitter(recipe)
+        form = recipe.form
+        fitter = Fitter(recipe)
         if form.parameter_name is None:
             if given:
                 raise InputError(f"{form.name} does not use λ, so {next(iter(given))} does not apply")
@@ -156,17 +168,61 @@ class _GivenLambda(_Regressor):
 
 
 class DantzigSelector(_GivenLambda):
-    """minimise ‖β‖₁ subject to ‖Xᵀ(y − Xβ)‖∞ ≤ λ, after any centring and scaling.
+    """The Dantzig selector of Candès and Tao (2007), as a scikit-learn regressor. After any centring and scaling:
 
-    Give at most one of `lam` (λ itself, not divided by n), `lam_ratio` (a fraction of λmax; the default is
-    0.05) and `sigma` (the noise level, for λ = σ√(2 log p) times the largest column norm). `standardize`
-    scales the columns to 2-norm one, and `refit` runs least squares on the selected ones. `coef_` and
-    `intercept_` are in the data's units; `solution_` holds the certificate.
+        minimise ‖β‖₁   subject to   ‖Xᵀ(y − Xβ)‖∞ ≤ λ
+
+    Parameters
+    ----------
+    lam : float, optional
+        λ itself, not divided by n. Give at most one of this and the next two.
+    lam_ratio : float, optional
+        λ as a fraction of λmax, the least λ that selects nothing. If none of the three is given, it is 0.05.
+    sigma : float, optional
+        The noise level, for λ = σ√(2 log p) times the largest column norm.
+    fit_intercept : bool, default True
+        Whether to fit an intercept, which is not penalised.
+    standardize : bool, default False
+        Whether to scale the columns to 2-norm one. The coefficients come back in the data's units.
+    refit : bool, default False
+        Whether to run least squares on the selected columns, which is known as Gauss-Dantzig.
+    solver : str, default "auto"
+    options : mapping, optional
+        As for `solve`.
+
+    Attributes
+    ----------
+    coef_ : array of shape (p,) or (k, p)
+    intercept_ : float or array of shape (k,)
+    support_ : array of int
+        The selected predictors.
+    lam_, lam_max_ : float
+    status_, gap_, violation_, n_iter_, solution_
+        The certificate. A fit that is not optimal gives a ConvergenceWarning, and an infeasible one is an error.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((50, 100))
+    >>> dl.DantzigSelector(lam_ratio=0.2).fit(X, 3 * X[:, 7] - 2 * X[:, 40]).support_
+    array([ 7, 40])
     """
 
 
 class BasisPursuitDenoising(_GivenLambda):
-    """minimise λ‖β‖₁ + ½‖y − Xβ‖²: scikit-learn's Lasso with alpha = λ/n. Arguments as for DantzigSelector."""
+    """Basis pursuit de-noising, which is scikit-learn's Lasso with alpha = λ/n:
+
+        minimise λ‖β‖₁ + ½‖y − Xβ‖²
+
+    Parameters
+    ----------
+    lam, lam_ratio, sigma, fit_intercept, standardize, refit, solver, options
+        As for `DantzigSelector`, whose attributes it has too.
+
+    Examples
+    --------
+    >>> dl.BasisPursuitDenoising(1, fit_intercept=False).fit(np.eye(3), [3, -0.5, -2]).coef_
+    array([ 2.,  0., -1.])
+    """
 
     _model = "bpdn"
 
@@ -188,10 +244,23 @@ class _AnyModel(_Regressor):
 
 
 class SparseRegressor(_AnyModel, _GivenLambda):
-    """Any `model` (a name, a function, the result of `extend`, or a mapping) with its `params`, at a given λ.
+    """Any model at a given λ, as a scikit-learn regressor.
 
-    The other arguments are as for DantzigSelector. With `standardize`, a constraint whose meaning depends on
-    β's units is refused.
+    Parameters
+    ----------
+    model : str, function or mapping, default "ds2"
+        As for `solve`.
+    params : mapping, optional
+        The model's own parameters. A search can vary one of them as ``params__NAME``.
+    lam, lam_ratio, sigma, fit_intercept, standardize, refit, solver, options
+        As for `DantzigSelector`, whose attributes it has too. `standardize` is refused with a constraint whose meaning
+        depends on β's units, and `refit` with any constraint on β.
+
+    Examples
+    --------
+    >>> positive = {"extends": "bpdn", "subject_to": "beta >= 0"}
+    >>> dl.SparseRegressor(positive, lam=1, fit_intercept=False).fit(np.eye(2), [3, -2]).coef_.round(6)
+    array([2., 0.])
     """
 
     def __init__(
@@ -208,9 +277,16 @@ class SparseRegressor(_AnyModel, _GivenLambda):
         solver: str = "auto",
         options: Options = None,
     ) -> None:
-        self.model, self.params, self.lam, self.lam_ratio, self.sigma = model, params, lam, lam_ratio, sigma
-        self.fit_intercept, self.standardize, self.refit = fit_intercept, standardize, refit
-        self.solver, self.options = solver, options
+        self.model = model
+        self.params = params
+        self.lam = lam
+        self.lam_ratio = lam_ratio
+        self.sigma = sigma
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.refit = refit
+        self.solver = solver
+        self.options = options
 
 
 class _CrossValidated(_Regressor):
@@ -274,7 +350,8 @@ class _CrossValidated(_Regressor):
         return curve
 
     def _fit_one(self, recipe: Recipe, folds: list[Fold]) -> None:
-        form, fitter = recipe.form, Fitter(recipe)
+        form = recipe.form
+        fitter = Fitter(recipe)
         if form.parameter_name is None:
             span = Range(fitter.problem.lam_max, 1.0)
             self.lams_ = np.zeros(1)
@@ -328,10 +405,44 @@ def _report_failures(form: Formulation, curve: Curve) -> None:
 class DantzigSelectorCV(_CrossValidated):
     """The Dantzig selector, with λ chosen by cross-validation.
 
-    The candidates `lams_` are `n_lams` values from λmax down to `lam_min_ratio` times it (by default 0.001
-    if n > p, and 0.01 otherwise). `rule` is "min" for the least error, or "1se" for the largest λ within a
-    standard error of it. `scoring` is any scikit-learn scorer, in place of the squared error. `solver` and
-    `options` apply to the final fit.
+    Parameters
+    ----------
+    cv : int, splitter or list of folds, default 5
+        A number gives that many folds, unshuffled.
+    rule : {"min", "1se"}, default "min"
+        The λ with the best score, or the largest within one standard error of it.
+    n_lams : int, default 100
+        The number of candidates, spread on a logarithmic scale down from λmax.
+    lam_min_ratio : float, optional
+        The smallest, as a fraction of λmax: by default 0.001 if n > p, and otherwise 0.01.
+    scoring : str or callable, optional
+        A scikit-learn scorer, in place of the squared error.
+    n_jobs : int, optional
+        The number of folds to run at once.
+    early_stopping : bool, default False
+        Whether to stop once the error is clearly past its minimum. It applies only where p is at least 2n.
+    fit_intercept, standardize, refit, solver, options
+        As for `DantzigSelector`. The solver and its options apply to the final fit.
+
+    Attributes
+    ----------
+    lams_ : array of shape (n_lams,)
+    mse_path_, score_path_ : array of shape (n_lams, n_folds)
+    best_index_ : int
+    cv_error_ : float
+        The mean squared error at the chosen λ.
+    scored_by_ : str
+    stopped_at_ : float or None
+        The last λ, if the search stopped early.
+    coef_, intercept_, support_, lam_, lam_max_, status_, solution_
+        Of the final fit, as for `DantzigSelector`.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((60, 20))
+    >>> dl.DantzigSelectorCV(rule="1se").fit(X, 3 * X[:, 7] + rng.standard_normal(60)).support_
+    array([7])
     """
 
     def __init__(
@@ -350,17 +461,47 @@ class DantzigSelectorCV(_CrossValidated):
         solver: str = "auto",
         options: Options = None,
     ) -> None:
-        self.cv, self.rule, self.n_lams, self.lam_min_ratio = cv, rule, n_lams, lam_min_ratio
-        self.scoring, self.n_jobs, self.early_stopping = scoring, n_jobs, early_stopping
-        self.fit_intercept, self.standardize, self.refit = fit_intercept, standardize, refit
-        self.solver, self.options = solver, options
+        self.cv = cv
+        self.rule = rule
+        self.n_lams = n_lams
+        self.lam_min_ratio = lam_min_ratio
+        self.scoring = scoring
+        self.n_jobs = n_jobs
+        self.early_stopping = early_stopping
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.refit = refit
+        self.solver = solver
+        self.options = options
 
 
 class SparseRegressorCV(_AnyModel, _CrossValidated):
-    """Any `model` with its `params`, with λ chosen by cross-validation. Arguments as for DantzigSelectorCV.
+    """Any model, with λ chosen by cross-validation.
 
-    With `early_stopping` it goes no further down once the error is clearly past its minimum, and `stopped_at_`
-    is the last λ. Values of λ at which a fold has no optimum are skipped with a warning, and listed in `skipped_`.
+    Parameters
+    ----------
+    model : str, function or mapping, default "ds2"
+    params : mapping, optional
+        As for `SparseRegressor`. One that has an entry for each row of X is split with the folds.
+    n_lams : int, optional
+        By default 100 for the unchanged Dantzig selector and BPDN, and otherwise 25.
+    scoring : str or callable, optional
+        By default the model's own loss on the rows that were held out, or the squared error if it has none.
+    early_stopping : bool, default True
+    cv, rule, lam_min_ratio, n_jobs, fit_intercept, standardize, refit, solver, options
+        As for `DantzigSelectorCV`, whose attributes it has too.
+
+    Attributes
+    ----------
+    skipped_ : array of float
+        The values of λ at which some fold had no optimum. There is a warning if there are any.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((60, 4))
+    >>> dl.SparseRegressorCV("quantile_lasso", n_lams=6, cv=3).fit(X, X[:, 0] + rng.standard_normal(60)).scored_by_
+    "the model's loss"
     """
 
     def __init__(
@@ -381,8 +522,17 @@ class SparseRegressorCV(_AnyModel, _CrossValidated):
         solver: str = "auto",
         options: Options = None,
     ) -> None:
-        self.model, self.params = model, params
-        self.cv, self.rule, self.n_lams, self.lam_min_ratio = cv, rule, n_lams, lam_min_ratio
-        self.scoring, self.n_jobs, self.early_stopping = scoring, n_jobs, early_stopping
-        self.fit_intercept, self.standardize, self.refit = fit_intercept, standardize, refit
-        self.solver, self.options = solver, options
+        self.model = model
+        self.params = params
+        self.cv = cv
+        self.rule = rule
+        self.n_lams = n_lams
+        self.lam_min_ratio = lam_min_ratio
+        self.scoring = scoring
+        self.n_jobs = n_jobs
+        self.early_stopping = early_stopping
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.refit = refit
+        self.solver = solver
+        self.options = options

@@ -35,7 +35,8 @@ class _Fitted(RegressorMixin, BaseEstimator):
     """A fold's fit, as a scorer expects it."""
 
     def take(self, fit: Fit) -> "_Fitted":
-        self.coef_, self.intercept_ = fit.coefficients, fit.intercept
+        self.coef_ = fit.coefficients
+        self.intercept_ = fit.intercept
         return self
 
     def predict(self, X: Any) -> Array:
@@ -64,7 +65,8 @@ def _steps(recipe: Recipe, fold: Fold, lams: Array, scoring: Scoring) -> Iterato
     fitter = Fitter(
         replace(recipe, solver="auto", options=None) if recipe.form.is_unchanged else recipe, train, repeats
     )
-    y, weights = recipe.y[test], recipe.weights[test]
+    y = recipe.y[test]
+    weights = recipe.weights[test]
     weighting = {} if (recipe.weights == 1).all() else {"sample_weight": weights}
     loss = scoring.loss_for(test) if scoring.loss_for else None
     for fit in fitter.down(lams):
@@ -110,7 +112,8 @@ class Curve:
         return np.nan_to_num(np.mean(self.scores, axis=1), nan=-np.inf, neginf=-np.inf)
 
     def best(self, rule: str = "min") -> int:
-        mean, best = self.mean, int(self.mean.argmax())
+        mean = self.mean
+        best = int(self.mean.argmax())
         if rule == "1se" and np.isfinite(mean[best]):
             return int(np.argmax(mean >= mean[best] - _standard_error(np.array(self.scores[best]))))
         return best
@@ -122,7 +125,8 @@ class Curve:
     @property
     def is_past_minimum(self) -> bool:
         """The minimum must be a real one. An error that has only risen so far may yet fall a long way."""
-        best, last = self.best(), len(self.scores) - 1
+        best = self.best()
+        last = len(self.scores) - 1
         is_well_below = last >= best + FEWEST_PAST and self.lams[last] * PAST <= self.lams[best]
         has_fallen = self.mean[best] - self.mean[0] > RISE * abs(self.mean[best])
         return bool(is_well_below and has_fallen and self._is_clearly_worse(last, than=best))

@@ -84,7 +84,8 @@ def _held_to_own_rows(prepared: Prepared, result: SolverResult, point: Point, se
     certificate = certify_program(program, *point)
     if result.status not in LIMITS and not certificate.passes(settings.required) and certificate.violation < 1:
         for candidate in polished(prepared.workspace.scaling, program.explicit, point, settings=settings):
-            point, certificate = candidate, certify_program(program, *candidate)
+            point = candidate
+            certificate = certify_program(program, *candidate)
             if certificate.passes(settings.required):
                 break
     judged = CertifiedResult(SolverResult(result.status, result.message, *point), certificate)
@@ -120,7 +121,8 @@ def _without_optimum(prepared: Prepared, found: CertifiedResult, settings: Setti
 
 
 def _from_program(prepared: Prepared, found: CertifiedResult, settings: Settings) -> Answer:
-    result, certificate = found.result, found.certificate
+    result = found.result
+    certificate = found.certificate
     if certificate is None or result.primal is None:
         return _without_optimum(prepared, found, settings)
     compiled = prepared.matrices
@@ -154,7 +156,8 @@ def certify(prepared: Prepared, result: Result, solver: str, settings: Settings)
         else:
             assert prepared.declared is not None
             answer = _from_beta(prepared, prepared.declared, result, settings)
-    solution, source = answer.solution, prepared.source
+    solution = answer.solution
+    source = prepared.source
     solution.model = prepared.name
     solution.solver = solver
     solution.timings = prepared.clock.timings

@@ -15,7 +15,8 @@ def _first_name_difference(ours: list[Any], stock: list[Any], gone: str) -> str:
 
     if (present := keys(ours)) == (expected := keys(stock)):
         return ""
-    known, kept = set(expected), set(present)
+    known = set(expected)
+    kept = set(present)
     added = (f"{each.name} was added" for each, key in zip(ours, present, strict=True) if key not in known)
     missing = (f"{each.name} was {gone}" for each, key in zip(stock, expected, strict=True) if key not in kept)
     return next(added, "") or next(missing, "") or "its components were reordered"
@@ -33,8 +34,10 @@ def _evident_change(compiled: Compiled, form: Formulation, origin: Origin) -> st
     if not form.is_shipped:
         return ""
     # Where a variable has one bound or cost throughout a miniature, it has that one at any size.
-    X, y = np.array([[1.0, 2.0, 4.0], [3.0, 7.0, 5.0]]), np.array([11.0, 13.0])
-    ours, small = compiled.structured, compile_model(form(Problem(X, y, origin.problem.lam))).structured
+    X = np.array([[1.0, 2.0, 4.0], [3.0, 7.0, 5.0]])
+    y = np.array([11.0, 13.0])
+    ours = compiled.structured
+    small = compile_model(form(Problem(X, y, origin.problem.lam))).structured
     for group, name in enumerate(small.column_group_names):
         if name not in ours.column_group_names:
             continue
@@ -60,7 +63,8 @@ def first_change(compiled: Compiled, form: Formulation, origin: Origin) -> str:
         return f"constraint {change}"
     if change := _first_name_difference(compiled.variables, stock.variables, "fixed or removed"):
         return f"variable {change}"
-    a, b = compiled.structured, stock.structured
+    a = compiled.structured
+    b = stock.structured
     if a.shape != b.shape or len(a.cones) != len(b.cones) or not np.array_equal(a.integers, b.integers):
         return "a norm, or a variable's domain, was changed"
     if (bounds := np.flatnonzero((a.lower != b.lower) | (a.upper != b.upper))).size:

@@ -20,13 +20,16 @@ INTEGER_PROOF = "the point and its objective are checked; that no better point e
 
 def graded(result: SolverResult, beta: Array, certificate: Certificate, settings: Settings) -> Solution:
     """Only the certificate makes a solution optimal. A limit keeps its own status."""
-    status, message = Status(result.status), result.message
+    status = Status(result.status)
+    message = result.message
     if status not in LIMITS and certificate.passes(settings.required):
         status, message = Status.OPTIMAL, message if status == Status.OPTIMAL else "certified"
     elif status == Status.OPTIMAL:
-        status, message = Status.INACCURATE, FAILED
+        status = Status.INACCURATE
+        message = FAILED
     errors = float(certificate.gap), float(certificate.violation)
-    objective, bound = float(certificate.objective) + 0.0, float(certificate.bound)
+    objective = float(certificate.objective) + 0.0
+    bound = float(certificate.bound)
     return Solution(beta, certificate.dual, objective, *errors, status, settings.iterations, message, bound=bound)
 
 
@@ -66,7 +69,8 @@ def dust_in_words(compiled: Compiled, cleaned: Program) -> str:
 
 def diagnosed(solution: Solution, diagnosis: Diagnosis, compiled: Compiled, settings: Settings) -> Solution:
     """An infeasible or unbounded model's solution, with its proof in the model's own names."""
-    is_infeasible, proof = diagnosis.status == Status.INFEASIBLE, diagnosis.proof
+    is_infeasible = diagnosis.status == Status.INFEASIBLE
+    proof = diagnosis.proof
     words = "the constraints cannot all hold" if is_infeasible else "the objective has no limit"
     verdict = without_point(SolverResult(diagnosis.status, words), len(solution.beta), settings)
     # A user's own constraints come last in the model, and first in the message.
@@ -89,7 +93,8 @@ def diagnosed(solution: Solution, diagnosis: Diagnosis, compiled: Compiled, sett
         name = compiled.row_name if is_infeasible else compiled.column_name
         named = {name(k): float(proof[k]) for k in np.flatnonzero(proof).tolist()}
         if is_infeasible:
-            verdict.farkas, verdict.proof = named, _infeasibility_in_words(compiled, proof, named)
+            verdict.farkas = named
+            verdict.proof = _infeasibility_in_words(compiled, proof, named)
         else:
             gain = -compiled.structured.c @ proof
             verdict.ray = named

@@ -51,8 +51,10 @@ def _write_component(compiled: Compiled, name: str, values: Array, point: Point)
     entries = compiled.coefficients if name == "beta" else compiled.component(component.local_name)
     if len(entries) != len(values):
         return
-    program, matrix = compiled.structured, entries.matrix.tocsr()
-    rows, columns = row_numbers(matrix), matrix.indices
+    program = compiled.structured
+    matrix = entries.matrix.tocsr()
+    rows = row_numbers(matrix)
+    columns = matrix.indices
     wanted = (sign * values - entries.offset)[rows] / matrix.data
     allowed = np.flatnonzero((program.lower[columns] <= wanted) & (wanted <= program.upper[columns]))
     chosen = allowed[np.unique(rows[allowed], return_index=True)[1]]
@@ -90,15 +92,19 @@ class LastAnswer:
         """New variables start nearest to zero, and new rows with no multiplier."""
         if compiled.variables is self.variables:
             return self.point
-        program, (old_x, old_multipliers) = compiled.structured, self.point
-        x, multipliers, own = program.nearest_to_zero, np.zeros(program.shape[0]), len(compiled.constraints)
+        program = compiled.structured
+        old_x, old_multipliers = self.point
+        x = program.nearest_to_zero
+        multipliers = np.zeros(program.shape[0])
+        own = len(compiled.constraints)
         for new, old, places, members, old_members in (
             (x, old_x[self.places], compiled.places, compiled.variables, self.variables),
             (multipliers, old_multipliers, np.arange(own), compiled.constraints, self.constraints),
         ):
             known = dict(zip(map(id, old_members), old.tolist(), strict=False))
             new[places] = [known.get(id(member), 0.0) for member in members]
-        added, old_added = np.delete(np.arange(len(x)), compiled.places), np.delete(old_x, self.places)
+        added = np.delete(np.arange(len(x)), compiled.places)
+        old_added = np.delete(old_x, self.places)
         if len(added) == len(old_added):
             x[added] = old_added
         if len(multipliers) - own == len(old_multipliers) - len(self.constraints):

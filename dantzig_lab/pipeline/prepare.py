@@ -123,7 +123,9 @@ class Prepared:
 
     @cached_property
     def workspace(self) -> Workspace:
-        compiled, shipped, clock = self.matrices, self.shipped, self.clock
+        compiled = self.matrices
+        shipped = self.shipped
+        clock = self.clock
         if shipped is None or shipped.form.dual is None:
             return Workspace(compiled.structured)
 

@@ -74,7 +74,8 @@ def _first_verdict(steps: Iterator[tuple[Prepared, Plan, Step]], settings: Setti
             if (following := next(steps, None)) is None:
                 break
             prepared, chosen, step = following
-            label, solver = step.label, choose_solver(step.solver)
+            label = step.label
+            solver = choose_solver(step.solver)
             if not solver.available:
                 continue
             if answers:  # a start may be what the last solver failed on
@@ -94,7 +95,8 @@ def _first_verdict(steps: Iterator[tuple[Prepared, Plan, Step]], settings: Setti
     if last.solution.status in LIMITS or not _is_verdict(last.solution, settings):
         answer = min(answers, key=lambda each: _error(each.solution))
     if last.solution.status in LIMITS:
-        answer.solution.status, answer.solution.message = last.solution.status, last.solution.message
+        answer.solution.status = last.solution.status
+        answer.solution.message = last.solution.message
     answer.solution.fallbacks = tuple(notes)
     return answer
 

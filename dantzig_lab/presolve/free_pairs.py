@@ -18,7 +18,9 @@ def _find_pairs(program: Program) -> tuple[list[int], list[int], list[Array]]:
     A = program.A
     free = np.isinf(program.lower) & np.isinf(program.upper) & (program.Q.diagonal() == 0)
     waiting: dict[tuple[int, ...], int] = {}
-    rows, columns, matrices = [], [], []
+    rows = []
+    columns = []
+    matrices = []
     for i in np.flatnonzero((np.diff(A.indptr) == 2) & (program.row_lower != program.row_upper)).tolist():
         pair = A.indices[A.indptr[i] : A.indptr[i + 1]].tolist()
         if not free[pair].all():
@@ -48,14 +50,20 @@ class WithoutFreePairs(Reduction):
 
     def __init__(self, program: Program) -> None:
         rows, columns, matrices = _find_pairs(program)
-        self._whole, self._rows, self._columns = program, np.array(rows, np.intp), np.array(columns, np.intp)
+        self._whole = program
+        self._rows = np.array(rows, np.intp)
+        self._columns = np.array(columns, np.intp)
         self._kept = np.setdiff1d(np.arange(program.shape[0]), self._rows)
-        self.program, self._map = program, sparse.eye_array(program.shape[1], format="csr")
+        self.program = program
+        self._map = sparse.eye_array(program.shape[1], format="csr")
         if not rows:
             return
         self._map = _change_of_variables(program.shape[1], self._columns, matrices)
-        part, lower, upper = program.with_rows(self._kept), program.lower.copy(), program.upper.copy()
-        lower[self._columns], upper[self._columns] = program.row_lower[self._rows], program.row_upper[self._rows]
+        part = program.with_rows(self._kept)
+        lower = program.lower.copy()
+        upper = program.upper.copy()
+        lower[self._columns] = program.row_lower[self._rows]
+        upper[self._columns] = program.row_upper[self._rows]
         part = part.with_objective(self._map.T @ part.c, part.Q, part.offset)
         self.program = replace(part, A=part.A @ self._map, lower=lower, upper=upper)
 
@@ -66,7 +74,8 @@ class WithoutFreePairs(Reduction):
 
     def postsolve(self, x: Array, multipliers: Array) -> Point:
         whole = np.zeros(self._whole.shape[0])
-        whole[self._kept], whole[self._rows] = multipliers, self.program.reduced_costs(x, multipliers)[self._columns]
+        whole[self._kept] = multipliers
+        whole[self._rows] = self.program.reduced_costs(x, multipliers)[self._columns]
         return Point(self._map @ x, whole)
 
     reduce, restore = apply, postsolve  # their released names

@@ -55,7 +55,8 @@ def _single_copy(block: Block) -> Block:
 
 def _labels(program: Program) -> Array:
     """For each column and then each row, the number of its part."""
-    (m, n), matrix = program.shape, program.matrix
+    m, n = program.shape
+    matrix = program.matrix
     coned = np.flatnonzero(program.cone_of >= 0)
     links = [
         (n + row_numbers(matrix.plain), matrix.plain.indices),
@@ -74,7 +75,8 @@ def _labels(program: Program) -> Array:
 
 def independent_parts(program: Program) -> tuple[Part, ...]:
     """Only where it pays. A sparse factorisation keeps parts apart by itself; the other methods do not."""
-    n, has_integers = program.shape[1], bool(program.integers.size)
+    n = program.shape[1]
+    has_integers = bool(program.integers.size)
     has_dense_rows = program.matrix.blocks or np.diff(program.matrix.plain.indptr).max(initial=0) > FEWEST_IN_PART / 2
     if not (has_integers or has_dense_rows):
         return ()

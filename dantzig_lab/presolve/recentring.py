@@ -22,7 +22,9 @@ class Recentred(Reduction):
 
     def __init__(self, program: Program, centre: Point) -> None:
         at = Residuals(program, *centre)
-        self._whole, self._x, self._multipliers = program, at.x, at.multipliers
+        self._whole = program
+        self._x = at.x
+        self._multipliers = at.multipliers
         lower, upper = (
             np.where(abs(room := bound - at.activity) <= NOISE * at.row_terms, 0.0, room)
             for bound in (program.row_lower, program.row_upper)
@@ -52,7 +54,8 @@ class Recentred(Reduction):
         return Point(np.r_[step, (self._whole.A @ step)[self._priced] - self._origins], multipliers - self._multipliers)
 
     def postsolve(self, x: Array, multipliers: Array) -> Point:
-        whole, step = self._whole, x[: len(self._x)]
+        whole = self._whole
+        step = x[: len(self._x)]
         moved = self._x + step
         for bound in (whole.lower, whole.upper):  # a step that ends on a bound ends on it exactly
             moved = np.where(step == bound - self._x, bound, moved)

@@ -47,7 +47,8 @@ class Equivalent:
         if dual is None:
             dual = np.zeros(self.problem.p) if self.kind is DANTZIG else self.problem.residual(beta)
         if self.placing:
-            beta, dual = self.placing[0] @ beta.ravel(), self.placing[1] @ dual.ravel()
+            beta = self.placing[0] @ beta.ravel()
+            dual = self.placing[1] @ dual.ravel()
         return self.chain.postsolve(beta, self.dual_factor * dual)
 
     def farkas_weights(self, ray: Array) -> Array:
@@ -110,7 +111,8 @@ def _has_little_fill(design: Design) -> bool:
 def _as_least_squares(chain: Chain) -> Equivalent | None:
     """Every row is a square. It is BPDN if every column has the same multiple of |x|, and no more."""
     program: Separable = chain.program
-    rows, f = program.rows, program.columns
+    rows = program.rows
+    f = program.columns
     are_squares = rows.is_free.all() and (rows.curvature > 0).all() and (program.cone_of < 0).all()
     if not (are_squares and all(program.shape)) or (f.lower > f.upper).any():
         return None
@@ -154,13 +156,18 @@ def _one_copy(design: Design) -> tuple[Design, Array, Array]:
     """G, where the design is G once for each right-hand side; and the design's rows and columns as matrices."""
     ends = (design.first, design.second) if isinstance(design, Composed) else (design, design)
     first, second = ends
-    copies, on_left = 1, True
+    copies = 1
+    on_left = True
     if isinstance(first, Repeated) and isinstance(second, Repeated):
         if design is first:
-            copies, on_left, design = first.copies, first.on_left, first.design
+            copies = first.copies
+            on_left = first.on_left
+            design = first.design
         elif isinstance(design, Composed) and (factor := design.gram_factor()):
             middle = selection(np.arange(second.design.shape[0]), second.design.shape[0], factor)
-            copies, on_left, design = first.copies, first.on_left, Composed(second.design.T, middle, second.design)
+            copies = first.copies
+            on_left = first.on_left
+            design = Composed(second.design.T, middle, second.design)
     rows, columns = (
         np.arange(size * copies).reshape((size, copies), order="C" if on_left else "F") for size in design.shape
     )
@@ -187,7 +194,9 @@ def _is_worth_pivoting(G: Design, copies: int) -> bool:
 def _as_general_dantzig(chain: Chain) -> Equivalent | None:
     """Every column is a weight times |x|, every row is an interval, and the matrix is one G for each of some parts."""
     program: Separable = chain.program
-    f, rows, matrix = program.columns, program.rows, program.A
+    f = program.columns
+    rows = program.rows
+    matrix = program.A
     is_l1 = np.isinf(np.r_[f.lower, f.upper]).all() and not (
         f.kink.any() or f.curvature.any() or (f.left + f.right).any()
     )

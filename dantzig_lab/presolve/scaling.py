@@ -54,8 +54,10 @@ def _group_factors(row_groups: Array, column_groups: Array, sizes: Array, count:
     if not used.any():
         return np.ones(count)
     blocks, block_of = np.unique((row_groups * count + column_groups)[used], return_inverse=True)
-    wanted, weights = -np.log2(_largest_by(block_of, sizes[used], len(blocks))), np.ones(len(blocks))
-    equations, unknowns = np.tile(np.arange(len(blocks)), 2), np.r_[blocks % count, count + blocks // count]
+    wanted = -np.log2(_largest_by(block_of, sizes[used], len(blocks)))
+    weights = np.ones(len(blocks))
+    equations = np.tile(np.arange(len(blocks)), 2)
+    unknowns = np.r_[blocks % count, count + blocks // count]
     for _ in range(1 + refits):
         norms = np.sqrt(np.bincount(unknowns, weights[equations] ** 2) + 1e-30)
         incidence = sparse.csr_array((weights[equations] / norms[unknowns], (equations, unknowns)))
@@ -69,7 +71,8 @@ def _group_factors(row_groups: Array, column_groups: Array, sizes: Array, count:
 
 def balancing_factors(program: Program, by_component: bool) -> tuple[Array, Array]:
     """Row and column factors that bring A's entries near one. An empty row gets 0."""
-    (m, n), curvature = program.shape, program.Q.diagonal()
+    m, n = program.shape
+    curvature = program.Q.diagonal()
     row_group, column_group = (
         (program.row_group, program.column_group) if by_component else (np.arange(m), np.arange(n))
     )
@@ -90,7 +93,8 @@ def balancing_factors(program: Program, by_component: bool) -> tuple[Array, Arra
 def _quantile_by(group: Array, values: Array, count: int, share: float) -> Array:
     """Of each group's finite positive values; 0 if it has none."""
     usable = np.isfinite(values) & (values > 0)
-    group, values = group[usable], values[usable]
+    group = group[usable]
+    values = values[usable]
     sizes = np.bincount(group, minlength=count)
     ordered = np.r_[values[np.lexsort((values, group))], 0.0]
     return np.where(sizes > 0, ordered[np.cumsum(sizes) - sizes + (share * (sizes - 1)).astype(int)], 0.0)
@@ -102,7 +106,9 @@ def _size_of_x(program: Program, row: Array, column: Array, parts: tuple[Array, 
 
     With `share`, it is that quantile of the bounds instead.
     """
-    part, count, start = np.r_[parts], int(np.r_[parts].max(initial=0)) + 1, program.nearest_to_zero
+    part = np.r_[parts]
+    count = int(np.r_[parts].max(initial=0)) + 1
+    start = program.nearest_to_zero
     needed = _largest_by(part, np.nan_to_num(np.r_[program.row_excess(start) * row, abs(start) / column]), count)
     bounds = abs(
         np.r_[program.row_lower * row, program.lower / column, program.row_upper * row, program.upper / column]
@@ -118,7 +124,8 @@ def _size_of_x(program: Program, row: Array, column: Array, parts: tuple[Array, 
 
 def _size_of_cost(program: Program, column: Array, part: Array, count: int, share: float | None) -> Array:
     """The largest cost that draws its variable away from zero, or else a smallish one. A penalty sways neither."""
-    start, costs = program.nearest_to_zero, abs(program.c) * column
+    start = program.nearest_to_zero
+    costs = abs(program.c) * column
     drawn = np.where(program.c > 0, program.lower < start, program.upper > start)
     size = _quantile_by(part, costs, count, 0.25 if share is None else share)
     if share is None:
@@ -168,7 +175,8 @@ class Scaling(Reduction):
             unit = np.ones(1)
         # An empty row holds or fails whatever its bounds' size, so they are brought to one.
         ends = np.nan_to_num(abs(np.array([program.row_lower, program.row_upper])), posinf=0).max(axis=0)
-        row, column = np.where(row > 0, row / unit[parts[0]], 1 / _power_of_two(ends)), column * unit[parts[1]]
+        row = np.where(row > 0, row / unit[parts[0]], 1 / _power_of_two(ends))
+        column = column * unit[parts[1]]
         cost = 1 / _power_of_two(_size_of_cost(program, column, parts[1], len(unit), share))
         weighted = column * cost[parts[1]]
         scaled = replace(

@@ -17,19 +17,24 @@ class WithoutSlacks(Reduction):
     """
 
     def __init__(self, program: Program) -> None:
-        self._whole, A = program, program.A
+        self._whole = program
+        A = program.A
         is_slack = (program.c == 0) & (program.Q.diagonal() == 0) & (np.bincount(A.indices, minlength=A.shape[1]) == 1)
         entries = np.flatnonzero(is_slack[A.indices])
         rows, first = np.unique(row_numbers(A)[entries], return_index=True)
         is_equality = program.row_lower[rows] == program.row_upper[rows]
-        self._rows, entries = rows[is_equality], entries[first[is_equality]]
-        self._slacks, self._weights = A.indices[entries], A.data[entries]
+        self._rows = rows[is_equality]
+        entries = entries[first[is_equality]]
+        self._slacks = A.indices[entries]
+        self._weights = A.data[entries]
         self._kept = np.setdiff1d(np.arange(A.shape[1]), self._slacks)
 
         slack_bounds = np.array([program.lower[self._slacks], program.upper[self._slacks]])
         ends = program.row_lower[self._rows] - self._weights * slack_bounds
-        lower, upper = program.row_lower.copy(), program.row_upper.copy()
-        lower[self._rows], upper[self._rows] = ends.min(axis=0), ends.max(axis=0)
+        lower = program.row_lower.copy()
+        upper = program.row_upper.copy()
+        lower[self._rows] = ends.min(axis=0)
+        upper[self._rows] = ends.max(axis=0)
         self.program = replace(program.with_columns(self._kept), row_lower=lower, row_upper=upper)
 
     def apply(self, x: Array, multipliers: Array) -> Point:

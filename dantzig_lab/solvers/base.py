@@ -24,7 +24,8 @@ LOOSEST_OPTIMAL = 1e-6
 
 # How far outside its bound an exact method may leave a slack: relative to the bound, or to λ's floor where
 # the rounding error of Xᵀr would swamp that.
-FEASIBLE, FEASIBLE_AT_FLOOR = 1e-10, 5e-9
+FEASIBLE = 1e-10
+FEASIBLE_AT_FLOOR = 5e-9
 # After this many steps of no length, ties are broken at random, which ends a cycle with probability one.
 PATIENCE = 10
 
@@ -136,7 +137,8 @@ class Settings(Options):
         """A limit that the user did not set is our guard against a stall, and is reported as one."""
         shared = {Status.ITERATION_LIMIT: self.max_iterations, Status.TIME_LIMIT: self.time_limit}
         if result.status in shared and shared[result.status] is None and self.own.keys().isdisjoint(own_limits):
-            result.status, result.message = Status.INACCURATE, "no further progress"
+            result.status = Status.INACCURATE
+            result.message = "no further progress"
         return result
 
     def log(self, line: str) -> None:

@@ -104,7 +104,8 @@ def _lacking(m: Model, reference: Model, decisions: Sequence[str]) -> str:
     if not isinstance(m, pyo.ConcreteModel):
         return "Build a ConcreteModel, and pass it to check."
     for name in decisions:
-        theirs, ours = m.component(name), reference.component(name)
+        theirs = m.component(name)
+        ours = reference.component(name)
         if theirs is None or theirs.ctype is not pyo.Var:
             return f"The model needs a variable called {name}."
         if set(theirs) != set(ours):

@@ -75,9 +75,12 @@ def _nearer(value: Array, lower: Array, upper: Array) -> Array:
 
 def _constraints(compiled: Compiled, at: Residuals, basis: Basis | None) -> pd.DataFrame:
     """The model's own bound is the program's, plus the constants that the compiler moved across."""
-    program, count = compiled.program, len(compiled.constraints)
+    program = compiled.program
+    count = len(compiled.constraints)
     is_simple = ~np.isin(np.arange(count), [*compiled.spread, *compiled.mirrored]) & _without_atoms(compiled)
-    activity, lower, upper = at.activity[:count], program.row_lower[:count], program.row_upper[:count]
+    activity = at.activity[:count]
+    lower = program.row_lower[:count]
+    upper = program.row_upper[:count]
     own = (
         np.array(
             [
@@ -126,7 +129,8 @@ def _range_of_norm(compiled: Compiled, basis: Basis, row: int, shift: float, own
 
 
 def _variables(compiled: Compiled, at: Residuals, basis: Basis | None) -> pd.DataFrame:
-    places, sense = compiled.places, compiled.sense
+    places = compiled.places
+    sense = compiled.sense
     reduced = np.where(np.abs(at.reduced) <= TIGHT * at.column_terms, 0.0, at.reduced)
     ranges = np.full((2, len(places)), np.nan) if basis is None else (sense * basis.cost_ranges(places))[::sense]
     columns = {
@@ -197,7 +201,8 @@ def sensitivity(m: Model) -> Sensitivity:
         raise UnsupportedError(f"sensitivity takes an LP or a QP, and this model has {what}")
     answer = _optimum(m, prepared)
     load(answer)
-    solution, point = answer.solution, answer.optimum
+    solution = answer.solution
+    point = answer.optimum
     if point is None:
         raise InputError(
             f"sensitivity needs an optimum, and this model is {solution.status}: {solution.proof or solution.message}"

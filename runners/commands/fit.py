@@ -85,7 +85,8 @@ def _print_fit(fit: Any, data: Data) -> None:
     if parameter := fit.model.parameter_name:
         print(f"{parameter} = {fit.lam_:.6g}{share}" + (", for columns of norm one" if fit.standardize else ""))
     if isinstance(fit, SparseRegressorCV):
-        folds, spread = fit.mse_path_.shape[1], _standard_errors(fit)[fit.best_index_]
+        folds = fit.mse_path_.shape[1]
+        spread = _standard_errors(fit)[fit.best_index_]
         print(
             f"Cross-validated mean squared error: {fit.cv_error_:.6g} ± {spread:.2g} ({folds} folds, rule {fit.rule})"
         )
@@ -143,11 +144,9 @@ def _plots(fit: Any, data: Data) -> dict[str, bytes]:
     axes.set_ylabel("coefficient, for columns of norm one" if fit.standardize else "coefficient")
     if isinstance(fit, SparseRegressorCV):
         figures["cross_validation.png"] = new_figure()
-        axes, mean, spread = (
-            figures["cross_validation.png"].subplots(),
-            fit.mse_path_.mean(axis=1),
-            _standard_errors(fit),
-        )
+        axes = figures["cross_validation.png"].subplots()
+        mean = fit.mse_path_.mean(axis=1)
+        spread = _standard_errors(fit)
         axes.plot(fit.lams_, mean)
         axes.fill_between(fit.lams_, mean - spread, mean + spread, alpha=0.2)
         axes.set(xscale="log" if fit.lam_max_ else "linear", xlabel="λ", ylabel="mean squared error")
@@ -212,14 +211,16 @@ def main(arguments: Namespace) -> int:
         )
     if not arguments.predict:
         refuse_flags(arguments, ["predict_sheet"], "without --predict")
-    (chosen, form), options = _model(arguments), read_options(arguments)
+    chosen, form = _model(arguments)
+    options = read_options(arguments)
     data = read_data(arguments.file, options)
     new = open_like(arguments.predict, data, options, arguments.predict_sheet) if arguments.predict else None
     fit = _estimator(arguments, form, len(data.y))
     print(one_line(f"Read {len(data.y)} rows and {len(data.names)} predictors, with target {data.target!r}"))
     _print_notes(data.notes)
     with chosen.located(ExcerptError), chosen.spec.blamed(), chosen.spec.quoting(), counting("values of λ") as report:
-        fit._names, fit._report = data.names, report
+        fit._names = data.names
+        fit._report = report
         fit.fit(data.X, data.y)
     _print_fit(fit, data)
     more = {}

@@ -27,7 +27,8 @@ def _relative(form: Formulation) -> list[str]:
 
 
 def main(arguments: Namespace) -> int:
-    forms, family = sorted(formulations().values(), key=lambda form: form.is_dual), list(relatives().values())
+    forms = sorted(formulations().values(), key=lambda form: form.is_dual)
+    family = list(relatives().values())
     solvers = list(all_solvers().values())
     outside = [find_solver(PREFIX + name) for name in DIALECTS]
     configs = {name: load_config(path).config for name, path in shipped_configs().items()}

@@ -36,7 +36,8 @@ def _given_data(arguments: Namespace, chosen: ChosenModel) -> Problem | None:
 
 
 def _lam(arguments: Namespace, chosen: ChosenModel, problem: Problem, default: float | None) -> float:
-    form, config = chosen.spec.form, chosen.config
+    form = chosen.spec.form
+    config = chosen.config
     if form.parameter_name is None:
         refuse_flags(arguments, ["lam", "lam_ratio"], "to a model with no parameter")
         return 0.0
@@ -63,7 +64,8 @@ def problem_to_solve(arguments: Namespace, chosen: ChosenModel, default_ratio: f
     if not _takes_data(arguments, chosen):
         return None
     if (problem := _given_data(arguments, chosen)) is None:
-        n, p = arguments.n or 20, arguments.p or 50
+        n = arguments.n or 20
+        p = arguments.p or 50
         drawn = generate(n, p, max(min(n, p) // 6, 1) if arguments.T is None else arguments.T, arguments.seed or 0)
         problem = Problem(drawn.X, drawn.y)
     if arguments.center or arguments.scale:
@@ -79,7 +81,8 @@ def problem_to_show(arguments: Namespace, chosen: ChosenModel) -> Problem | None
     if problem := _given_data(arguments, chosen):
         return problem.at(problem.lam_max / 3.14159)
     quoted = re.findall(r"""["']([^"'\[\]]+)["'](?=\s*[\],])""", " ".join(_texts(chosen.entry.changes)))
-    named, p = list(dict.fromkeys(quoted)), arguments.p or 50
+    named = list(dict.fromkeys(quoted))
+    p = arguments.p or 50
     names = [*named, *(f"column{j + 1}" for j in range(len(named), p))][:p]
     return miniature(arguments.n or 20, p, names if named else None)
 

@@ -70,7 +70,8 @@ class ChosenModel:
             return checked(ModelEntry, self._source)
         file, _, function = text.rpartition(":")
         if function.endswith(".py"):
-            file, function = text, Script(Path(text)).function_of_data() or ""
+            file = text
+            function = Script(Path(text)).function_of_data() or ""
             if not function:
                 raise InputError(f"name the function too: {text}:FUNCTION")
         return ModelEntry(file=Path(file), function=function) if file else ModelEntry(name=find_formulation(text).name)

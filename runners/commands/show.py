@@ -28,7 +28,8 @@ def _draw(algebra: Algebra, title: str, path: Path) -> None:
     from ..plotting import label, new_figure, render
 
     program = algebra.compiled.program
-    (m, n), A = program.shape, program.A
+    m, n = program.shape
+    A = program.A
     step = -(-max(m, n) // PIXELS)
     filled = np.zeros((-(-m // step), -(-n // step)), bool)
     for i in range(m):

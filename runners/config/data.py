@@ -55,7 +55,8 @@ NO_DATA = DataSpec("no data", None, False, False)
 
 
 def _content(data: Dataset) -> str:
-    X, digest = data.X, hashlib.sha256(repr(data.X.shape).encode())
+    X = data.X
+    digest = hashlib.sha256(repr(data.X.shape).encode())
     for part in (X.data, X.indices, X.indptr, data.y) if sparse.issparse(X) else (X, data.y):
         digest.update(np.ascontiguousarray(part).data)
     return digest.hexdigest()
@@ -86,12 +87,16 @@ def data_specs(entry: DataEntry, labels: Labels, notes: list[str]) -> list[DataS
     if entry.file:
         read = read_data(entry.file, ReadOptions(**{key: getattr(entry, key) for key in READ_KEYS}))
         notes.extend(f"{entry.file.name}: {note}" for note in read.notes)
-        data, label, names = Dataset(read.X, read.y), entry.file.name, read.names
+        data = Dataset(read.X, read.y)
+        label = entry.file.name
+        names = read.names
     else:
         from sklearn.datasets import load_diabetes
 
         shipped = load_diabetes()
-        data, label, names = Dataset(shipped.data, shipped.target), "diabetes", shipped.feature_names
+        data = Dataset(shipped.data, shipped.target)
+        label = "diabetes"
+        names = shipped.feature_names
     Problem(data.X, data.y)
     label = labels.distinct(entry.name or label)
     return [DataSpec(label, _content(data), entry.center, entry.scale, arrays=data, names=tuple(names))]

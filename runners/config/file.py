@@ -43,7 +43,8 @@ class ConfigFile:
 
 
 def _explain(source: YamlFile, error: Any) -> InputError:
-    where, message = [step for step in error["loc"] if step != "[key]"], error["msg"]
+    where = [step for step in error["loc"] if step != "[key]"]
+    message = error["msg"]
     if error["type"] == "unknown_key":
         where.append(str(error["ctx"]["key"]))
     elif error["type"] == "value_error":
@@ -83,7 +84,8 @@ def make_absolute(entry: Entry, folder: Path) -> None:
 
 def load_config(name: str | Path) -> ConfigFile:
     """Read a file, or a shipped config by its name. Paths in it become absolute."""
-    path, shipped = Path(name), shipped_configs()
+    path = Path(name)
+    shipped = shipped_configs()
     if path.is_dir() or not path.exists():
         if str(name) not in shipped:
             raise InputError(f"there is no file {name}; " + unknown("shipped config", str(name), shipped))

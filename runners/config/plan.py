@@ -92,7 +92,9 @@ class Plan:
     def __init__(self, file: ConfigFile, report: Callable[[str], None] = lambda activity: None) -> None:
         """`report` hears what is being checked."""
         self._report = report
-        self.file, self.config, self._at = file, file.config, file.source.at
+        self.file = file
+        self.config = file.config
+        self._at = file.source.at
         self.notes: list[str] = []
         self._check_count()
         self._entry_of: dict[str, int] = {}
@@ -169,7 +171,8 @@ class Plan:
             raise self.file.source.error((), f"it has {count:,} cells, past the limit of {MAX_CELLS:,}; split it")
 
     def _models(self) -> list[ModelSpec]:
-        labels, specs = Labels(), []
+        labels = Labels()
+        specs = []
         for k, entry in enumerate(self.config.models):
             with self._at("models", k):
                 specs += (added := model_specs(entry, labels, self.config.time_limit))
@@ -198,13 +201,15 @@ class Plan:
         return {labels.distinct(entry.label or entry.name): entry for entry in self.config.solvers}
 
     def _cells(self, data: DataSpec, lambdas: list[tuple[str, float]], solvers: list[str]) -> list[Cell]:
-        config, by_lambda = self.config, {}
+        config = self.config
+        by_lambda = {}
         for place, (model, label) in enumerate(product(self.models, dict.fromkeys(solvers))):
             solver = self.solvers[label]
             is_wanted = solver.models is None or same_model(model.label, solver.models)
             if not is_wanted or model.takes_data == (data is NO_DATA):
                 continue
-            chosen, options = choose_solver(solver.name), solver.options_for((data.draw or {}).get("T"))
+            chosen = choose_solver(solver.name)
+            options = solver.options_for((data.draw or {}).get("T"))
             settings = chosen.settings(options)
             # A count of steps means something only from a cold start.
             warm = config.warm_start and not model.hangs and settings.max_iterations is None

@@ -92,10 +92,11 @@ class Entry(BaseModel):
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
         given = cls.from_name(given) if isinstance(given, str) else given
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                context = {"text": unknown("key", key, cls.model_fields), "key": key}
-                raise PydanticCustomError("unknown_key", "{text}", context)
+        if isinstance(given, dict):
+            for key in given:
+                if key not in cls.model_fields:
+                    context = {"text": unknown("key", key, cls.model_fields), "key": key}
+                    raise PydanticCustomError("unknown_key", "{text}", context)
         return given
 
     def _only_with(self, owner: str, keys: tuple[str, ...], applies: bool) -> None:

@@ -147,7 +147,8 @@ class YamlFile:
                 warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252; save it as UTF-8", stacklevel=2)
             text = text.replace("\u00a0", " ")
             _check_size(text)
-            self._root, self.content = yaml.compose(text, _Loader), yaml.load(text, _Loader)
+            self._root = yaml.compose(text, _Loader)
+            self.content = yaml.load(text, _Loader)
         except OSError as error:
             raise InputError(f"{path}: it cannot be read: {error.strerror}") from None
         except yaml.MarkedYAMLError as error:
@@ -158,13 +159,16 @@ class YamlFile:
 
     def error(self, where: Sequence[str | int], message: str, is_excerpt: bool = False) -> InputError:
         """An error at a place such as ("solvers", 1, "name"), with that place's line."""
-        node, line, place = self._root, 0, ""
+        node = self._root
+        line = 0
+        place = ""
         for step in where:
             place += f"[{step}]" if isinstance(step, int) else f".{step}"
             if isinstance(node, yaml.MappingNode):
                 for key, value in node.value:
                     if key.value == str(step):
-                        node, line = value, key.start_mark.line
+                        node = value
+                        line = key.start_mark.line
             elif isinstance(node, yaml.SequenceNode) and isinstance(step, int) and step < len(node.value):
                 node = node.value[step]
                 line = node.start_mark.line

@@ -41,7 +41,8 @@ MEGABYTE = 1e6
 
 def blank_row(cell: Cell) -> dict[str, Any]:
     """What is known of a cell before it runs."""
-    (n, p), draw = cell.data.shape, cell.data.draw or {}
+    n, p = cell.data.shape
+    draw = cell.data.draw or {}
     row = {"data": cell.data.label, "n": n, "p": p, "model": cell.model.label, "solver": cell.solver_label}
     row |= {"T": draw.get("T"), "seed": draw.get("seed"), "cell": cell.key}
     if draw.get("generator") == "sparse":
@@ -61,7 +62,8 @@ def _warm_up(cell: Cell, threads: int) -> None:
     """Start the thread pools and touch the solver's code, so that neither is timed."""
     for prepare in {solver.prepare for solver in solvers().values() if solver.prepare}:
         prepare(threads)
-    data, model = generate(4, 8, 2), cell.model.base if cell.model.is_paper else "ds2"
+    data = generate(4, 8, 2)
+    model = cell.model.base if cell.model.is_paper else "ds2"
     with suppress(InputError):
         solve(data.X, data.y, 0.01 if find_formulation(model or "").parameter_name else None, model or "", cell.solver)
     threadpool_limits(threads)
@@ -70,7 +72,8 @@ def _warm_up(cell: Cell, threads: int) -> None:
 
 def _options(cell: Cell) -> dict[str, Any]:
     """A solver that cannot be told the time limit is still stopped at it, from outside."""
-    own_limit, options = cell.options.get("time_limit"), {"verbose": True} | cell.options
+    own_limit = cell.options.get("time_limit")
+    options = {"verbose": True} | cell.options
     limited = options | {"time_limit": cell.time_limit if own_limit is None else min(own_limit, cell.time_limit)}
     try:
         choose_solver(cell.solver).settings(limited)
@@ -115,7 +118,9 @@ def _measure(cell: Cell, start: Solution | None, outcome: Outcome, announce: Cal
     _warm_up(cell, row["threads"])
     row["base_mb"] = psutil.Process().memory_info().rss / MEGABYTE
     announce(row)  # the model's file is held to the time limit too
-    form, data, problem = cell.model.form, None, None
+    form = cell.model.form
+    data = None
+    problem = None
     announce(row | {"is_timed": False})
     if form.takes_data:
         data = cell.data.load()

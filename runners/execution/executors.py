@@ -64,7 +64,9 @@ class Dask:
             import distributed
         except ImportError:
             raise UnavailableError('running on Dask needs: pip install "dask[distributed]" (the dask extra)') from None
-        self._distributed, self._threads, self._cluster = distributed, None, None
+        self._distributed = distributed
+        self._threads = None
+        self._cluster = None
         if address is None:
             workers = workers or cores()
             self._threads = max(cores() // workers, 1)

@@ -32,7 +32,9 @@ def _start_for(cell: Cell, folder: Folder) -> Solution | None:
 
 def _execute(cells: list[Cell], folder: Folder, executor: Executor, report: Callable[[Row], None]) -> None:
     """Run the cells in order, but each after the one it starts from."""
-    keys, ready, running = {cell.key for cell in cells}, deque[Cell](), 0
+    keys = {cell.key for cell in cells}
+    ready = deque[Cell]()
+    running = 0
     followers: dict[str | None, list[Cell]] = defaultdict(list)
     for cell in cells:
         (followers[cell.after] if cell.after in keys else ready).append(cell)

@@ -77,7 +77,9 @@ def _resident_mb(pid: int) -> float:
 
 def _watch(child: Any, connection: Any, row: dict[str, Any], seconds: float, megabytes: float) -> Outcome:
     """Wait for the child's outcome, or make one that says how it ended."""
-    began, peak, timing = time.monotonic(), 0.0, False
+    began = time.monotonic()
+    peak = 0.0
+    timing = False
     while True:
         if connection.poll(POLL_SECONDS) or not child.is_alive():
             try:
@@ -85,25 +87,27 @@ def _watch(child: Any, connection: Any, row: dict[str, Any], seconds: float, meg
             except (EOFError, OSError):
                 message = None
             if isinstance(message, dict):
-                row, began, timing = message, time.monotonic(), message.pop("is_timed", True)
+                row = message
+                began = time.monotonic()
+                timing = message.pop("is_timed", True)
             elif message is None:
                 child.join(5)
                 code = child.exitcode or 0
                 how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
-                status, words = Status.ERROR, f"the worker process {how}"
+                status = Status.ERROR
+                words = f"the worker process {how}"
                 break
             elif (peak := message.row["peak_mb"]) <= megabytes:
                 return message
         peak = max(peak, _resident_mb(child.pid))
         if peak > megabytes:
-            status, words = (Status.MEMORY_LIMIT, f"stopped at {peak:,.0f} MB, past the limit of {megabytes:,.0f} MB")
+            status = Status.MEMORY_LIMIT
+            words = f"stopped at {peak:,.0f} MB, past the limit of {megabytes:,.0f} MB"
             break
         # Starting up and making the data are not the solver's time, but they must end too.
         if time.monotonic() - began > seconds + (grace(seconds) if timing else 30):
-            status, words = (
-                Status.TIME_LIMIT,
-                f"killed after {time.monotonic() - began:.0f} s; the limit is {seconds:g} s",
-            )
+            status = Status.TIME_LIMIT
+            words = f"killed after {time.monotonic() - began:.0f} s; the limit is {seconds:g} s"
             break
     return Outcome(row | {"status": status, "message": words, "peak_mb": peak})
 
@@ -134,7 +138,8 @@ def _supervise(log: Path, payload: bytes, row: dict[str, Any], seconds: float, m
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the runner decides what Ctrl-C means
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     waiting: queue.Queue[Any] = queue.Queue()

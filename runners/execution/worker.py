@@ -51,7 +51,8 @@ class Worker:
         return outcome
 
     def close(self) -> None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process is None:
             return
         for pipe in (process.stdin, process.stdout):

@@ -40,7 +40,8 @@ def _read(path: Path) -> highspy.HighsModel:
 
 def _hessian(model: highspy.HighsModel) -> sparse.csr_array:
     """HiGHS keeps its lower triangle."""
-    stored, n = model.hessian_, model.lp_.num_col_
+    stored = model.hessian_
+    n = model.lp_.num_col_
     if not stored.dim_:
         return sparse.csr_array((n, n))
     lower = sparse.csc_array((stored.value_, stored.index_, stored.start_), shape=(n, n))
@@ -51,7 +52,8 @@ def read_program_file(path: Path) -> Model:
     """Each column and each row becomes a component, under its name in the file."""
     model = _read(path)
     lp = model.lp_
-    n_rows, n_columns = lp.num_row_, lp.num_col_
+    n_rows = lp.num_row_
+    n_columns = lp.num_col_
     types = list(lp.integrality_)
     if TYPES.kSemiContinuous in types or TYPES.kSemiInteger in types:
         raise UnsupportedError(f"{path}: it has semi-continuous variables; write each with a binary variable")

@@ -32,12 +32,11 @@ def _machines(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def write_report(folder: Folder) -> list[Table]:
     """Returns the tables that the config lays out."""
-    manifest, records = folder.manifest(), folder.records()
+    manifest = folder.manifest()
+    records = folder.records()
     swept = manifest.get("swept", [])
-    frame, report = (
-        as_frame([record["row"] for record in records], swept),
-        Report.model_validate(manifest["report"], context=swept),
-    )
+    frame = as_frame([record["row"] for record in records], swept)
+    report = Report.model_validate(manifest["report"], context=swept)
     own_tables = [table for entry in report.tables for table in laid_out(frame, entry) if table.rows]
     tables = [listing(frame, "All cells")] if records else [Table("All cells", ["data"], [])]
     if (failed := frame[frame["status"] != "optimal"]).size:

@@ -11,8 +11,11 @@ from ..plotting import label, new_figure
 from ..results import Folder
 from .tables import select
 
-MARKERS, DASHES = "os^Dv<>PX*", ("-", "--", "-.", ":")
-MOST_SERIES, MOST_BARS, MOST_PANELS = 24, 40, 4
+MARKERS = "os^Dv<>PX*"
+DASHES = ("-", "--", "-.", ":")
+MOST_SERIES = 24
+MOST_BARS = 40
+MOST_PANELS = 4
 FINISHED = ("optimal", "iteration_limit", "inaccurate")
 
 
@@ -76,7 +79,8 @@ def build_against_solve(frame: pd.DataFrame) -> Figure | None:
         return None
     totals = frame.groupby(["model", "solver"], sort=False)[["build_s", "compile_s", "solve_s"]].sum().head(MOST_BARS)
     figure = new_figure(9, 1.5 + 0.3 * len(totals))
-    axes, places = figure.subplots(), np.arange(len(totals))
+    axes = figure.subplots()
+    places = np.arange(len(totals))
     axes.barh(places - 0.2, totals["build_s"] + totals["compile_s"], 0.4, label="build and compile")
     axes.barh(places + 0.2, totals["solve_s"], 0.4, label="solve")
     axes.set_yticks(places, [label(", ".join(keys)) for keys in totals.index], fontsize="small")
@@ -97,7 +101,8 @@ def performance_profile(frame: pd.DataFrame) -> Figure | None:
         / seconds.groupby([frame[key] for key in ("data", "lam", "model")], dropna=False).transform("min")
     )
     figure = new_figure(9, 4.5)
-    axes, end = figure.subplots(), 2 * frame["factor"].max()
+    axes = figure.subplots()
+    end = 2 * frame["factor"].max()
     for name, group, style in _series(frame, ["solver"]):
         factors = np.sort(group["factor"].dropna())
         shares = np.r_[0, np.arange(1, len(factors) + 1), len(factors)] / len(group)

@@ -63,7 +63,9 @@ def _ratio(top: Any, bottom: Any) -> str:
 def laid_out(frame: pd.DataFrame, entry: TableEntry) -> list[Table]:
     """Our figures; the published ones in the same layout; and the ratios within each, side by side."""
     frame = frame.loc[sorted(set().union(*(select(frame, column.where).index for column in entry.columns)))]
-    ours, theirs, ratios = [], [], []
+    ours = []
+    theirs = []
+    ratios = []
     published = [column for column in entry.columns if column.published]
     compared = [column for column in entry.columns if column.ratio_to]
     for keys, group in frame.groupby(entry.rows, sort=False, dropna=False):

@@ -235,3 +235,14 @@ def test_threads_and_no_stdout_leave_the_output_intact():
     done = subprocess.run([sys.executable, "-P", "-c", THREADS, *names], capture_output=True, text=True, timeout=120)
     dots = "." * len(done.stderr)
     assert (done.stdout, done.stderr, done.returncode) == (f"{dots} {len(dots)} optimal None None\n", dots, 0)
+
+
+def test_a_point_left_on_a_huge_idle_bound_does_not_turn_a_contradiction_into_dust():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), bounds=(-2e15, 2e15))
+    m.z = pyo.Var(bounds=(8704, 12800))
+    m.cost = pyo.Objective(expr=m.z)
+    m.joins = pyo.Constraint(expr=(-1e15, m.x[0] / 2 + m.z, 1e15))
+    m.above = pyo.Constraint(expr=(0.876, m.x[0] / 2 + m.x[1] / 2, 1e15))
+    m.below = pyo.Constraint(expr=(-1e15, m.x[0] + m.x[1], 1.75))
+    assert [dl.solve_model(each).status for each in (m, disguised(8842).model())] == ["infeasible"] * 2

@@ -37,7 +37,8 @@ class Atom(Vector):
 
     def __init__(self, argument: Vector, shape: Shape | None = None, axes: Axes | None = None) -> None:
         if shape is None:
-            shape, axes = argument.shape, argument.axes
+            shape = argument.shape
+            axes = argument.axes
         super().__init__(shape, axes, (argument,))
 
     @abstractmethod

@@ -120,12 +120,15 @@ def _is_same_map(first: Design | Sparse, second: Design | Sparse) -> bool:
 
 def _factorings(vector: Vector) -> list[tuple[list[Any], Vector]]:
     """Each way to see the vector as some matrices of numbers times an inner vector."""
-    matrix, inner = None, vector
+    matrix = None
+    inner = vector
     if isinstance(vector, Mapped):
-        matrix, inner = vector.matrix, vector.children[0]
+        matrix = vector.matrix
+        inner = vector.children[0]
     elif isinstance(vector, Combined) and vector.sign == "*" and not vector.children[0].leaves:
         factors = np.broadcast_to(vector.children[0].value(lambda leaf: np.zeros(0)), vector.size)
-        matrix, inner = sparse.diags_array(factors), vector.children[1]
+        matrix = sparse.diags_array(factors)
+        inner = vector.children[1]
     if matrix is None or matrix.shape[1] != inner.size:
         return [([], vector)]
     return [([], vector), *(([matrix, *rest], innermost) for rest, innermost in _factorings(inner))]

@@ -34,7 +34,9 @@ def comparators(n: int) -> Iterator[tuple[Array, Array]]:
     half = 1 << max((n - 1).bit_length() - 1, 0)
     p = half
     while p:
-        q, parity, distance = half, 0, p
+        q = half
+        parity = 0
+        distance = p
         while q >= p:
             upper = wires[(wires + distance < n) & (wires & p == parity)]
             if upper.size:
@@ -52,7 +54,9 @@ def _through_network(reader: Lowering, magnitudes: Affine) -> Affine:
     count = sum(len(upper) for upper, _ in layers)
     outputs = Affine.of_columns(reader.add_columns(2 * count, reader.name_for("sorted"), ORDINARY))
     carried = np.arange(n)  # what each wire carries now, as a position among the inputs and then the outputs
-    first, second, done = [], [], 0
+    first = []
+    second = []
+    done = 0
     for upper, lower in layers:
         first.append(carried[upper])
         second.append(carried[lower])
@@ -60,8 +64,10 @@ def _through_network(reader: Lowering, magnitudes: Affine) -> Affine:
         carried[lower] = carried[upper] + count
         done += len(upper)
     every = Affine.stack([magnitudes, outputs])
-    a, b = every[np.concatenate(first)], every[np.concatenate(second)]
-    high, low = outputs[np.arange(count)], outputs[count + np.arange(count)]
+    a = every[np.concatenate(first)]
+    b = every[np.concatenate(second)]
+    high = outputs[np.arange(count)]
+    low = outputs[count + np.arange(count)]
     reader.add_rows("sorted_sum", a + b - high - low, 0.0, 0.0)
     reader.add_rows("sorted_below", Affine.stack([a - high, b - high]), -np.inf, 0.0)
     return every[carried]
@@ -126,7 +132,8 @@ def sorted_norm1(v: Any, weights: Any) -> Any:
     >>> dl.sorted_norm1([1, -5, 3], [3, 2, 1])
     22.0
     """
-    vector, given = vec(v), vec(weights)
+    vector = vec(v)
+    given = vec(weights)
     if not isinstance(given, Constant):
         if given.leaves:
             raise InputError("sorted_norm1's weights must be numbers; multiply the whole norm by λ or a Param")

@@ -48,7 +48,8 @@ class SquareCones(NamedTuple):
 
 class Columns:
     def __init__(self, model: Any, variables: list[Any]) -> None:
-        self.model, self.variables = model, variables
+        self.model = model
+        self.variables = variables
         self._column = {id(variable): j for j, variable in enumerate(variables)}
         self.places = list(range(len(variables)))
         """The column of each of `variables`."""

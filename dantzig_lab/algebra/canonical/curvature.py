@@ -44,7 +44,8 @@ def _is_coupled(Q: Sparse) -> Array:
 
 
 def is_semidefinite(Q: Sparse) -> bool:
-    diagonal, coupled = Q.diagonal(), np.flatnonzero(_is_coupled(Q))
+    diagonal = Q.diagonal()
+    coupled = np.flatnonzero(_is_coupled(Q))
     if (diagonal < 0).any() or (diagonal[coupled] == 0).any():
         return False
     if not coupled.size:
@@ -57,7 +58,8 @@ def square_root(Q: Sparse) -> Sparse:
     """A sparse F with FᵀF = Q, or None if Q is not positive semidefinite."""
     if not is_semidefinite(Q):
         return None
-    root, is_coupled = np.sqrt(Q.diagonal()), _is_coupled(Q)
+    root = np.sqrt(Q.diagonal())
+    is_coupled = _is_coupled(Q)
     scale = sparse.diags_array(root, format="csr")
     parts = [scale[np.flatnonzero((root > 0) & ~is_coupled)]]
     labels = connected_components(Q, directed=False)[1]

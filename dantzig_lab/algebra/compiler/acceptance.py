@@ -88,7 +88,8 @@ def interval(lower: Any, upper: Any) -> tuple[float, float]:
 
 
 def _check_fixed(variable: Any) -> None:
-    value, (lower, upper) = number(variable), interval(*variable.bounds)
+    value = number(variable)
+    lower, upper = interval(*variable.bounds)
     nearest = min(max(value, lower), upper)
     if not abs(value - nearest) <= ROUNDING * (abs(nearest) or 1):
         raise Refusal(f"is fixed at {value:g}, outside its bounds [{lower:g}, {upper:g}]")
@@ -111,8 +112,10 @@ def free_variables(model: Any) -> list[Any]:
 
 def _domain(variable: Any) -> tuple[float, float, bool]:
     try:
-        own, domain = interval(variable._lb, variable._ub), interval(*variable.domain.bounds())
-        lower, upper = max(own[0], domain[0]), min(own[1], domain[1])
+        own = interval(variable._lb, variable._ub)
+        domain = interval(*variable.domain.bounds())
+        lower = max(own[0], domain[0])
+        upper = min(own[1], domain[1])
     except ValueError as error:
         raise Refusal(str(error)) from None
     if variable.is_continuous():
@@ -128,11 +131,14 @@ def _domain(variable: Any) -> tuple[float, float, bool]:
 
 def domains(variables: list[Any]) -> Array:
     """A row for each variable: its lower bound, its upper bound and whether it is an integer."""
-    rows, starts = [], []
+    rows = []
+    starts = []
     lower = upper = domain = object()
     for j, variable in enumerate(variables):  # the entries of an indexed Var mostly share these three objects
         if variable._lb is not lower or variable._ub is not upper or variable._domain is not domain:
-            lower, upper, domain = variable._lb, variable._ub, variable._domain
+            lower = variable._lb
+            upper = variable._ub
+            domain = variable._domain
             with reading("variable", variable):
                 rows.append(_domain(variable))
             starts.append(j)

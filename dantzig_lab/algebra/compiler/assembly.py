@@ -27,7 +27,8 @@ class Terms:
     __slots__ = ("constant", "dots", "magnitude", "owner", "products", "single", "squares", "vectors")
 
     def __init__(self, owner: Any) -> None:
-        self.owner, self.constant = owner, 0.0
+        self.owner = owner
+        self.constant = 0.0
         self.magnitude = 0.0  # of the numbers that were summed to make the constant
         self.single: dict[int, float] = defaultdict(float)
         self.dots: list[tuple[Operands, Any, Array | None, float]] = []
@@ -108,7 +109,8 @@ def _dot_products(reader: Lowering, rows: list[Terms]) -> list[tuple[Array, Arra
                 groups[operands, source.design].append((place, factor, source.number))
             else:
                 groups[operands, id(terms.owner.parent_component())].append((place, factor, (row, where)))
-    found, owner = [], reader.owner
+    found = []
+    owner = reader.owner
     for (operands, key), members in groups.items():
         places, weights, picks = zip(*members, strict=True)
         reader.owner = rows[places[0]].owner

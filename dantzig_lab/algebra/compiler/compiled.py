@@ -118,7 +118,8 @@ class Compiled:
 
     def better_square_sizes(self, x: Array | None, is_optimal: bool) -> list[Array] | None:
         """The sums of squares at x, if the cone of one of them was scaled for a very different size."""
-        squares, program = self.reader.squares, self.structured
+        squares = self.reader.squares
+        program = self.structured
         if not squares:
             return None
         if x is None or not np.isfinite(x).all():  # then the data are all that there is to go on

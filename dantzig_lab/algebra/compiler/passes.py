@@ -69,7 +69,8 @@ class _Compiler:
         beta = self._read_beta()
         reader.owner = self.objective
         with reading("objective", self.objective):
-            linear, products = assemble(reader, [cost]) * self.sense, self._products(cost, rows)
+            linear = assemble(reader, [cost]) * self.sense
+            products = self._products(cost, rows)
         self._add_splits()
         with reading("objective", self.objective):
             factored = self._factored(linear, products)
@@ -140,7 +141,9 @@ class _Compiler:
         return products.factored(c, float(linear.offset[0]))
 
     def _read_constraints(self) -> tuple[Affine, Array, Array]:
-        reader, rows, sides = self.reader, list[Terms](), []
+        reader = self.reader
+        rows = list[Terms]()
+        sides = []
         try:
             for constraint in self.constraints:
                 reader.owner = constraint
@@ -154,14 +157,17 @@ class _Compiler:
                     continue
                 if self._is_mirrored(body, *sides[-1]):
                     self.mirrored.append(len(rows))
-                    body, sides[-1] = body.args[0], (-sides[-1][1], sides[-1][1])
+                    body = body.args[0]
+                    sides[-1] = (-sides[-1][1], sides[-1][1])
                 rows.append(self._read_row(len(rows), body, *sides[-1]))
         except Refusal as refusal:
             raise UnsupportedError(f"constraint {constraint.name} {refusal}") from None
-        body, bounds = assemble(reader, rows), np.array(sides).reshape(-1, 2)
+        body = assemble(reader, rows)
+        bounds = np.array(sides).reshape(-1, 2)
         self._require_convex_rows(body, *bounds.T)
         # What is left of a bound once the constants are taken off it may be nothing but their rounding error.
-        shifted, magnitude = bounds - body.offset[:, None], np.array([row.magnitude for row in rows]).reshape(-1, 1)
+        shifted = bounds - body.offset[:, None]
+        magnitude = np.array([row.magnitude for row in rows]).reshape(-1, 1)
         shifted[np.abs(shifted) <= ROUNDING * magnitude] = 0
         return body, shifted[:, 0], shifted[:, 1]
 
@@ -195,7 +201,8 @@ class _Compiler:
         factor = 1.0
         while type(body) is not ScalarNode:
             if type(body) is node.ProductExpression and isinstance(body.args[0], int | float) and body.args[0] > 0:
-                factor, body = factor * body.args[0], body.args[1]
+                factor = factor * body.args[0]
+                body = body.args[1]
             else:
                 return False
         atom = body.vector
@@ -215,7 +222,8 @@ class _Compiler:
         if not self.reader.auxiliary:
             return
         entries = rows.matrix.plain
-        row, bounding = row_numbers(entries), np.array(self.reader.roles)[entries.indices] != 0
+        row = row_numbers(entries)
+        bounding = np.array(self.reader.roles)[entries.indices] != 0
         held_up = np.where(entries.data > 0, lower[row] > -np.inf, (entries.data < 0) & (upper[row] < np.inf))
         if (first := first_row_with(entries, bounding & held_up)) is not None:
             raise UnsupportedError(
@@ -242,7 +250,8 @@ class _Compiler:
         reader = self.reader
         for _, run in groupby(reader.splits, lambda split: id(split[0].owner.parent_component())):
             arguments, firsts = zip(*run, strict=True)
-            reader.owner, plus = arguments[0].owner.parent_component(), np.array(firsts)
+            reader.owner = arguments[0].owner.parent_component()
+            plus = np.array(firsts)
             argument = assemble(reader, list(arguments))
             if not reader.is_linear(argument):
                 raise UnsupportedError(f"{reader.owner.name} is not convex: abs needs a linear argument")
@@ -258,7 +267,8 @@ class _Compiler:
         return table[:, 0].copy(), table[:, 1].copy(), np.flatnonzero(table[:, 2])
 
     def _column_groups(self) -> tuple[Array, list[str]]:
-        reader, groups = self.reader, np.zeros(self.reader.width, int)
+        reader = self.reader
+        groups = np.zeros(self.reader.width, int)
         groups[reader.places], names = _groups(reader.variables)
         numbers: dict[str, int] = {}
         for first, count, name, _ in reader.auxiliary:
@@ -290,7 +300,8 @@ def _box(reader: Reader, excess: Any, slack: float) -> tuple[Affine, Array, Arra
     """For |v| − w ≤ slack, with v linear and w constant: v, and its lower and upper bounds."""
     if not (isinstance(excess, Combined) and excess.sign == "-" and isinstance(excess.children[0], Absolute)):
         return None
-    inner, width = reader.lower(excess.children[0].children[0]), reader.lower(excess.children[1])
+    inner = reader.lower(excess.children[0].children[0])
+    width = reader.lower(excess.children[1])
     fits = (
         width.is_constant
         and len(inner) == excess.size

@@ -43,7 +43,8 @@ class Products:
         matrix = self.left.matrix
         several = (np.diff(matrix.plain.indptr) > 1) | matrix.in_blocks()[0]
         if several.any():
-            lifted, kept = np.flatnonzero(several), np.flatnonzero(~several)
+            lifted = np.flatnonzero(several)
+            kept = np.flatnonzero(~several)
             self.left = self.right = Affine.stack([self.left[kept], reader.add_defined(self.left[lifted], "squared")])
             self.weights = self.weights[np.r_[kept, lifted]]
 
@@ -62,7 +63,8 @@ def multiplied_out(f: Factored) -> tuple[Array, Any, float]:
     half = f.L.T @ f.R.multiply(f.weights[:, None]).tocsr()
     Q = sparse.csr_array(half + half.T)
     Q.eliminate_zeros()
-    c, offset = f.gradient(np.zeros(len(f.c))), f.value(np.zeros(len(f.c)))
+    c = f.gradient(np.zeros(len(f.c)))
+    offset = f.value(np.zeros(len(f.c)))
     if not np.isfinite(c.sum() + Q.data.sum() + offset):
         raise Refusal("has a NaN or infinite coefficient")
     return c, Q, offset
@@ -81,11 +83,14 @@ def as_norm(reader: Reader, terms: Terms, sign: float) -> tuple[int, float] | No
     if reader.roles[column] or not interval(*reader.variables[bisect_left(reader.places, column)].bounds)[0] >= 0:
         return None
     terms.products = [each for each in terms.products if each[1] is not head]
-    products, root = Products(reader, terms, sign), abs(factor) * np.sqrt(abs(weight))
+    products = Products(reader, terms, sign)
+    root = abs(factor) * np.sqrt(abs(weight))
     length = reader.add_bounding(1, "length")
     inside = reader.add_defined(products.left * np.sqrt(products.weights), "inside")
     reader.add_cones(length, inside, np.zeros(len(inside), int))
-    terms.products, terms.vectors, terms.single[column] = [], [(sign, length)], -sign * root
+    terms.products = []
+    terms.vectors = [(sign, length)]
+    terms.single[column] = -sign * root
     return column, root
 
 

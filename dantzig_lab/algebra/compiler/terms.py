@@ -85,8 +85,10 @@ class Reader(Lowering):
         return terms
 
     def read(self, expression: Any, is_objective: bool = False) -> Terms:
-        terms, known = Terms(self.owner), self._column
-        single, pending = terms.single, [(expression, 1.0)]
+        terms = Terms(self.owner)
+        known = self._column
+        single = terms.single
+        pending = [(expression, 1.0)]
         while pending:
             e, factor = pending.pop()
             kind = type(e)
@@ -131,7 +133,8 @@ class Reader(Lowering):
                 raise Refusal("divides by zero")
             return [(e.args[0], factor / divisor)]
         if isinstance(e, node.PowExpression) and _is_fixed(e.args[1]):
-            base, power = e.args[0], number(e.args[1])
+            base = e.args[0]
+            power = number(e.args[1])
             if power == 2:
                 return self._multiply(terms, base, base, factor)
             if power in (0, 1):

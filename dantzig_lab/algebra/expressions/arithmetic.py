@@ -14,7 +14,8 @@ from .vectors import Shape, Vector
 
 def align_axes(left: Vector, left_axis: int, right: Vector, right_axis: int) -> tuple[Vector, Vector]:
     """The two, with these axes in one order. Data follows variables, and otherwise the right follows the left."""
-    ours, theirs = left.axes[left_axis], right.axes[right_axis]
+    ours = left.axes[left_axis]
+    theirs = right.axes[right_axis]
     if theirs is not None and theirs.source.is_data and not right.has_variables:
         return left, reordered(right, right_axis, order_of_data(ours, theirs))
     if ours is not None and ours.source.is_data and not left.has_variables:
@@ -45,7 +46,8 @@ def _stretched(vector: Vector, shape: Shape, axes: Axes) -> Vector:
 
 def broadcast(first: Any, second: Any, operation: str) -> tuple[Vector, Vector, Axes]:
     """The two in one shape and one order, unless either is a scalar; and the labels of a result."""
-    left, right = as_vector(first), as_vector(second)
+    left = as_vector(first)
+    right = as_vector(second)
     shape = _common_shape(left, right, operation)
     for axis in range(-min(left.ndim, right.ndim), 0):
         if left.shape[axis] == right.shape[axis]:

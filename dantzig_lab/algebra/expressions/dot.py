@@ -28,7 +28,9 @@ class Dot(ExpressionData):
 
     def __init__(self, row: Any = None, where: Array | None = None, operands: Any = None) -> None:
         super().__init__()
-        self.row, self.where, self.operands = row, where, operands
+        self.row = row
+        self.where = where
+        self.operands = operands
 
     @property
     def _arg(self) -> Any:
@@ -87,10 +89,24 @@ def _stored_entries(row: Any) -> tuple[tuple[int, ...], Array, Array]:
 
 
 def dot(row: Any, variables: Any) -> Any:
-    """Σⱼ row[j] · variables[j], at the cost of one expression rather than one per term.
+    """Σⱼ row[j] · variables[j], at the cost of one expression and not of one for each term.
 
-    `row` is a vector or one row of a sparse matrix. `variables` is an indexed Var or Expression, such as
-    `m.beta`, or a list or dict of them. A pandas Series or a dict is paired with the variables by its labels.
+    Parameters
+    ----------
+    row : array of shape (p,), Series, dict, or one row of a sparse matrix
+        A Series or a dict is paired with the variables by its labels.
+    variables : indexed Var or Expression, or a list or dict of p of them
+
+    Returns
+    -------
+    Pyomo expression
+
+    Examples
+    --------
+    >>> m = pyo.ConcreteModel()
+    >>> m.x = pyo.Var(range(3), initialize=2)
+    >>> pyo.value(dl.dot([1, 2, 3], m.x))
+    12.0
     """
     operands: Operands = (
         variables.entries if isinstance(getattr(variables, "entries", None), Entries) else operands_of(variables)
@@ -98,7 +114,8 @@ def dot(row: Any, variables: Any) -> Any:
     values: Any
     where = None
     if isinstance(row, Row):
-        shape, values = tuple(row.design.shape[1:]), row
+        shape = tuple(row.design.shape[1:])
+        values = row
     elif sparse.issparse(row):
         shape, where, values = _stored_entries(row)
     else:

@@ -24,12 +24,13 @@ def _equal(a: Any, b: Any) -> bool:
 def known_as(matrix: Any, known: Iterable[Any]) -> Design | None:
     """The design among `known` that is this matrix, as it is or transposed."""
     for design in known:
-        for each in (design, design.T) if isinstance(design, Design) else ():
-            if isinstance(each, DenseDesign | SparseDesign):
-                if _equal(matrix, each.X):
-                    return each
-                if _equal(matrix.T, each.X):
-                    return each.T
+        if isinstance(design, Design):
+            for each in (design, design.T):
+                if isinstance(each, DenseDesign | SparseDesign):
+                    if _equal(matrix, each.X):
+                        return each
+                    if _equal(matrix.T, each.X):
+                        return each.T
     return None
 
 

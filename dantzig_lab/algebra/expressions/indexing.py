@@ -18,7 +18,8 @@ MOST_SHOWN = 4  # positions of an index that is printed
 
 
 def _position(vector: Vector, axis: int, index: object) -> int:
-    length, labels = vector.shape[axis], vector.axes[axis]
+    length = vector.shape[axis]
+    labels = vector.axes[axis]
     if isinstance(index, str):
         return position_of(index, []) if labels is None else labels.position(index)
     if not isinstance(index, Integral) or isinstance(index, bool):

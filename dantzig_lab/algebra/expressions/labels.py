@@ -222,7 +222,8 @@ def order_of_data(ours: Labels | None, data: Labels) -> Array:
     """For each of our entries, the position of its value in the data."""
     if ours is None:
         return _order_for_unlabelled(data)
-    source, as_given = ours.source, np.arange(len(data))
+    source = ours.source
+    as_given = np.arange(len(data))
     if source.names is not None:
         if (order := _permutation(ours.visible, [*map(str, data.visible)])) is not None:
             return order

@@ -63,7 +63,8 @@ class Leaf(Vector):
         return self.operands.items[j]
 
     def text(self, name: Namer) -> str:
-        items, component = self.operands.items, self.operands.component
+        items = self.operands.items
+        component = self.operands.component
         if self.shown:
             return self.shown
         if component is not None:

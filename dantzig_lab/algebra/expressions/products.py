@@ -109,7 +109,8 @@ implements(quadratic_product)(quadratic_product)
 
 @implements(np.matmul)
 def matmul(first: Any, second: Any) -> Any:
-    left, right = _as_operand(first), _as_operand(second)
+    left = _as_operand(first)
+    right = _as_operand(second)
     if not {len(left.shape), len(right.shape)} <= {1, 2} or left.shape[-1] != right.shape[0]:
         if is_labelled(first) and isinstance(right, Vector) and right.ndim:  # say which label is at fault
             order_of_data(right.axes[0], left.axes[0])  # type: ignore[arg-type]

@@ -56,4 +56,5 @@ def name_predictors(model: Any, names: tuple[str, ...]) -> None:
     for component in map(model.component, ("beta", "magnitude")):
         named = {IndexedVar: NamedVar, IndexedExpression: NamedExpression}.get(type(component))
         if named and list(component) == list(range(len(names))):
-            component.__class__, component.predictor_names = named, names
+            component.__class__ = named
+            component.predictor_names = names

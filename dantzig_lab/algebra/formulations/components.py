@@ -118,7 +118,8 @@ def _indexed(sides: list[Vector], by_label: bool, rule: Callable[[int], Relation
 
 def _comparing(left: Vector, sign: str, right: Vector) -> Callable[[int], Relation]:
     compare = COMPARE[sign]
-    left_entry, right_entry = _entry_of(left), _entry_of(right)
+    left_entry = _entry_of(left)
+    right_entry = _entry_of(right)
 
     def rule(j: int) -> Relation:
         relation = compare(left_entry(j), right_entry(j))

@@ -79,7 +79,8 @@ def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
 @contextmanager
 def _unlogged() -> Iterator[None]:
     """Pyomo logs each error that it also raises. This drops those of the present thread."""
-    thread, logger = threading.get_ident(), logging.getLogger("pyomo.core")
+    thread = threading.get_ident()
+    logger = logging.getLogger("pyomo.core")
 
     def keep(record: logging.LogRecord) -> bool:
         return record.thread != thread or record.levelno < logging.ERROR
@@ -195,8 +196,9 @@ class Formulation:
         for function, count in ((self.function, int(self.takes_data)), *((each, 1) for each in self.extensions)):
             self._arguments(function, count, None, params)
         may_read_problem = self.takes_data and not self.is_shipped and self.function.__module__ != WRITTEN
-        for name in () if may_read_problem else params.keys() - params.used:
-            self._refuse_unused(name)
+        if not (may_read_problem):
+            for name in params.keys() - params.used:
+                self._refuse_unused(name)
 
     def _refuse_unused(self, name: str) -> None:
         raise InputError(f"{self.name} has no use for this: " + unknown("parameter", name, self.param_names))
@@ -252,7 +254,8 @@ class Formulation:
             if seen is not None and seen.k > 1 and not self.base_is_joint(seen):
                 model, extensions = self._for_each_response(seen, params)
             else:
-                model, extensions = self._base_model(seen, params), self.extensions
+                model = self._base_model(seen, params)
+                extensions = self.extensions
             _furnish(model, problem, param)
             model._shipped = frozenset(model.component_map() if self.is_shipped else ())
             for extension in extensions:
@@ -283,7 +286,8 @@ class Formulation:
     def __call__(self, problem: Problem | None = None) -> Model:
         """The functions first get λ as the Param `m.lam`. If they need a number, they are run again with one."""
         problem = problem and problem.owned()
-        model, is_live = None, True
+        model = None
+        is_live = True
         with PauseGC():
             if problem is None or self.parameter_name is None:
                 model = self._build(problem, 0.0, None)
@@ -347,7 +351,34 @@ def _keeps_in_a_param(model: Model) -> bool:
 
 
 def formulation(function: Callable[..., Model] | None = None, /, **declared: Any) -> Any:
-    """Declare a function as a formulation. `solves` names its kind of problem, where it is one of them."""
+    """Declare what a function that builds a model solves, so that the specialised solvers can take it.
+
+    It is optional: a plain function of the problem is already a model.
+
+    Parameters
+    ----------
+    function : function
+        It takes the problem, and then its own parameters, and returns a Pyomo model.
+    **declared
+        ``solves`` is the kind of problem, from ``dantzig_lab.core.kinds``. ``beta`` and ``dual`` name the components
+        that hold β and the dual point. ``joint=True`` says that it takes a matrix of responses all at once.
+
+    Returns
+    -------
+    Formulation
+
+    Examples
+    --------
+    >>> @dl.formulation(name="ridge")
+    ... def ridge(problem):
+    ...     m = pyo.ConcreteModel()
+    ...     m.beta = pyo.Var(range(problem.p))
+    ...     b = dl.vec(m.beta)
+    ...     m.cost = pyo.Objective(expr=dl.sum_squares(problem.y - problem.X @ b) + problem.lam * dl.sum_squares(b))
+    ...     return m
+    >>> dl.solve(np.eye(2), [4, 2], 1, ridge).beta.round(6)
+    array([2., 1.])
+    """
     if function is None:
         return lambda function: formulation(function, **declared)
     return Formulation(declared.pop("name", title_of(function)), function, **declared)

@@ -24,8 +24,10 @@ from dantzig_lab.core.silence import ignoring_warnings
 
 from .functions import FUNCTIONS, METHODS, NUMPY, Listed, as_value, is_pandas
 
-MOST_CHARACTERS, MOST_DEPTH = 2000, 60
-LARGEST_NUMBER, LARGEST_POWER = 1e30, 100
+MOST_CHARACTERS = 2000
+MOST_DEPTH = 60
+LARGEST_NUMBER = 1e30
+LARGEST_POWER = 100
 
 
 OPERATORS: dict[type, Any] = {
@@ -56,7 +58,8 @@ class Formula:
     """One expression, or with `is_relation` a chain of comparisons. Making one checks all that needs no data."""
 
     def __init__(self, text: Any, names: Collection[str], where: Where, is_relation: bool = False) -> None:
-        self.where, self.used = where, set[str]()
+        self.where = where
+        self.used = set[str]()
         if isinstance(text, bool) or not isinstance(text, str | int | float):
             raise ExcerptError(f"an expression is needed here, not {text!r:.60}", where)
         self.text = " ".join(str(text).split())
@@ -112,7 +115,8 @@ class Formula:
         """The function that is called and, if it is a method, what it is called on. The arguments must fit it."""
         receiver = []
         if isinstance(node.func, ast.Attribute) and not self._in_numpy(node.func):
-            name, receiver = node.func.attr, [node.func.value]
+            name = node.func.attr
+            receiver = [node.func.value]
             if name not in METHODS:
                 raise self._unknown_attribute(node.func)
             function = METHODS[name]
@@ -297,7 +301,8 @@ def _apply(sign: type, left: Any, right: Any) -> Any:
     if sign is ast.Pow:
         if not (isinstance(right, Real) and abs(float(right)) <= LARGEST_POWER):
             raise InputError(f"a power must be a plain number or parameter, up to the limit of {LARGEST_POWER}")
-        left, right = (float(left) if isinstance(left, Real) else left), float(right)
+        left = float(left) if isinstance(left, Real) else left
+        right = float(right)
     elif sign is ast.MatMult and _are_numbers(left, right) and not sparse.issparse(left):
         require_memory(8.0 * left.shape[0] * right.shape[1], "this product of matrices", "multiply a vector first")
     elif sign is not ast.MatMult and (_is_matrix(left) or _is_matrix(right)):
@@ -314,7 +319,8 @@ def _apply(sign: type, left: Any, right: Any) -> Any:
 
 
 def _part_of_operator(X: Design, rows: Any, columns: Any = slice(None)) -> Any:
-    i, j = np.arange(X.shape[0])[rows], np.arange(X.shape[1])[columns]
+    i = np.arange(X.shape[0])[rows]
+    j = np.arange(X.shape[1])[columns]
     require_memory(8.0 * i.size * j.size, "this part of the operator X", "take fewer rows or columns")
     return X.submatrix(np.atleast_1d(i), np.atleast_1d(j)).reshape(i.shape + j.shape)
 

@@ -46,7 +46,8 @@ class _Prices:
 
     def add_bounded(self, rows: Any, labels: list[Label], lower: Array, upper: Array, suffix: str, sense: int) -> None:
         """A range has a price for each end, and any other row just one."""
-        has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+        has_lower = np.isfinite(lower)
+        has_upper = np.isfinite(upper)
         is_range = has_lower & has_upper & (lower != upper)
         single = (has_lower | has_upper) & ~is_range
         for chosen, end, bound, may_fall, may_rise in (
@@ -62,18 +63,24 @@ class _Prices:
 
 def dual_program(program: Program, columns: list[Label], rows: list[Label], sense: int) -> tuple[Program, list[Label]]:
     """`program` minimises `sense` times the model's objective. The prices have the signs of `m.dual`."""
-    n, prices = program.shape[1], _Prices()
+    n = program.shape[1]
+    prices = _Prices()
     is_used = (np.diff(program.A.indptr) > 0) | (program.row_lower > 0) | (program.row_upper < 0)
-    lower, upper = np.where(is_used, program.row_lower, -np.inf), np.where(is_used, program.row_upper, np.inf)
+    lower = np.where(is_used, program.row_lower, -np.inf)
+    upper = np.where(is_used, program.row_upper, np.inf)
     prices.add_bounded(program.A, rows, lower, upper, "", sense)
-    from_zero, to_zero = program.lower == 0, program.upper == 0
-    lower, upper = np.where(from_zero, -np.inf, program.lower), np.where(to_zero, np.inf, program.upper)
+    from_zero = program.lower == 0
+    to_zero = program.upper == 0
+    lower = np.where(from_zero, -np.inf, program.lower)
+    upper = np.where(to_zero, np.inf, program.upper)
     prices.add_bounded(identity(n), columns, lower, upper, "_bound", sense)
     cones = tuple(prices.add_cone(identity(n)[cone], [columns[j] for j in cone], sense) for cone in program.cones)
-    curved, free = np.flatnonzero(np.diff(program.Q.indptr)), len(prices.gain)
+    curved = np.flatnonzero(np.diff(program.Q.indptr))
+    free = len(prices.gain)
     prices.add(-sense * program.Q[curved], [columns[j] for j in curved], np.zeros(len(curved)), -np.inf, np.inf)
     at_most, at_least = (from_zero, to_zero) if sense == 1 else (to_zero, from_zero)
-    cost, groups = sense * program.c, np.zeros(len(prices.gain), int)
+    cost = sense * program.c
+    groups = np.zeros(len(prices.gain), int)
     dual = Program(
         c=-sense * prices.gain,
         Q=sparse.block_diag([sparse.csr_array((free, free)), program.Q[curved][:, curved]], format="csr"),

@@ -30,7 +30,9 @@ def _moving(program: Program) -> list[Array]:
 
 
 def _with_moving(program: Program, numbers: list[Array]) -> Program:
-    (offset, curvature, *of_factored), Q, f = numbers[len(VECTORS) :], program.Q, program.factored
+    offset, curvature, *of_factored = numbers[len(VECTORS) :]
+    Q = program.Q
+    f = program.factored
     return replace(
         program,
         **dict(zip(VECTORS, numbers, strict=False)),  # type: ignore[arg-type]
@@ -42,7 +44,8 @@ def _with_moving(program: Program, numbers: list[Array]) -> Program:
 
 def _fixed(compiled: Compiled) -> list[Any]:
     """Signatures of everything else."""
-    program, f = compiled.structured, compiled.structured.factored
+    program = compiled.structured
+    f = compiled.structured.factored
     probe = np.random.default_rng(0).uniform(1, 2, program.shape[1])
     factored = [f.L @ probe, f.a, f.R @ probe, f.b] if f else []
     spread = [(row, *where) for row, where in compiled.spread.items()]
@@ -53,7 +56,10 @@ def _fixed(compiled: Compiled) -> list[Any]:
 class Parametric:
     def __init__(self, low: float, high: float, lowest: Compiled, highest: Compiled) -> None:
         self._matrix = lowest.structured.matrix.remembering()
-        self.low, self.high, self._lowest, self._start = low, high, lowest, _moving(lowest.structured)
+        self.low = low
+        self.high = high
+        self._lowest = lowest
+        self._start = _moving(lowest.structured)
         with np.errstate(invalid="ignore"):
             ends = zip(self._start, _moving(highest.structured), strict=True)
             self._slopes = [np.where(a == b, 0.0, (b - a) / (high - low)) for a, b in ends]
@@ -61,7 +67,8 @@ class Parametric:
     @classmethod
     def of(cls, model: Any, low: float, high: float, compile: Callable[[Any], Compiled]) -> Parametric | None:
         """None unless the matrices are linear in `m.lam` from `low` to `high`."""
-        middle, found = low + BETWEEN * (high - low), []
+        middle = low + BETWEEN * (high - low)
+        found = []
         try:
             for lam in (low, middle, high):
                 model.lam = lam

@@ -55,7 +55,8 @@ def free_name(model: Model, name: str) -> str:
 
 def add_components(model: Model, labels: list[Label], make: Any) -> list[Any]:
     """A component for each name, from `make` and any index set. Returns each label's component and index."""
-    indices, components = defaultdict(list), {}
+    indices = defaultdict(list)
+    components = {}
     for name, index in labels:
         indices[name].append(index)
     for name, listed in indices.items():
@@ -115,9 +116,28 @@ def labels_of(compiled: Compiled) -> tuple[list[Label], list[Label]]:
 
 
 def reformulate(m: Model) -> Model:
-    """A copy in plain Pyomo, with each norm written out as named variables and rows.
+    """A copy in plain Pyomo, with each norm or other atom written out as named variables and rows.
 
-    The model's own variables, constraints and `beta` keep their names. Params and fixed variables become numbers.
+    For example, ‖t‖₁ becomes Σ(vⱼ + wⱼ) with t = v − w and v, w ≥ 0.
+    Pyomo's own writers and solvers need this form.
+
+    Parameters
+    ----------
+    m : Pyomo model
+
+    Returns
+    -------
+    Pyomo model
+        The model's own variables, constraints and ``beta`` keep their names. Params and fixed variables become numbers.
+
+    Examples
+    --------
+    >>> m = pyo.ConcreteModel()
+    >>> m.x = pyo.Var(range(3))
+    >>> m.size = pyo.Objective(expr=dl.norm1(dl.vec(m.x) - 1))
+    >>> plain = dl.reformulate(m)
+    >>> plain.nvariables(), plain.nconstraints()
+    (9, 3)
     """
     compiled = compile_model(m)
     objective = label_of(compiled.objective)[0]

@@ -110,7 +110,8 @@ class Gap:
     @cached_property
     def terms(self) -> float:
         """T, the terms of the whole objective."""
-        program, x = self.program, self.at.x
+        program = self.program
+        x = self.at.x
         if program.factored is not None:
             return program.factored.terms(x)
         return scalar(abs(x), abs(program.c)) + self.curved_terms.sum() / 2 + abs(program.offset)
@@ -127,7 +128,8 @@ class Gap:
 
         A multiplier, a reduced cost or a curvature that is only rounding error is left out.
         """
-        at, program = self.at, self.program
+        at = self.at
+        program = self.program
         per_term = np.where(at.column_terms > 0, 1 / at.column_terms, 0.0)
         row_counts = abs(at.multipliers) * program.matrix.magnitudes(per_term) > NOISE
         column_counts = (abs(at.reduced) * per_term > NOISE) & np.isfinite(at.distance) & (program.cone_of < 0)
@@ -157,7 +159,8 @@ class Gap:
 
         This does for a valley what S2 does for a line.
         """
-        factored, gross = self.program.factored, abs(self._products).sum()
+        factored = self.program.factored
+        gross = abs(self._products).sum()
         if factored is None or not gross:
             return self.terms
         left = factored.terms(self.at.x, abs(self._products.sum()) / gross)

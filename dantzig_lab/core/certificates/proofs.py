@@ -13,18 +13,21 @@ MOST_ERROR = 1e-11
 # or this share in a cone, whose boundary no finite method lands on.
 MOST_CONE_ERROR = 1e-8
 # The proof's conclusion must then hold by this many times that share of its own terms, and beyond rounding.
-SAFETY, ROUNDING = 30, 2e-14
+SAFETY = 30
+ROUNDING = 2e-14
 
 
 def _concludes(margin: float, terms: float, errors: Array, cone_errors: Array) -> bool:
-    error, cone_error = errors.max(initial=0), cone_errors.max(initial=0)
+    error = errors.max(initial=0)
+    cone_error = cone_errors.max(initial=0)
     needed = max(SAFETY * error, SAFETY * cone_error, ROUNDING) * terms
     return bool(error <= MOST_ERROR and cone_error <= MOST_CONE_ERROR and margin > needed)
 
 
 def farkas_errors(program: Program, weights: Array) -> tuple[Array, Array, Array]:
     """For the sum of the rows with these weights: its negated coefficients, their terms, and their errors."""
-    reduced, terms = -program.matrix.transposed_times(weights), program.matrix.magnitudes(weights, True)
+    reduced = -program.matrix.transposed_times(weights)
+    terms = program.matrix.magnitudes(weights, True)
     error = relative(reduced, terms)
     must_vanish = np.isinf(pointed_at(reduced, program.lower, program.upper)) | (error < 1e-13)
     return reduced, terms, np.where(must_vanish & (program.cone_of < 0), error, 0.0)

@@ -51,7 +51,8 @@ class Residuals:
     """How far x, moved within its bounds, and the multipliers are from optimal."""
 
     def __init__(self, program: Program, x: Array, multipliers: Array) -> None:
-        self.program, self.x = program, np.clip(x, program.lower, program.upper)
+        self.program = program
+        self.x = np.clip(x, program.lower, program.upper)
         self.multipliers = admissible(program, multipliers)
         self.activity, self.row_terms = program.matrix.times(self.x), program.matrix.magnitudes(self.x)
 

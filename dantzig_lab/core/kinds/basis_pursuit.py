@@ -12,7 +12,8 @@ from .kind import Kind, Step
 def certify_basis_pursuit(problem: Problem, beta: Array, nu: Array, _: Any) -> Certificate:
     """min ‖β‖₁ s.t. Xβ = y, against max yᵀν s.t. ‖Xᵀν‖∞ ≤ 1."""
     nu = nu / max(max_norm(problem.design.correlate(nu)), 1)
-    objective, bound = sum_norm(beta), inner(problem.y, nu)
+    objective = sum_norm(beta)
+    bound = inner(problem.y, nu)
     violation = relative(max_norm(problem.residual(beta)), max_norm(problem.y))
     return Certificate(objective, bound, relative(objective - bound, objective, bound), violation, nu)
 

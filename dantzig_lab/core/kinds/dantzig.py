@@ -17,8 +17,10 @@ def certify_dantzig(problem: Problem, beta: Array, z: Array, lam: Any) -> Certif
     excess = np.maximum(max_norm(X.correlate(problem.residual(beta))) - lam, 0)
     image = X.times(z)
     shrink = 1 / np.maximum(max_norm(X.correlate(image)), 1)
-    z, gain = shrink * z, shrink * inner(problem.y, image)
-    objective, bound = sum_norm(beta), gain - lam * sum_norm(z)
+    z = shrink * z
+    gain = shrink * inner(problem.y, image)
+    objective = sum_norm(beta)
+    bound = gain - lam * sum_norm(z)
     gap = relative(objective - bound, objective, bound, FLOOR * gain)
     return Certificate(objective, bound, gap, relative(excess, lam, problem.lam_floor), z)
 

@@ -29,14 +29,16 @@ def _certify_columns(G: Design, H: Array, D: Array, W: Array, B: Array, Z: Array
     # No shrinking brings Gᵀz to zero where there is no weight, so what is left there counts as a violation.
     violation = np.maximum(violation, relative((g * (W == 0)).max(axis=0), W.max(axis=0), ROUNDING))
     gain = shrink * inner(H, Z)
-    objective, bound = inner(W, np.abs(B)), gain - shrink * inner(D, np.abs(Z))
+    objective = inner(W, np.abs(B))
+    bound = gain - shrink * inner(D, np.abs(Z))
     return objective, bound, relative(objective - bound, objective, bound, FLOOR * gain), violation
 
 
 def certify_each_column(problem: Problem, B: Array, Z: Array) -> Certificate:
     """Each of its numbers is an array, with an entry for each right-hand side."""
     H = problem.Y
-    B, Z = B.reshape(problem.p, problem.k), Z.reshape(H.shape)
+    B = B.reshape(problem.p, problem.k)
+    Z = Z.reshape(H.shape)
     arrays = H, np.broadcast_to(problem.params["widths"], H.shape), np.broadcast_to(problem.params["weights"], B.shape)
     parts = [
         _certify_columns(problem.design, *(each[:, at : at + AT_ONCE] for each in (*arrays, B, Z)))
@@ -54,7 +56,8 @@ def certify_general(problem: Problem, B: Array, Z: Array, lam: float) -> Certifi
 
 def program_of_column(problem: Problem, column: int) -> Program:
     """One right-hand side as an LP, in the positive and then the negative parts of b."""
-    G, h = sparse.csr_array(problem.design.matrix), problem.Y[:, column]
+    G = sparse.csr_array(problem.design.matrix)
+    h = problem.Y[:, column]
     d = np.broadcast_to(problem.params["widths"], problem.Y.shape)[:, column]
     w = np.broadcast_to(problem.params["weights"], (problem.p, problem.k))[:, column]
     size = 2 * problem.p

@@ -15,7 +15,8 @@ def certify_noise_bound(problem: Problem, beta: Array, nu: Array, sigma: Any) ->
     """min ‖β‖₁ s.t. ‖r‖₂ ≤ σ, against max yᵀν − σ‖ν‖₂ s.t. ‖Xᵀν‖∞ ≤ 1."""
     nu = nu / max(max_norm(problem.design.correlate(nu)), 1)
     gain = inner(problem.y, nu)
-    objective, bound = sum_norm(beta), gain - sigma * np.linalg.norm(nu)
+    objective = sum_norm(beta)
+    bound = gain - sigma * np.linalg.norm(nu)
     excess = max(np.linalg.norm(problem.residual(beta)) - sigma, 0)
     violation = relative(excess, sigma, FLOOR * np.linalg.norm(problem.y))
     return Certificate(objective, bound, relative(objective - bound, objective, bound, FLOOR * gain), violation, nu)

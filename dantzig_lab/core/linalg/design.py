@@ -17,7 +17,8 @@ from dantzig_lab.core.errors import InputError, UnsupportedError
 from .blas import Array, product
 
 # XᵀX must neither overflow nor vanish, with room to spare for the solvers' own products.
-SMALLEST_NORM, LARGEST_NORM = 1e-60, 1e60
+SMALLEST_NORM = 1e-60
+LARGEST_NORM = 1e60
 STRIP_ENTRIES = 100_000  # taken at once where a whole copy of X would be wasteful
 
 
@@ -139,7 +140,9 @@ class Chosen(Design):
     """Some of a design's columns, referred to and not computed."""
 
     def __init__(self, design: Design, index: Array) -> None:
-        self.design, self.index, self.shape = design, index, (design.shape[0], len(index))
+        self.design = design
+        self.index = index
+        self.shape = (design.shape[0], len(index))
 
     def times(self, beta: Array) -> Array:
         whole = np.zeros((self.design.shape[1], *beta.shape[1:]))
@@ -159,8 +162,10 @@ class Chosen(Design):
 
 class Transposed(Design):
     def __init__(self, design: Design) -> None:
-        self.design, self.shape = design, design.shape[::-1]
-        self.label, self.has_entries = design.label and f"{design.label}.T", design.has_entries
+        self.design = design
+        self.shape = design.shape[::-1]
+        self.label = design.label and f"{design.label}.T"
+        self.has_entries = design.has_entries
 
     def times(self, beta: Array) -> Array:
         return self.design.correlate(beta)
@@ -252,8 +257,10 @@ class DenseDesign(Design):
     def magnitudes(self, values: Array, transposed: bool = False) -> Array:
         X = self.X
         if not X.flags.c_contiguous:
-            X, transposed = X.T, not transposed
-        result, height = np.zeros(X.shape[transposed]), max(STRIP_ENTRIES // X.shape[1], 1)
+            X = X.T
+            transposed = not transposed
+        result = np.zeros(X.shape[transposed])
+        height = max(STRIP_ENTRIES // X.shape[1], 1)
         for at in range(0, len(X), height):
             strip = np.abs(X[at : at + height])
             if transposed:
@@ -297,7 +304,8 @@ class SparseDesign(Design):
         return self.X[:, index].toarray()
 
     def column(self, j: int) -> Array:
-        stored, result = slice(*self.X.indptr[j : j + 2]), np.zeros(self.shape[0])
+        stored = slice(*self.X.indptr[j : j + 2])
+        result = np.zeros(self.shape[0])
         result[self.X.indices[stored]] = self.X.data[stored]
         return result
 
@@ -355,9 +363,11 @@ class OperatorDesign(Design):
     def check_adjoint(self) -> None:
         """A wrong rmatvec would make the certificate itself wrong."""
         rng = np.random.default_rng(0)
-        r, beta = rng.standard_normal(self.shape[0]), rng.standard_normal(self.shape[1])
+        r = rng.standard_normal(self.shape[0])
+        beta = rng.standard_normal(self.shape[1])
         try:
-            image, correlation = self.times(beta), self.correlate(r)
+            image = self.times(beta)
+            correlation = self.correlate(r)
         except NotImplementedError:
             raise InputError("X is an operator without rmatvec, and the solvers need Xᵀr") from None
         if abs(r @ image - correlation @ beta) > 1e-5 * np.linalg.norm(r) * np.linalg.norm(image):

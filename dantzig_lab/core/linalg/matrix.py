@@ -77,7 +77,9 @@ class Composed(Design):
     """first · middle · second, where `middle` is sparse, or None for the identity."""
 
     def __init__(self, first: Design, middle: Any, second: Design) -> None:
-        self.first, self.second, self.shape = first, second, (first.shape[0], second.shape[1])
+        self.first = first
+        self.second = second
+        self.shape = (first.shape[0], second.shape[1])
         self.middle = identity(second.shape[0]) if middle is None else sparse.csr_array(middle)
 
     def times(self, beta: Array) -> Array:
@@ -114,8 +116,10 @@ class Block(NamedTuple):
     right: Any
 
     def submatrix(self, rows: Array, columns: Array) -> Array:
-        left, right = self.left[rows], self.right[:, columns].tocsc()
-        used_rows, used_columns = np.unique(left.indices), np.unique(right.indices)
+        left = self.left[rows]
+        right = self.right[:, columns].tocsc()
+        used_rows = np.unique(left.indices)
+        used_columns = np.unique(right.indices)
         if not (used_rows.size and used_columns.size):
             return np.zeros((len(rows), len(columns)))
         core = self.design.submatrix(used_rows, used_columns)
@@ -137,8 +141,11 @@ def _combine(weights: Any, used: Array, values: Array, axis: int) -> Array:
     if np.diff(weights.indptr).max() > 1:
         packed = sparse.csr_array((weights.data, places, weights.indptr), shape=(weights.shape[0], len(used)))
         return (packed @ values.T).T if axis else packed @ values
-    picks, factors, filled = np.zeros(weights.shape[0], int), np.zeros(weights.shape[0]), row_numbers(weights)
-    picks[filled], factors[filled] = places, weights.data
+    picks = np.zeros(weights.shape[0], int)
+    factors = np.zeros(weights.shape[0])
+    filled = row_numbers(weights)
+    picks[filled] = places
+    factors[filled] = weights.data
     if not np.array_equal(picks, np.arange(values.shape[axis])):
         values = values[:, picks] if axis else values[picks]
     return values if (factors == 1).all() else values * (factors if axis else factors[:, None])
@@ -228,7 +235,8 @@ class Matrix:
     def __add__(self, other: Matrix) -> Matrix:
         """The narrower of the two is taken to end in empty columns."""
         width = max(self.shape[1], other.shape[1])
-        first, second = self.widened(width), other.widened(width)
+        first = self.widened(width)
+        second = other.widened(width)
         return Matrix(first.plain + second.plain, _merged([*first.blocks, *second.blocks]))
 
     @_remembered
@@ -259,7 +267,9 @@ class Matrix:
     @staticmethod
     def stack(parts: list[Matrix], width: int) -> Matrix:
         """One below the other."""
-        height, top, blocks = sum(part.shape[0] for part in parts), 0, []
+        height = sum(part.shape[0] for part in parts)
+        top = 0
+        blocks = []
         for part in parts:
             for left, design, right in part.widened(width).blocks:
                 blocks.append(Block(_resized(left, (height, left.shape[1]), top), design, right))
@@ -281,7 +291,8 @@ class Matrix:
     @_remembered
     def in_blocks(self) -> tuple[Array, Array]:
         """Which rows, and which columns, meet a block."""
-        rows, columns = np.zeros(self.shape[0], bool), np.zeros(self.shape[1], bool)
+        rows = np.zeros(self.shape[0], bool)
+        columns = np.zeros(self.shape[1], bool)
         for left, _, right in self.blocks:
             rows |= np.diff(left.indptr) > 0
             columns[right.indices] = True
@@ -304,7 +315,8 @@ class Matrix:
         whole.sum_duplicates()
         whole.eliminate_zeros()
         if whole.nnz < 2**31:
-            whole.indices, whole.indptr = whole.indices.astype(np.int32), whole.indptr.astype(np.int32)
+            whole.indices = whole.indices.astype(np.int32)
+            whole.indptr = whole.indptr.astype(np.int32)
         return whole
 
 
@@ -320,7 +332,8 @@ def _merged(blocks: list[Block]) -> tuple[Block, ...]:
     """Without the empty ones, and with X·v − X·w as X·(v − w), which is half the work."""
     kept: list[Block] = []
     for left, design, right in blocks:
-        left, right = _canonical(left), _canonical(right)
+        left = _canonical(left)
+        right = _canonical(right)
         if not (left.nnz and right.nnz):
             continue
         for place, known in enumerate(kept):

@@ -21,7 +21,8 @@ from .layout import find_table
 from .source import MAX_CELLS, ReadOptions, Repeat, require_within
 from .table import Table
 
-FEWEST_BYTES, CHUNK = 200_000, 1_000_000
+FEWEST_BYTES = 200_000
+CHUNK = 1_000_000
 BLANKS = sorted({case(text) for text in MISSING_NUMBER for case in (str.lower, str.upper, str.title)} | {"NaN"})
 # pandas' quick parser reads 17 digits, leading zeros included, so it would lose much of such a number.
 MANY_ZEROS = re.compile(rb"\.0000\d{13}")
@@ -94,20 +95,26 @@ def read_in_bulk(data: bytes, options: ReadOptions, repeat: Repeat | None) -> Ta
     wants_text = options.categorical or options.not_missing or options.encoding
     if len(data) < FEWEST_BYTES or wants_text or b"\0" in data[:4096] or not (found := _head(data, options, repeat)):
         return None
-    (head, delimiter), end = found, len(data)
+    head, delimiter = found
+    end = len(data)
     while data[end - 1] in b"\r\n":
         end -= 1
     at = _line_start(data, head.lines[0]) or 3 * data.startswith(b"\xef\xbb\xbf")
-    height, width = _count(memoryview(data)[at:end], "\n") + 1, len(head.names)
+    height = _count(memoryview(data)[at:end], "\n") + 1
+    width = len(head.names)
     require_within(height * width, MAX_CELLS, "its number of cells")
     require_memory(16.0 * height * width, "reading it", "use a smaller file")
     texts = [k for k, cells in enumerate(head.cells) if re.search(r"[^-+.\deE]", "".join({*cells}.difference(BLANKS)))]
-    values, row, words = np.zeros((height, width), order="F"), 0, {k: list[str]() for k in texts}
+    values = np.zeros((height, width), order="F")
+    row = 0
+    words = {k: list[str]() for k in texts}
     while at < end:
         stop = data.find(b"\n", at + (max(CHUNK, len(data) // 4) if texts else CHUNK), end) + 1 or end
         if (part := _parse(data[at:stop], delimiter, width, words)) is None:
             return None
-        values[row : row + len(part)], row, at = part, row + len(part), stop
+        values[row : row + len(part)] = part
+        row = row + len(part)
+        at = stop
     if np.isnan(np.delete(values[-1], texts)).all() and any(words[k][-1] for k in texts):  # perhaps a footnote
         return None
     cells = [np.array(words[k], object) if k in words else values[:, k] for k in range(width)]

@@ -34,9 +34,11 @@ _NUMBER = {
 
 def parse_number(text: str, decimal: str) -> float | None:
     """A number as people write it: with grouped thousands, a currency, per cent, or brackets for minus."""
-    text, factor = text.translate(_TIDY).strip(), 1.0
+    text = text.translate(_TIDY).strip()
+    factor = 1.0
     if text.startswith("(") and text.endswith(")"):
-        text, factor = text[1:-1].strip(), -1.0
+        text = text[1:-1].strip()
+        factor = -1.0
     divisor = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").strip()
     if text.lstrip("+-").casefold() in ("inf", "infinity"):
@@ -109,7 +111,9 @@ def _is_numeric(cells: Array) -> bool:
 
 def decimal_mark(columns: Array, usual: str | None, settled: str | None = None) -> str:
     """The mark that more cells need. If no cell shows it, that is `settled`; or for 1,234 `usual`; or else an error."""
-    votes, doubtful, has_commas = {".": 0, ",": 0}, "", any("," in "".join(cells) for cells in columns)
+    votes = {".": 0, ",": 0}
+    doubtful = ""
+    has_commas = any("," in "".join(cells) for cells in columns)
     for cells in filter(_is_numeric, columns):
         for text in islice((split_unit(text)[0] for text in cells if "," in text or "." in text), 200):
             fits = [mark for mark in votes if parse_number(text, mark) is not None]

@@ -62,7 +62,8 @@ class Column:
         series = pd.Series(table.column(k), dtype=object)
         folded = series.map(str.casefold)
         if self.kind == "truth":
-            values, expected = folded.map(TRUTH | {"0": 0.0, "1": 1.0}).to_numpy(float), "true or false"
+            values = folded.map(TRUTH | {"0": 0.0, "1": 1.0}).to_numpy(float)
+            expected = "true or false"
         else:
             codes = {level_key(level): float(code) for code, level in enumerate(self.levels)}
             values = series.map({text: codes.get(level_key(text)) for text in set(series)}).to_numpy(float)
@@ -86,7 +87,8 @@ class Column:
 
 def _as_numbers(table: Table, k: int) -> Column | None:
     """Half numbers is enough: the words are then mistakes, and `encode` names the first."""
-    name, (values, words) = table.names[k], table.numbers(k)
+    name = table.names[k]
+    values, words = table.numbers(k)
     if not table.is_text(k) or not (words.any() or "%" in "".join(table.column(k))):
         return Column(name, "number")
     cells = table.column(k)[words | ~np.isnan(values)]
@@ -114,7 +116,8 @@ def _are_truths(levels: list[str]) -> bool:
 
 
 def classify(table: Table, k: int, as_category: bool = False, not_missing: Collection[str] = ()) -> Column:
-    name, is_declared = table.names[k], as_category or k in table.categories
+    name = table.names[k]
+    is_declared = as_category or k in table.categories
     if not is_declared and (column := _as_numbers(table, k)):
         return column
     declared = table.levels.get(k, [])
@@ -141,7 +144,8 @@ def is_identifier(table: Table, k: int, column: Column) -> bool:
     label = "\0" if table.labels is None else table.labels[k]
     is_unnamed = bool(ROW_LABEL.fullmatch(label) and (label or k == 0))
     if column.kind == "category":
-        count, filled = len(column.levels), sum(text.casefold() not in MISSING for text in table.column(k))
+        count = len(column.levels)
+        filled = sum(text.casefold() not in MISSING for text in table.column(k))
         are_codes = OF_ROWS.fullmatch(label) and all(re.search(r"\d", level) for level in column.levels)
         is_named = is_unnamed or IDENTIFIER.fullmatch(label) or are_codes
         return bool(is_named or count == filled > max(2, len(table) / 2) or count > max(MOST_LEVELS, len(table) / 2))
@@ -222,8 +226,10 @@ def response(table: Table, k: int) -> Array:
 
 
 def encoded(table: Table, columns: dict[int, Column]) -> Array:
-    X, at = np.empty((len(table), sum(len(column.predictors) for column in columns.values())), order="F"), 0
+    X = np.empty((len(table), sum(len(column.predictors) for column in columns.values())), order="F")
+    at = 0
     for k, column in columns.items():
         block = column.encode(table, k)
-        X[:, at : at + block.shape[1]], at = block, at + block.shape[1]
+        X[:, at : at + block.shape[1]] = block
+        at = at + block.shape[1]
     return X

@@ -40,14 +40,18 @@ def _from_table(table: Table, options: ReadOptions) -> tuple[Data, Callable[[int
     data = Data(
         X, y, names, "" if target is None else table.names[target], table.notes, [*chosen.values()], table.names
     )
-    data.decimal, data.has_header = table.decimal, table.labels is not None
+    data.decimal = table.decimal
+    data.has_header = table.labels is not None
     return data, lambda row, j: table.place(row, origin[j]) if j >= 0 else table.place(row, target or 0)
 
 
 def _from_arrays(source: Arrays, options: ReadOptions) -> tuple[Data, Callable[[int, int], str]]:
     X, labels, x_name = matrix_of(source, options)
-    names, y, target = distinct(labels), np.zeros(0), ""
-    header, left_out = names, {find_column(names, name) for name in options.drop}
+    names = distinct(labels)
+    y = np.zeros(0)
+    target = ""
+    header = names
+    left_out = {find_column(names, name) for name in options.drop}
     others = [name for name in source.shapes if name != x_name and name.rpartition(".")[2] not in NAME_ARRAYS]
     in_own_array = options.target is None or any(
         options.target.casefold() in (name.casefold(), name.casefold().rpartition(".")[2]) for name in others
@@ -65,12 +69,14 @@ def _from_arrays(source: Arrays, options: ReadOptions) -> tuple[Data, Callable[[
             if not (options.target or "").lstrip("-").isdigit()
             else find_column(labels, options.target or "")
         )
-        y, target = X[:, [k]].toarray()[:, 0] if sparse.issparse(X) else X[:, k].copy(), names[k]
+        y = X[:, [k]].toarray()[:, 0] if sparse.issparse(X) else X[:, k].copy()
+        target = names[k]
         left_out.add(k)
     source.notes.extend(f"left out {name!r}, as asked" for name in options.drop)
     if left_out:
         kept = [j for j in range(len(names)) if j not in left_out]
-        X, names = X[:, kept], [names[j] for j in kept]
+        X = X[:, kept]
+        names = [names[j] for j in kept]
     data = Data(X, y, names, target, source.notes, header=header, first_index=source.first_index)
     return (data, lambda row, j: f"row {row + 1}, column {names[j]!r}" if j >= 0 else f"row {row + 1} of the target")
 

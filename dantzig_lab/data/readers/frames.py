@@ -43,7 +43,8 @@ def table_of(frame: Any) -> Table:
     labels = [str(label) for label in frame.columns]
     columns = [frame.iloc[:, k] for k in range(len(labels))]
     if not isinstance(frame.index, pd.RangeIndex):
-        labels, columns = [str(frame.index.name or ""), *labels], [frame.index.to_flat_index().to_series(), *columns]
+        labels = [str(frame.index.name or ""), *labels]
+        columns = [frame.index.to_flat_index().to_series(), *columns]
     categories = frozenset(k for k, column in enumerate(columns) if isinstance(column.dtype, pd.CategoricalDtype))
     return Table(
         distinct(labels), labels, [*map(_cells, columns)], range(1, len(frame) + 1), ".", [], "row", categories
@@ -88,7 +89,8 @@ def read_stata(data: bytes, options: ReadOptions) -> Table:
     with parsing("a Stata file"), ignoring_warnings(), pd.io.stata.StataReader(BytesIO(data)) as reader:
         frame = reader.read(convert_categoricals=False).reset_index(drop=True)
         labels_of = [reader.value_labels().get(name, {}) for name in reader._lbllist]
-    codes, notes = {}, []
+    codes = {}
+    notes = []
     for k, (name, labels) in enumerate(zip(frame.columns, labels_of, strict=True)):
         values = sorted(frame[name].dropna().unique()) if labels else []
         if values and all(value in labels for value in values):

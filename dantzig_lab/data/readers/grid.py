@@ -54,7 +54,8 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
                 [a.replace('""', '"') or b for a, b in SPACED_CELL.findall(line)] if quoted else line.split(),
             )
         return
-    reader, number = (csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True), 1)
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    number = 1
     try:
         for cells in reader:
             yield number, cells
@@ -103,7 +104,8 @@ def _unwrapped(lines: list[str]) -> list[str] | None:
 
 def text_grid(data: bytes, options: ReadOptions, every_row: bool = False) -> Grid:
     text, assumed = decode(data, options.encoding)
-    grid, lines = Grid(keeps_empty=every_row), text.rstrip("\n").split("\n")
+    grid = Grid(keeps_empty=every_row)
+    lines = text.rstrip("\n").split("\n")
     if inner := _unwrapped(lines):
         lines = inner
         grid.notes.append("each row was one quoted cell, so the quotation marks around it were taken off")
@@ -112,12 +114,14 @@ def text_grid(data: bytes, options: ReadOptions, every_row: bool = False) -> Gri
             f"it is not UTF-8, so it was read as Windows-1252; if names look wrong, use {advice('encoding', 'NAME')}"
         )
     if hint := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):  # Excel's own hint
-        delimiter, lines[0] = hint[1], ""
+        delimiter = hint[1]
+        lines[0] = ""
     else:
         delimiter = _delimiter(lines)
     if delimiter != " ":
         require_memory(BYTES_PER_CELL * min(text.count(delimiter), MAX_CELLS), "reading it", "save it as .npz")
-    grid.delimiter, grid.usual_decimal = delimiter, "," if delimiter == ";" else None
+    grid.delimiter = delimiter
+    grid.usual_decimal = "," if delimiter == ";" else None
     grid.fill(_split(lines, delimiter))
     return grid
 

@@ -31,7 +31,9 @@ def _labels_in_order(row: list[str], below: list[list[str]], numeric: list[int])
     values = np.array(parsed, dtype=float)
     if len(rows) < 4 or values.shape[1] < 2:
         return False
-    least, most, steps = np.fmin.reduce(values[1:]), np.fmax.reduce(values[1:]), np.diff(values[0])
+    least = np.fmin.reduce(values[1:])
+    most = np.fmax.reduce(values[1:])
+    steps = np.diff(values[0])
     is_far = np.maximum(least - values[0], values[0] - most) > most - least
     are_years = np.isin(values[0], np.arange(1900, 2101)).all() and (np.abs(steps) == 1).all()
     is_ordered = max((steps > 0).sum(), (steps < 0).sum()) >= max(len(steps) - (len(steps) > 4), 1)
@@ -136,7 +138,8 @@ def find_table(grid: Grid, options: ReadOptions, repeat: Repeat | None = None) -
         raise InputError("it has no rows of data")
     _refuse_second_table(grid, start, end, width)
     labels = None if header is None else [re.sub(r"^# ", "", cell) for cell in grid.rows[header]]
-    body, lines = grid.rows[start:end], grid.lines[start:end]
+    body = grid.rows[start:end]
+    lines = grid.lines[start:end]
     if labels is not None and len(labels) == width - 1 and any(row[-1] for row in body):
         labels.insert(0, "")  # R leaves its row names out of the header
     if labels is not None and any(labels[width:]):
@@ -151,7 +154,8 @@ def find_table(grid: Grid, options: ReadOptions, repeat: Repeat | None = None) -
     padded = [""] * width if labels is None else (labels + [""] * width)[:width]
     real = [k for k in range(width) if padded[k] or any(cells[:, k])]
     if len(real) < width:
-        cells, padded = cells[:, real], [padded[k] for k in real]
+        cells = cells[:, real]
+        padded = [padded[k] for k in real]
     names = distinct(padded)
     if labels is None:
         grid.notes.append(f"it has no header, so its columns are called column1 to column{len(names)}")

@@ -57,15 +57,20 @@ def _cell_counts(data: Data, columns: Array) -> dict[str, int]:
 
 
 def settle_missing(data: Data, where: Place, options: ReadOptions) -> None:
-    (rows, columns, values), (y_rows, _, y_values) = _not_finite(data.X), _not_finite(data.y[:, None])
-    rows, columns, values = np.r_[rows, y_rows], np.r_[columns, np.full(len(y_rows), -1)], np.r_[values, y_values]
+    rows, columns, values = _not_finite(data.X)
+    y_rows, _, y_values = _not_finite(data.y[:, None])
+    rows = np.r_[rows, y_rows]
+    columns = np.r_[columns, np.full(len(y_rows), -1)]
+    values = np.r_[values, y_values]
     if np.isinf(values).any():
         first = int(np.isinf(values).argmax())
         raise InputError(f"{where(rows[first], columns[first])} is infinite")
     _note_codes(data)
     if not rows.size:
         return
-    n, counts, complete = len(data.y), _cell_counts(data, columns), np.setdiff1d(np.arange(len(data.y)), rows)
+    n = len(data.y)
+    counts = _cell_counts(data, columns)
+    complete = np.setdiff1d(np.arange(len(data.y)), rows)
     emptiest = sorted((name for name in counts if 2 * counts[name] > n), key=lambda name: -counts[name])
     shown = ", ".join(f"{name!r} ({counts[name]} of {n})" for name in emptiest[:5])
     leave_out = f"{shown} mostly missing: {advice('drop', emptiest[0])} leaves a column out" if emptiest else ""
@@ -81,4 +86,5 @@ def settle_missing(data: Data, where: Place, options: ReadOptions) -> None:
     if not complete.size:
         raise InputError("; ".join(filter(None, ["every row has a missing value", leave_out])))
     data.notes.append("; ".join(filter(None, [f"dropped {n - complete.size} row(s) with missing values", leave_out])))
-    data.X, data.y = data.X[complete], data.y[complete]
+    data.X = data.X[complete]
+    data.y = data.y[complete]

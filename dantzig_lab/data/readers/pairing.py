@@ -34,7 +34,8 @@ def _order(ours: list[str], theirs: list[str], name: str) -> Array:
 
 
 def _matched(y: Array, table: Table, target: int, of_x: Table) -> Array:
-    ours, theirs = _identifiers(of_x), _identifiers(table, target)
+    ours = _identifiers(of_x)
+    theirs = _identifiers(table, target)
     pairs = [(j, k) for j in ours for k in theirs]
 
     def is_named_alike(j: int, k: int) -> bool:
@@ -48,7 +49,8 @@ def _matched(y: Array, table: Table, target: int, of_x: Table) -> Array:
 
     if not (pairs := [pair for pair in pairs if merit(pair)[0] or merit(pair)[2]]):
         return y
-    (j, k), (is_named, is_text, shared) = (best := max(pairs, key=merit)), merit(best)
+    j, k = (best := max(pairs, key=merit))
+    is_named, is_text, shared = merit(best)
     if ours[j] == theirs[k] or not (is_named or is_text or {*ours[j]} == {*theirs[k]}):
         return y
     if not shared:

@@ -60,7 +60,8 @@ def matrix_of(source: Arrays, options: ReadOptions) -> tuple[Any, list[str], str
         values = X.data if sparse.issparse(X) else (X := X.copy())
         values[is_code(values, codes)] = np.nan
     if options.transpose:
-        X, labels = sparse.csr_array(X.T) if sparse.issparse(X) else X.T, None
+        X = sparse.csr_array(X.T) if sparse.issparse(X) else X.T
+        labels = None
     own = source.labels.get(name, (None, None))
     if X.shape[1] == len(found := own[0 if options.transpose else 1] or ()):
         labels = list(found)

@@ -68,7 +68,8 @@ def statistic_in(row: Array, rest: Array) -> str:
         telling = np.flatnonzero(np.isfinite(row) & ~counts_rows & (np.fmax.reduce(rest) > np.fmin.reduce(rest)))
         if np.count_nonzero(row[telling]) < 2 or len(rest) < FEWEST_ROWS:
             return ""
-        row, rest = row[telling], rest[:, telling]
+        row = row[telling]
+        rest = rest[:, telling]
         room = np.array([_rounding(value) for value in row.tolist()])
         # The rows that a total sums may each have been rounded.
         room_of_total = np.minimum(room * (1 + np.sqrt(len(rest))), np.nanstd(rest, axis=0) / 3)

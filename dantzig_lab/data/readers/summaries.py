@@ -94,7 +94,8 @@ def _holding_statistics(values: Array, is_labelled: Callable[[int], bool]) -> di
 def _is_unlike(row: Array, rest: Array, needs_both: bool) -> bool:
     """Whether it has whole numbers where the others have fractions, or lies far outside them, in most columns."""
     with np.errstate(invalid="ignore"):
-        least, most = np.fmin.reduce(rest), np.fmax.reduce(rest)
+        least = np.fmin.reduce(rest)
+        most = np.fmax.reduce(rest)
         telling = np.isfinite(row) & (most > least)
         is_far = np.maximum(least - row, row - most) > (most - least) / 2
         has_fractions = telling & ((np.nan_to_num(rest) % 1 != 0).mean(axis=0) > USUAL)

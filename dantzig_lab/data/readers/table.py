@@ -76,17 +76,16 @@ class Table:
     def transposed(self) -> Table:
         """A first column of names becomes the header, and the header a first column."""
         is_named = self.numbers(0)[1].mean() > 0.5 or (self.labels is not None and not self.labels[0])
-        labels, first = list(self.column(0)) if is_named else None, int(is_named)
+        labels = list(self.column(0)) if is_named else None
+        first = int(is_named)
         others = range(first, len(self.names))
         if not others:
             raise InputError("it has only one column, so there is nothing to transpose")
         read = self.column if any(map(self.is_text, others)) else self.cells.__getitem__
         cells = list(np.array([read(k) for k in others]).T)
         if self.labels is not None:
-            cells, labels = (
-                [np.array(self.labels[first:], object), *cells],
-                ["", *(labels or [f"row{k + 1}" for k in range(len(self))])],
-            )
+            cells = [np.array(self.labels[first:], object), *cells]
+            labels = ["", *(labels or [f"row{k + 1}" for k in range(len(self))])]
         names = distinct(labels or [""] * len(cells))
         return Table(names, labels, cells, [k + 1 for k in others], self.decimal, self.notes, "the file's column")
 
@@ -115,7 +114,9 @@ def find_column(names: list[str], wanted: str, by_position: bool = True) -> int:
 
 def distinct(labels: list[str]) -> list[str]:
     """Repeats become name.1, name.2, as in R and pandas."""
-    taken, seen, names = set(labels), Counter[str](), []
+    taken = set(labels)
+    seen = Counter[str]()
+    names = []
     for k, label in enumerate(labels):
         name = base = label or f"column{k + 1}"
         while name in taken and (seen[base] or not label):

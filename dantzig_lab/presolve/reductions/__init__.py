@@ -41,7 +41,8 @@ class AsSeparable(Reduction):
     def __init__(self, program: Program) -> None:
         self._whole = replace(program)  # the program keeps this reduction, and must not be kept alive by it
         self._coned = np.concatenate([np.zeros(0, int), *program.cones])
-        (m, n), free = program.shape, np.full(len(self._coned), np.inf)
+        m, n = program.shape
+        free = np.full(len(self._coned), np.inf)
         matrix = program.matrix.tidied()
         self.program = Separable(
             matrix.above(Matrix(selection(self._coned, n))) if program.cones else matrix,

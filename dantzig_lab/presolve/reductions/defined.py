@@ -23,9 +23,11 @@ def _definitions(program: Separable) -> tuple[Array, Array, Array]:
 
 def _definitions_among(program: Separable, is_equality: Array) -> tuple[Array, Array, Array]:
     """Each column is in no other of these equalities, so the definitions are independent."""
-    plain, f = program.A.plain, program.columns
+    plain = program.A.plain
+    f = program.columns
     entries = np.flatnonzero(is_equality[row_numbers(plain)])
-    rows, columns = row_numbers(plain)[entries], plain.indices[entries]
+    rows = row_numbers(plain)[entries]
+    columns = plain.indices[entries]
     counts = np.bincount(columns, minlength=program.shape[1])
     for left, _, right in program.A.blocks:
         counts[right.indices] += 2 * is_equality[row_numbers(left)].any()
@@ -47,8 +49,10 @@ class WithoutDefinedColumns(Reduction):
         self._rows, self._columns, self._weights = rows, columns, weights = _definitions(program)
         if not rows.size:
             return
-        (m, n), f = program.shape, program.columns.at(columns)
-        self._kept_rows, self._kept = others(m, rows), others(n, columns)
+        m, n = program.shape
+        f = program.columns.at(columns)
+        self._kept_rows = others(m, rows)
+        self._kept = others(n, columns)
         self._definition = program.A[rows][:, self._kept].scaled(-1 / weights)
         self._constant = (program.rows.lower - program.offset)[rows] / weights
         self._charged = charged = np.flatnonzero(~(f.is_free & f.is_interval))
@@ -67,8 +71,10 @@ class WithoutDefinedColumns(Reduction):
         return Point(x[self._kept], np.r_[multipliers[self._kept_rows], -slopes])
 
     def postsolve(self, x: Array, multipliers: Array) -> Point:
-        (m, n), count = self._whole.shape, len(self._kept_rows)
-        whole, prices = scatter(n, self._kept, x), scatter(m, self._kept_rows, multipliers[:count])
+        m, n = self._whole.shape
+        count = len(self._kept_rows)
+        whole = scatter(n, self._kept, x)
+        prices = scatter(m, self._kept_rows, multipliers[:count])
         whole[self._columns] = self._definition.times(x) + self._constant
         slopes = scatter(len(self._rows), self._charged, -multipliers[count:])
         prices[self._rows] = (slopes - self._whole.A.transposed_times(prices)[self._columns]) / self._weights

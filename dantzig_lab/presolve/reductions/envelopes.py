@@ -12,12 +12,14 @@ from dantzig_lab.presolve.chain import Reduction
 
 def _held_up_twice(program: Separable) -> tuple[Array, Array, Array]:
     """Such columns; and for each, as two rows of an array, the rows that hold it up and its entries in them."""
-    f, g = program.columns, program.rows
+    f = program.columns
+    g = program.rows
     columns = np.flatnonzero((program.column_counts == 2) & f.is_linear & (f.left >= 0) & np.isinf(f.upper))
     if not columns.size:
         return columns, np.zeros((2, 0), int), np.zeros((2, 0))
     entries = program.A.plain[:, columns].tocsc()
-    rows, weights = entries.indices.reshape(-1, 2).T, entries.data.reshape(-1, 2).T
+    rows = entries.indices.reshape(-1, 2).T
+    weights = entries.data.reshape(-1, 2).T
     is_one_sided = np.isinf(np.where(weights > 0, g.upper[rows], g.lower[rows])) & ~g.is_free[rows]
     fits = (is_one_sided & g.is_interval[rows] & (np.bincount(rows.ravel())[rows] == 1)).all(axis=0)
     return columns[fits], rows[:, fits], weights[:, fits]
@@ -25,7 +27,9 @@ def _held_up_twice(program: Separable) -> tuple[Array, Array, Array]:
 
 class WithoutEnvelopes(Reduction):
     def __init__(self, program: Separable) -> None:
-        self.program, self._shape, g = program, program.shape, program.rows
+        self.program = program
+        self._shape = program.shape
+        g = program.rows
         columns, rows, weights = _held_up_twice(program)
         if not columns.size:
             return
@@ -43,10 +47,15 @@ class WithoutEnvelopes(Reduction):
         fits = is_parallel & (slopes[0] * slopes[1] < 0) & (program.columns.lower[columns] <= least)
         if not fits.any():
             return
-        self._columns, self._rows, self._weights = columns[fits], rows[:, fits], weights[:, fits]
-        self._slopes, self._heights, self._cost = slopes[:, fits], heights[:, fits], program.columns.left[columns[fits]]
+        self._columns = columns[fits]
+        self._rows = rows[:, fits]
+        self._weights = weights[:, fits]
+        self._slopes = slopes[:, fits]
+        self._heights = heights[:, fits]
+        self._cost = program.columns.left[columns[fits]]
         self._kept_rows, self._kept = others(self._shape[0], self._rows[1]), others(self._shape[1], self._columns)
-        charged, free = self._cost * self._slopes, np.full(fits.sum(), np.inf)
+        charged = self._cost * self._slopes
+        free = np.full(fits.sum(), np.inf)
         kinked = PiecewiseQuadratic(
             -free, free, kink[fits], charged.min(axis=0), charged.max(axis=0), np.zeros(len(free))
         )
@@ -61,7 +70,8 @@ class WithoutEnvelopes(Reduction):
         return Point(x[self._kept], multipliers[self._kept_rows])
 
     def postsolve(self, x: Array, multipliers: Array) -> Point:
-        whole, prices = scatter(self._shape[1], self._kept, x), scatter(self._shape[0], self._kept_rows, multipliers)
+        whole = scatter(self._shape[1], self._kept, x)
+        prices = scatter(self._shape[0], self._kept_rows, multipliers)
         t = scatter(self._shape[0], self._kept_rows, self.program.values(x))[self._rows[0]]
         whole[self._columns] = (self._slopes * t + self._heights).max(axis=0)
         # The two rows share u's cost, in the proportion that gives the kink its slope.

@@ -13,7 +13,10 @@ from dantzig_lab.presolve.chain import Reduction
 
 class WithoutFreeHeads(Reduction):
     def __init__(self, program: Separable) -> None:
-        self.program, self._width, plain, f = program, program.shape[1], program.A.plain, program.columns
+        self.program = program
+        self._width = program.shape[1]
+        plain = program.A.plain
+        f = program.columns
         entries = np.flatnonzero(program.is_cone_head[row_numbers(plain)])
         columns = plain.indices[entries]
         best = np.where(plain.data[entries] > 0, f.upper[columns], f.lower[columns])

@@ -15,18 +15,27 @@ class WithoutLoneColumns(Reduction):
     """The row says t + a·x = w, with w in the row's interval. So t is w − a·x."""
 
     def __init__(self, program: Separable) -> None:
-        self.program, self._width, plain, g = program, program.shape[1], program.A.plain, program.rows
+        self.program = program
+        self._width = program.shape[1]
+        plain = program.A.plain
+        g = program.rows
         entries = np.flatnonzero((program.column_counts == 1)[plain.indices])[::-1]  # slacks tend to come last
-        rows, columns, weights = row_numbers(plain)[entries], plain.indices[entries], plain.data[entries]
-        lone, is_equality = program.columns.at(columns).of(-1 / weights), (g.lower == g.upper)[rows]
+        rows = row_numbers(plain)[entries]
+        columns = plain.indices[entries]
+        weights = plain.data[entries]
+        lone = program.columns.at(columns).of(-1 / weights)
+        is_equality = (g.lower == g.upper)[rows]
         can_blend = lone.is_linear & Blend(g.at(rows), lone).is_possible
         fits = np.flatnonzero(g.is_interval[rows] & (program.cone_of[rows] < 0) & (is_equality | can_blend))
         if not fits.size:
             return
         chosen = fits[np.unique(rows[fits], return_index=True)[1]]
-        self._rows, self._columns, self._weights = rows[chosen], columns[chosen], weights[chosen]
+        self._rows = rows[chosen]
+        self._columns = columns[chosen]
+        self._weights = weights[chosen]
         self._bounds = program.columns.lower[self._columns], program.columns.upper[self._columns]
-        lone, self._blended = lone.at(chosen), np.flatnonzero(~is_equality[chosen])
+        lone = lone.at(chosen)
+        self._blended = np.flatnonzero(~is_equality[chosen])
         self._blend = Blend(g.at(self._rows[self._blended]), lone.at(self._blended))
         offset = program.offset - scatter(
             len(g.lower), self._rows, np.where(is_equality[chosen], g.lower[self._rows], 0)

@@ -24,10 +24,13 @@ def _opposites(program: Separable) -> tuple[Array, Array]:
 
 class WithoutSplitPairs(Reduction):
     def __init__(self, program: Separable) -> None:
-        self.program, self._width, f = program, program.shape[1], program.columns
+        self.program = program
+        self._width = program.shape[1]
+        f = program.columns
         plus, minus = _opposites(program)
         possible = Blend(f.at(plus), f.at(minus).of(-1.0)).is_possible
-        self._plus, self._minus = plus[possible], minus[possible]
+        self._plus = plus[possible]
+        self._minus = minus[possible]
         if possible.any():
             self._blend, self._kept = (
                 Blend(f.at(self._plus), f.at(self._minus).of(-1.0)),

@@ -43,12 +43,17 @@ def _chunks(index: Array) -> Iterator[Array]:
 
 class Basis:
     def __init__(self, scaling: Scaling, point: Point, statuses: Array) -> None:
-        self.scaling, self.point, program = scaling, point, scaling.program
-        self.n, (x, multipliers) = program.shape[1], scaling.apply(*point)
+        self.scaling = scaling
+        self.point = point
+        program = scaling.program
+        self.n = program.shape[1]
+        x, multipliers = scaling.apply(*point)
         self.W = sparse.hstack([program.A, -identity(program.shape[0])], format="csc")
-        self.lower, self.upper = np.r_[program.lower, program.row_lower], np.r_[program.upper, program.row_upper]
+        self.lower = np.r_[program.lower, program.row_lower]
+        self.upper = np.r_[program.upper, program.row_upper]
         self.value = np.clip(np.r_[x, program.A @ x], self.lower, self.upper)
-        self.is_basic, self.at_upper = statuses == BASIC, statuses == AT_UPPER
+        self.is_basic = statuses == BASIC
+        self.at_upper = statuses == AT_UPPER
         self.basic, self.resting = np.flatnonzero(self.is_basic), np.flatnonzero(~self.is_basic)
         self.price = np.where(self.is_basic, 0.0, np.r_[program.reduced_costs(x, multipliers), multipliers])
         self._factor = splu(self.W[:, self.basic]) if self.basic.size else None
@@ -74,7 +79,9 @@ class Basis:
     def bound_ranges(self, rows: Array) -> Array:
         """The two ends for each row's nearer bound. An equality's two sides move together."""
         places = self.n + rows
-        value, lower, upper = self.value[places], self.lower[places], self.upper[places]
+        value = self.value[places]
+        lower = self.lower[places]
+        upper = self.upper[places]
         is_upper = np.where(self.is_basic[places], upper - value < value - lower, self.at_upper[places])
         is_equality = lower == upper
         ends = np.array(
@@ -98,7 +105,8 @@ class Basis:
 
     def cost_ranges(self, columns: Array) -> Array:
         """The two ends for each column's cost."""
-        may_rise, may_fall = self.value < self.upper, self.value > self.lower
+        may_rise = self.value < self.upper
+        may_fall = self.value > self.lower
         may_rise[self.resting] &= ~self.at_upper[self.resting]
         may_fall[self.resting] &= self.at_upper[self.resting] | np.isinf(self.lower[self.resting])
         # A price must not come to pay for a move that its variable is able to make.

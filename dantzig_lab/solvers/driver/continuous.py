@@ -58,7 +58,8 @@ class CertifiedResult:
 
     @property
     def point(self) -> Point | None:
-        x, multipliers = self.result.primal, self.result.dual
+        x = self.result.primal
+        multipliers = self.result.dual
         return None if x is None or multipliers is None else Point(x, multipliers)
 
     @property
@@ -114,7 +115,8 @@ class Driver:
 
     @property
     def is_done(self) -> bool:
-        certificate, tol = self.best.certificate, self.settings.tol
+        certificate = self.best.certificate
+        tol = self.settings.tol
         if self.best.result.status in LIMITS or (tol > LOOSEST_OPTIMAL and self.best.error <= tol):
             return True
         if certificate is None or not self.passes:
@@ -127,7 +129,8 @@ class Driver:
     @property
     def _wants_more(self) -> bool:
         """Once the point passes, another solve is worth a violation, or a gap that may be all of one small part."""
-        certificate, program = self.best.certificate, self.workspace.program
+        certificate = self.best.certificate
+        program = self.workspace.program
         if self.is_done or certificate is None or not self.passes:
             return not self.is_done
         has_parts = program.matrix.nnz < LARGE and program.parts[1].any()
@@ -155,7 +158,8 @@ class Driver:
             self.best = found
 
     def _solve(self, chain: Chain, start: Point | None = None) -> tuple[SolverResult, Point | None]:
-        solver, settings = self.solver, self.settings
+        solver = self.solver
+        settings = self.settings
         assert solver.general is not None
         start = start and chain.apply(*start)
         if settings.working_set and solver.structured is None:
@@ -206,7 +210,8 @@ class Driver:
 
     def _draw_in(self, scaling: Scaling) -> None:
         """A barrier method seeks the centre of the optimal points, which is at infinity if they are endless."""
-        result, far = self.best.result, self.best.point
+        result = self.best.result
+        far = self.best.point
         has_ended = result.status in LIMITS or (self.workspace.is_unchanged and self.is_done)
         if has_ended or far is None or not np.isfinite(self.best.error):
             return
@@ -258,7 +263,8 @@ class Driver:
 
     def _solve_once(self, start: Point | None) -> bool:
         """Returns whether anything else can be tried."""
-        program, settings = self.workspace.program, self.settings
+        program = self.workspace.program
+        settings = self.settings
         n_rows, n_columns = program.shape
         wants_structure = settings.scale and (settings.working_set or settings.is_automatic or program.cones)
         if not n_columns:

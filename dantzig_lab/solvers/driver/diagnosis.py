@@ -54,7 +54,8 @@ class Diagnosis:
         reduced, _, errors = farkas_errors(program, weights)
         bounded = (reduced != 0) & (errors == 0) & (program.cone_of < 0)
         is_small = np.count_nonzero(weights) <= MOST_ROWS_REDUCED
-        rows, columns = np.flatnonzero(weights).tolist(), np.flatnonzero(bounded & is_small).tolist()
+        rows = np.flatnonzero(weights).tolist()
+        columns = np.flatnonzero(bounded & is_small).tolist()
         return cls(Status.INFEASIBLE, rows, columns, weights, advice=advice)
 
     def also_holds_for(self, program: Program) -> bool:
@@ -89,8 +90,10 @@ def _farkas_or_point(program: Program, settings: Settings) -> tuple[Array | None
 
     It minimises the rows' violations. That LP always has an optimum, and its multipliers are the weights.
     """
-    (m, n), x = program.shape, program.nearest_to_zero
-    scaling, is_feasible = Scaling.of(program), False
+    m, n = program.shape
+    x = program.nearest_to_zero
+    scaling = Scaling.of(program)
+    is_feasible = False
     for turn in range(ROUNDS):
         at = Residuals(program, x, np.zeros(m))
         is_feasible = is_feasible or at.primal <= FEASIBLE
@@ -102,11 +105,12 @@ def _farkas_or_point(program: Program, settings: Settings) -> tuple[Array | None
         relaxed = moved.program.with_elastic_columns(1.0)
         if (found := _solve(relaxed, settings)) is None:
             break
-        for candidate in _candidates(relaxed, found, settings) if relaxed.c @ found.x > NEGLIGIBLE else ():
-            for floor in (0, NEGLIGIBLE):
-                cleaned = np.where(abs(candidate.multipliers) > floor, candidate.multipliers, 0.0)
-                if proves_infeasible(program, weights := moved.postsolve(candidate.x[:n], cleaned).multipliers):
-                    return admissible(program, weights), False
+        if relaxed.c @ found.x > NEGLIGIBLE:
+            for candidate in _candidates(relaxed, found, settings):
+                for floor in (0, NEGLIGIBLE):
+                    cleaned = np.where(abs(candidate.multipliers) > floor, candidate.multipliers, 0.0)
+                    if proves_infeasible(program, weights := moved.postsolve(candidate.x[:n], cleaned).multipliers):
+                        return admissible(program, weights), False
         x = tidied(scaling, program, Point(moved.postsolve(found.x[:n], found.multipliers).x, np.zeros(m))).x
     points = chain([Point(x, np.zeros(m))], polished(scaling, program, Point(x, np.zeros(m)), settings=settings))
     return None, is_feasible or any(Residuals(program, *point).primal <= FEASIBLE for point in points)
@@ -114,10 +118,11 @@ def _farkas_or_point(program: Program, settings: Settings) -> tuple[Array | None
 
 def _conflict(program: Program, weights: Array, settings: Settings) -> Diagnosis:
     """A small conflict is made irreducible: each row in turn is left out, if the others still prove it."""
-    for row in np.flatnonzero(weights) if np.count_nonzero(weights) <= MOST_ROWS_REDUCED else ():
-        if settings.seconds_left and weights[row] and (rest := np.setdiff1d(np.flatnonzero(weights), row)).size:
-            fewer = _farkas_or_point(program.with_rows(rest), settings)[0]
-            weights = weights if fewer is None else scatter(len(weights), rest, fewer)
+    if np.count_nonzero(weights) <= MOST_ROWS_REDUCED:
+        for row in np.flatnonzero(weights):
+            if settings.seconds_left and weights[row] and (rest := np.setdiff1d(np.flatnonzero(weights), row)).size:
+                fewer = _farkas_or_point(program.with_rows(rest), settings)[0]
+                weights = weights if fewer is None else scatter(len(weights), rest, fewer)
     return Diagnosis.of_weights(program, weights)
 
 
@@ -138,25 +143,27 @@ def _descent_ray(program: Program, settings: Settings) -> Array | None:
         lower=lower,
         upper=upper,
     ).with_columns(movable)
-    for share in (None, 0.0) if rays.c.any() else ():
-        scaling = Scaling.of(rays, share=share)
-        boxed = WithoutIdleExtremes(scaling.program).program
-        box = np.where(boxed.cone_of < 0, 1.0, np.inf)
-        boxed = replace(boxed, lower=np.maximum(boxed.lower, -box), upper=np.minimum(boxed.upper, box))
-        if (found := _solve(boxed, settings)) is None or boxed.c @ found.x >= 0:
-            continue
-        for candidate in _candidates(boxed, found, settings):
-            for floor in (0, NEGLIGIBLE):
-                ray = scatter(
-                    len(lower), movable, np.where(abs(candidate.x) > floor, candidate.x, 0.0) * scaling.column
-                )
-                if proves_descent(program, ray):
-                    return np.clip(ray, lower, upper)
+    if rays.c.any():
+        for share in (None, 0.0):
+            scaling = Scaling.of(rays, share=share)
+            boxed = WithoutIdleExtremes(scaling.program).program
+            box = np.where(boxed.cone_of < 0, 1.0, np.inf)
+            boxed = replace(boxed, lower=np.maximum(boxed.lower, -box), upper=np.minimum(boxed.upper, box))
+            if (found := _solve(boxed, settings)) is None or boxed.c @ found.x >= 0:
+                continue
+            for candidate in _candidates(boxed, found, settings):
+                for floor in (0, NEGLIGIBLE):
+                    ray = scatter(
+                        len(lower), movable, np.where(abs(candidate.x) > floor, candidate.x, 0.0) * scaling.column
+                    )
+                    if proves_descent(program, ray):
+                        return np.clip(ray, lower, upper)
     return None
 
 
 def crossed_bounds(program: Program) -> Diagnosis | None:
-    rows, columns = np.flatnonzero(program.row_lower > program.row_upper), np.flatnonzero(program.lower > program.upper)
+    rows = np.flatnonzero(program.row_lower > program.row_upper)
+    columns = np.flatnonzero(program.lower > program.upper)
     return Diagnosis(Status.INFEASIBLE, rows.tolist(), columns.tolist()) if rows.size or columns.size else None
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from dantzig_lab.core.certificates.proofs import farkas_errors
-from dantzig_lab.core.certificates.residuals import EPSILON, pointed_at
+from dantzig_lab.core.certificates.residuals import EPSILON, NOISE, Residuals, pointed_at
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Program
 from dantzig_lab.core.solution import Status
@@ -22,6 +22,7 @@ from .diagnosis import Diagnosis
 
 DUST = 16 * EPSILON  # of the largest value nearby; a few operations on such numbers leave this much
 SIMILAR = 1e3  # bounds within this factor of a contradiction's are taken to be dust along with them
+MOST_GROWTH = 1e3  # of the values that follow from those which the model asks for
 ROUNDS = 3  # each may meet a contradiction that is larger again
 
 
@@ -58,11 +59,27 @@ def _cleaned(program: Program, largest: Array) -> Program:
 
 def removed_dust(program: Program, cleaned: Program) -> Array:
     """For each row and then each column, the bound that was set to zero; or 0."""
-    (lower, upper), (new_lower, new_upper) = _bounds(program), _bounds(cleaned)
+    lower, upper = _bounds(program)
+    new_lower, new_upper = _bounds(cleaned)
     return np.where(lower != new_lower, lower, np.where(upper != new_upper, upper, 0.0))
 
 
-def _is_lost_at(program: Program, cleaned: Program, units: Array, x: Array) -> bool:
+def _needed_sizes(cleaned: Program, x: Array, multipliers: Array | None) -> Array:
+    """For each row and then each column, the size of its value if the model asks for that, and else 0.
+
+    A bound asks for it if it excludes zero or has a multiplier, and so does curvature. A solver may leave any other
+    value on a huge idle bound, which is no scale for anything.
+    """
+    lower, upper = _bounds(cleaned)
+    sizes = abs(np.clip(0.0, lower, upper))
+    if multipliers is not None:
+        at = Residuals(cleaned, x, multipliers)
+        is_held = (abs(at.reduced) > NOISE * at.column_terms) | (cleaned.Q.diagonal() > 0)
+        sizes = np.maximum(sizes, np.r_[abs(at.activity) * (multipliers != 0), abs(x) * is_held])
+    return sizes
+
+
+def _is_lost_at(program: Program, cleaned: Program, units: Array, x: Array, multipliers: Array | None) -> bool:
     """Whether each removed bound that x breaks is rounding error, beside the largest value in its part of the model.
 
     A part in which x is zero has no scale of its own. It takes the model's, but never one above 1.
@@ -73,6 +90,9 @@ def _is_lost_at(program: Program, cleaned: Program, units: Array, x: Array) -> b
     part = np.r_[program.parts]
     scale = np.zeros(part.max() + 1)
     np.maximum.at(scale, part, np.r_[program.matrix.magnitudes(x), abs(x)] * units)
+    needed = np.zeros(len(scale))
+    np.maximum.at(needed, part, _needed_sizes(cleaned, x, multipliers) * units)
+    scale = np.minimum(scale, MOST_GROWTH * needed)
     ends = abs(np.r_[_bounds(cleaned)])
     of_model = min(max(abs(x).max(initial=0), ends[np.isfinite(ends)].max(initial=0)), 1.0)
     widest_entry = np.r_[abs(program.A).max(axis=1).toarray().ravel(), np.ones(len(x))] if len(x) else 1.0
@@ -97,7 +117,8 @@ def despite_dust(
     sizes = abs(np.r_[_bounds(program)]) * np.tile(units, 2)
     could_be_dust = DUST * max(sizes[np.isfinite(sizes)].max(initial=0), 1.0)
 
-    found, cleaned = first, program
+    found = first
+    cleaned = program
     for _ in range(ROUNDS):
         assert found.diagnosis is not None
         size = (_contradicting(cleaned, found.diagnosis) * units).max()
@@ -107,5 +128,6 @@ def despite_dust(
         found = solve(replace(cleaned, A=structured.A))
         if not _is_infeasible(found):
             x = cleaned.nearest_to_zero if found.result.primal is None else found.result.primal
-            return replace(found, cleaned=cleaned) if _is_lost_at(program, cleaned, units, x) else first
+            is_lost = _is_lost_at(program, cleaned, units, x, found.result.dual)
+            return replace(found, cleaned=cleaned) if is_lost else first
     return first

@@ -31,14 +31,17 @@ class Membership:
     """The rows, or the columns, of the working set. Each may leave once, so the generation must end."""
 
     def __init__(self, pinned: Array) -> None:
-        self.pinned, self.inside, self._has_left = pinned, pinned.copy(), np.zeros(len(pinned), bool)
+        self.pinned = pinned
+        self.inside = pinned.copy()
+        self._has_left = np.zeros(len(pinned), bool)
 
     def violated(self, excess: Array, tolerance: float) -> int:
         return int(np.count_nonzero((excess > tolerance) & ~self.inside))
 
     def choose(self, excess: Array, used: Array, violated: int) -> None:
         """Keep those in use; fill the rest of the room with the most violated, then the nearest to it."""
-        loose, count = ~self.inside & ~self.pinned, np.count_nonzero(used & ~self.pinned)
+        loose = ~self.inside & ~self.pinned
+        count = np.count_nonzero(used & ~self.pinned)
         admitted = min(violated, max(FEWEST, int(GROWTH * count)))
         chosen = self.pinned | used | (self.inside & self._has_left)
         chosen[largest(np.where(loose, excess, -np.inf), admitted)] = True
@@ -51,11 +54,14 @@ class Membership:
 
 class WorkingSet:
     def __init__(self, program: Program) -> None:
-        self.program, (m, n) = program, program.shape
+        self.program = program
+        m, n = program.shape
         # A column can stay out only if it rests on a bound at zero; a row, only if it is an inequality.
         self.columns = Membership(((program.lower != 0) & (program.upper != 0)) | (program.Q.diagonal() != 0))
         self.rows = Membership(program.row_lower == program.row_upper)
-        self.x, self.multipliers, self.elastic = np.zeros(n), np.zeros(m), np.zeros(2 * m)
+        self.x = np.zeros(n)
+        self.multipliers = np.zeros(m)
+        self.elastic = np.zeros(2 * m)
         self.elastic_cost = ELASTIC_COST
         self._column_status = np.r_[resting_statuses(program), np.full(2 * m, AT_LOWER)]
         self._row_status = np.full(m, BASIC)
@@ -65,14 +71,16 @@ class WorkingSet:
         program = self.program
         priced = np.flatnonzero(self.multipliers)
         reduced = program.with_rows(priced).reduced_costs(self.x, self.multipliers[priced])
-        self._reduced, self._activity = reduced, program.A @ self.x
+        self._reduced = reduced
+        self._activity = program.A @ self.x
         self._row_excess = np.maximum(program.row_lower - self._activity, self._activity - program.row_upper)
         self._column_excess = np.where(program.lower == 0, -reduced, reduced)
         self._column_excess[program.lower == program.upper] = -np.inf
 
     def solve(self, general: General, settings: Settings) -> SolverResult:
         """Solve the restricted program from the last basis, and take its point if it has one."""
-        rows, columns = self.rows.inside, self.columns.inside
+        rows = self.rows.inside
+        columns = self.columns.inside
         shown = np.r_[columns, rows, rows]
         part = self.program.with_rows(np.flatnonzero(rows)).with_columns(np.flatnonzero(columns))
         cost = self.elastic_cost * (np.abs(self.program.c).max(initial=0) or 1)
@@ -82,8 +90,10 @@ class WorkingSet:
         if result.basis:
             self._column_status[shown], self._row_status[rows] = result.basis
         if result.primal is not None and result.dual is not None:
-            values, self.multipliers = np.zeros(len(shown)), np.zeros(len(rows))
-            values[shown], self.multipliers[rows] = result.primal, result.dual
+            values = np.zeros(len(shown))
+            self.multipliers = np.zeros(len(rows))
+            values[shown] = result.primal
+            self.multipliers[rows] = result.dual
             self.x, self.elastic = np.split(values, [len(columns)])
             self._price()
         return result
@@ -109,19 +119,22 @@ class WorkingSet:
 
     def _strongest_columns(self) -> list[int]:
         """For each row in the set, the column that best relieves its nearer bound. They keep it feasible."""
-        program, A = self.program, self.program.A
+        program = self.program
+        A = self.program.A
         activity = self._activity
         upwards = np.where(activity - program.row_lower < program.row_upper - activity, 1.0, -1.0)
         may_move = np.where(program.lower == 0, 1.0, -1.0) * ~self.columns.pinned
         found = []
         for i in np.flatnonzero(self.rows.inside & (np.diff(A.indptr) > 0)):
-            columns, values = A.indices[A.indptr[i] : A.indptr[i + 1]], A.data[A.indptr[i] : A.indptr[i + 1]]
+            columns = A.indices[A.indptr[i] : A.indptr[i + 1]]
+            values = A.data[A.indptr[i] : A.indptr[i + 1]]
             found.append(columns[(upwards[i] * values * may_move[columns]).argmax()])
         return found
 
     def seed(self, x: Array, multipliers: Array) -> None:
         """Start from the rows and columns that a nearby program's solution uses."""
-        self.x, self.multipliers = x, multipliers
+        self.x = x
+        self.multipliers = multipliers
         self.rows.inside |= multipliers != 0
         self.columns.inside |= x != 0
         self._price()
@@ -166,12 +179,15 @@ def solve_by_generation(
     """A solver that declares a `crossover` only scouts an LP's working set; the crossover finds the vertex."""
     assert solver.general is not None
     chain = Chain(program, WithoutSlacks, WithoutFreePairs)
-    working, general, tolerance = WorkingSet(chain.program), solver.general, MARGIN * settings.tol
+    working = WorkingSet(chain.program)
+    general = solver.general
+    tolerance = MARGIN * settings.tol
     if hint:
         working.seed(*chain.apply(*hint))
     working.revise(tolerance)
     if solver.crossover and program.category == "lp":
-        scouted, general = _generate(working, general, replace(settings, tol=SCOUTING_TOL), 1e-5), solver.crossover
+        scouted = _generate(working, general, replace(settings, tol=SCOUTING_TOL), 1e-5)
+        general = solver.crossover
         if scouted and scouted.status == Status.INFEASIBLE:
             return scouted
         if scouted:

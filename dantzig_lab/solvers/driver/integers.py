@@ -47,14 +47,16 @@ def _with_whole_numbers(program: Program, result: SolverResult, solver: Solver, 
 
     rest = None
     if len(program.integers) < len(x):
-        lower, upper = program.lower.copy(), program.upper.copy()
+        lower = program.lower.copy()
+        upper = program.upper.copy()
         lower[program.integers] = upper[program.integers] = x[program.integers]
         fixed = Workspace(replace(program, lower=lower, upper=upper, integers=np.zeros(0, int)), is_solvable=True)
         is_curved = program.cones or program.Q.nnz  # branch and bound may only approximate these by planes
         continuous = CLARABEL if is_curved else SIMPLEX if solver.only_with else solver
         again = Driver(fixed, continuous, settings.aside(tol=settings.required)).run()
         if again.error <= settings.required and again.point is not None:
-            x, rest = again.point.x, again.certificate
+            x = again.point.x
+            rest = again.certificate
 
     gap = integer_gap(program, x, bound)
     if rest is not None and bound >= rest.bound:  # no other whole numbers do better than is proved for these

@@ -24,7 +24,8 @@ def _without_point(workspace: Workspace, part: Part, found: CertifiedResult) -> 
         status = found.result.status if found.result.status in LIMITS else Status.ERROR
         return CertifiedResult(SolverResult(status, "a part has no optimum"))
     proof = None if diagnosis.proof is None else scatter(workspace.program.shape[0], part.rows, diagnosis.proof)
-    rows, columns = part.rows[diagnosis.rows].tolist(), part.columns[diagnosis.columns].tolist()
+    rows = part.rows[diagnosis.rows].tolist()
+    columns = part.columns[diagnosis.columns].tolist()
     return CertifiedResult(found.result, None, replace(diagnosis, rows=rows, columns=columns, proof=proof))
 
 

@@ -46,7 +46,8 @@ def restated(program: Program, point: Point) -> Point:
 
 def _sides(value: Array, price: Array, lower: Array, upper: Array) -> Array:
     """−1 or 1 for a value that is nearer to that bound than its multiplier is to zero, and else 0."""
-    at_lower, at_upper = value - lower <= np.maximum(price, 0), upper - value <= np.maximum(-price, 0)
+    at_lower = value - lower <= np.maximum(price, 0)
+    at_upper = upper - value <= np.maximum(-price, 0)
     return np.where(at_lower & at_upper, np.where(price >= 0, -1, 1), at_upper.astype(int) - at_lower)
 
 
@@ -56,7 +57,8 @@ def tidied(scaling: Scaling, program: Program, point: Point) -> Point:
         at = Residuals(program, *point)
         x, multipliers = scaling.apply(at.x, at.multipliers)
         outside, mispriced = (np.r_[each > FAILING_CONE, False][program.cone_of] for each in (at.cones, at.dual_cones))
-        rows, columns = 1.0 * (at.rows > FAILING), 1.0 * ((at.columns > FAILING) | mispriced)
+        rows = 1.0 * (at.rows > FAILING)
+        columns = 1.0 * ((at.columns > FAILING) | mispriced)
         in_failing = program.matrix.magnitudes(rows, True) + abs(program.Q) @ columns + outside
         small_x = (in_failing > 0) & (at.x != program.nearest_to_zero) & (abs(x) < NEGLIGIBLE)
         small_y = (program.matrix.magnitudes(columns) > 0) & (at.multipliers != 0) & (abs(multipliers) < NEGLIGIBLE)
@@ -93,15 +95,19 @@ class _Face:
 
     def __init__(self, scaling: Scaling, program: Program, point: Point, settings: Settings) -> None:
         self.settings = settings
-        self.scaling, self.program, self.scaled = scaling, program, scaling.program
+        self.scaling = scaling
+        self.program = program
+        self.scaled = scaling.program
         at = Residuals(program, *point)
-        self.point, scaled = Point(at.x, at.multipliers), self.scaled
+        self.point = Point(at.x, at.multipliers)
+        scaled = self.scaled
         x, multipliers = scaling.apply(*self.point)
         reduced = self._scaled_costs(at.reduced)
         self.rows = _sides(at.activity * scaling.row, multipliers, scaled.row_lower, scaled.row_upper)
         self.columns = _sides(x, reduced, scaled.lower, scaled.upper)
         # A cone is at its tip, or idle, or else on its surface.
-        self.at_tip, on_surface = np.zeros(len(x), bool), []
+        self.at_tip = np.zeros(len(x), bool)
+        on_surface = []
         for cone, size, price in zip(program.cones, cone_sizes(program, x), cone_sizes(program, reduced), strict=True):
             if size <= CLEARLY * (reduced[cone[0]] - np.linalg.norm(reduced[cone[1:]])):
                 self.at_tip[cone] = True
@@ -130,12 +136,15 @@ class _Face:
         return within(self.settings.seconds_left, lambda: _symmetric_factor(system) if is_quick else splu(system))
 
     def solve(self, regularisation: float) -> Point:
-        program, scaling, surfaces = self.program, self.scaling, self.surfaces
+        program = self.program
+        scaling = self.scaling
+        surfaces = self.surfaces
         x = np.select(
             [self.columns < 0, self.columns > 0, self.at_tip], [program.lower, program.upper, 0.0], self.point.x
         )
         multipliers = np.where(self.rows != 0, self.point.multipliers, 0.0)
-        tight, free = np.flatnonzero(self.rows), np.flatnonzero((self.columns == 0) & ~self.at_tip)
+        tight = np.flatnonzero(self.rows)
+        free = np.flatnonzero((self.columns == 0) & ~self.at_tip)
         wanted = np.where(self.rows < 0, program.row_lower, program.row_upper)[tight]
         factor: Any = self._factor(tight, free, regularisation) if free.size else None
         for _ in range(REFINEMENTS if factor else 0):
@@ -153,7 +162,8 @@ class _Face:
 
     def revise(self) -> bool:
         """Take in the bounds that the point has passed, and let go of those whose multiplier has the wrong sign."""
-        program, (x, multipliers) = self.program, self.point
+        program = self.program
+        x, multipliers = self.point
         at = Residuals(program, x, multipliers)
         before = np.r_[self.rows, self.columns]
         reduced = np.where(abs(at.reduced) > FAILING * at.column_terms, at.reduced, 0.0)
@@ -162,7 +172,8 @@ class _Face:
             (self.columns, x, reduced, program.lower, program.upper, True),
         ):
             sides[(sides * price > 0) & (lower < upper)] = 0
-            sides[(value < lower) & counts], sides[(value > upper) & counts] = -1, 1
+            sides[(value < lower) & counts] = -1
+            sides[(value > upper) & counts] = 1
         return not np.array_equal(before, np.r_[self.rows, self.columns])
 
 

@@ -49,7 +49,8 @@ def _options(settings: Settings) -> Any:
     import clarabel
 
     options = clarabel.DefaultSettings()
-    options.verbose, options.time_limit = settings.verbose, settings.seconds_left
+    options.verbose = settings.verbose
+    options.time_limit = settings.seconds_left
     options.max_iter = PATIENCE if settings.max_iterations is None else settings.iterations_left
     options.tol_gap_abs, options.tol_gap_rel, options.tol_feas = (settings.tol * share for share in (1e-6, 1e-5, 1e-5))
     for name, value in settings.own.items():
@@ -62,7 +63,8 @@ def solve(program: Program, settings: Settings, start: Start | None = None) -> S
     import clarabel
 
     m, n = program.shape
-    lower, upper = np.r_[program.row_lower, program.lower], np.r_[program.row_upper, program.upper]
+    lower = np.r_[program.row_lower, program.lower]
+    upper = np.r_[program.row_upper, program.upper]
     equal = np.flatnonzero(lower == upper)
     above, below = (np.flatnonzero(np.isfinite(bound) & (lower != upper)) for bound in (upper, lower))
     coned = m + np.concatenate([np.zeros(0, int), *program.cones])

@@ -66,7 +66,9 @@ def new_highs(options: dict[str, Any]) -> Any:
 def load(highs: Any, program: Program) -> bool:
     import highspy
 
-    (m, n), A, Q = program.shape, program.A, sparse.tril(program.Q, format="csc")
+    m, n = program.shape
+    A = program.A
+    Q = sparse.tril(program.Q, format="csc")
     none = np.zeros(0, np.int32)
     statuses = [
         highs.addCols(n, program.c, program.lower, program.upper, 0, none, none, np.zeros(0)),
@@ -167,7 +169,10 @@ def solve_with(method: str, program: Program, settings: Settings, start: Start |
         highs.resetGlobalScheduler(True)
     highs.run()
 
-    info, status, point, basis = (highs.getInfo(), highs.getModelStatus(), highs.getSolution(), highs.getBasis())
+    info = highs.getInfo()
+    status = highs.getModelStatus()
+    point = highs.getSolution()
+    basis = highs.getBasis()
     counts = info.mip_node_count, info.ipm_iteration_count, info.qp_iteration_count, info.simplex_iteration_count
     settings.iterations += next((count for count in counts if count > 0), 0)  # a crossover's pivots do not count
     result = SolverResult(STATUSES.get(status.name, Status.ERROR), highs.modelStatusToString(status))
@@ -222,7 +227,8 @@ _declare = partial(
 )
 NAMES: Rule = ("a list of variable names", lambda v: isinstance(v, list | tuple) and all(isinstance(n, str) for n in v))
 MOST_PIVOTS_FIRST = 5000  # a basis larger than this takes longer to find than a barrier method takes
-LINEAR, QUADRATIC = frozenset({Feature.LINEAR}), frozenset({Feature.DIAGONAL_QUADRATIC, Feature.QUADRATIC})
+LINEAR = frozenset({Feature.LINEAR})
+QUADRATIC = frozenset({Feature.DIAGONAL_QUADRATIC, Feature.QUADRATIC})
 
 SIMPLEX = _declare(
     "highs-simplex",

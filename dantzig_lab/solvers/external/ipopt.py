@@ -30,7 +30,8 @@ STATUSES = {
     -4: Status.TIME_LIMIT,
     -5: Status.TIME_LIMIT,
 }
-INVALID_OPTION, RESTORATION = -12, 1
+INVALID_OPTION = -12
+RESTORATION = 1
 # A convex program takes a few dozen iterations; one that takes this many is not converging.
 PATIENCE = 150
 # Mehrotra's algorithm fixes these options, and Ipopt refuses to run it if one of them is given.
@@ -42,8 +43,10 @@ class _Callbacks:
 
     def __init__(self, program: Program, may_restore: bool = False) -> None:
         self.program = program
-        self.A, self.Q = program.A.tocoo(), sparse.tril(program.Q, format="coo")
-        self.iterations, self.may_restore = 0, may_restore
+        self.A = program.A.tocoo()
+        self.Q = sparse.tril(program.Q, format="coo")
+        self.iterations = 0
+        self.may_restore = may_restore
 
     def objective(self, x: Array) -> float:
         return self.program.objective(x) - self.program.offset
@@ -80,7 +83,9 @@ def _new_problem(program: Program, callbacks: _Callbacks) -> Any:
 
 
 def _tiny_problem() -> Any:
-    one, group, unit = np.ones(1), np.zeros(1, int), sparse.csr_array([[1.0]])
+    one = np.ones(1)
+    group = np.zeros(1, int)
+    unit = sparse.csr_array([[1.0]])
     program = Program(one, unit, unit, -one, one, -one, one, group, group)
     return _new_problem(program, _Callbacks(program))
 
@@ -97,7 +102,8 @@ class _Option(NamedTuple):
 def _known_options() -> dict[str, _Option]:
     """From Ipopt's own documentation. Ipopt prints its complaint about a bad option, so it is never shown one."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        problem, path = _tiny_problem(), Path(folder, "options.txt")
+        problem = _tiny_problem()
+        path = Path(folder, "options.txt")
         asked = dict.fromkeys(("sb", "print_options_documentation", "print_advanced_options"), "yes")
         quiet = {"print_level": 0, "option_file_name": "", "output_file": str(path), "file_print_level": 5}
         for name, value in (asked | quiet | {"print_options_mode": "doxygen"}).items():
@@ -173,7 +179,8 @@ def _options(settings: Settings, by_mehrotra: bool) -> dict[str, Any]:
 
 
 def _run(program: Program, settings: Settings, by_mehrotra: bool) -> SolverResult:
-    multipliers, rows = np.zeros(program.shape[0]), np.flatnonzero(np.diff(program.A.indptr))
+    multipliers = np.zeros(program.shape[0])
+    rows = np.flatnonzero(np.diff(program.A.indptr))
     program = program.with_rows(rows)  # a constant row is for the certificate to judge; Ipopt cannot take it
     options = _options(settings, by_mehrotra)
     callbacks = _Callbacks(program, may_restore=options["mehrotra_algorithm"] == "no")

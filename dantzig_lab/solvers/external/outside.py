@@ -23,7 +23,8 @@ PREFIX = "pyomo:"
 # Pyomo runs any other name as a program on the PATH, so only these AMPL solvers are let through that way.
 AMPL_SOLVERS = ("bonmin", "conopt", "couenne", "knitro", "knitroampl", "loqo", "minos", "snopt")
 NOT_SOLVERS = re.compile(r"_.*|asl|py|.*_persistent")  # these need a command, or more than a call to solve
-OPTION_NAME, OPTION_TEXT = re.compile(r"[A-Za-z][\w./-]*", re.ASCII), re.compile(r"(\w[\w./\\: +-]*)?", re.ASCII)
+OPTION_NAME = re.compile(r"[A-Za-z][\w./-]*", re.ASCII)
+OPTION_TEXT = re.compile(r"(\w[\w./\\: +-]*)?", re.ASCII)
 NOT_OPTIONS = ("executable", "solver", "command")
 LICENCE = re.compile(r"licen[cs]e|size limits|community edition|promotional", re.IGNORECASE)
 
@@ -58,7 +59,8 @@ def _one_sided(program: Program) -> tuple[Program, Any]:
     )
     source = np.r_[np.arange(program.shape[0]), ranged]
     doubled = program.with_rows(source)
-    doubled.row_upper[ranged], doubled.row_lower[program.shape[0] :] = np.inf, -np.inf
+    doubled.row_upper[ranged] = np.inf
+    doubled.row_lower[program.shape[0] :] = -np.inf
     return replace(doubled, offset=0.0), source
 
 

@@ -46,7 +46,8 @@ def _without_capture() -> Iterator[None]:
     """Pyomo silences a solver by capturing the process's output, and so swallows what other threads write."""
     from pyomo.common import tee
 
-    mode, tee.OVERRIDE_CAPTURE_OUTPUT = tee.OVERRIDE_CAPTURE_OUTPUT, tee.CaptureOutputMode.DISABLE
+    mode = tee.OVERRIDE_CAPTURE_OUTPUT
+    tee.OVERRIDE_CAPTURE_OUTPUT = tee.CaptureOutputMode.DISABLE
     try:
         yield
     finally:

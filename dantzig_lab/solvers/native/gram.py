@@ -33,7 +33,8 @@ class WorkingGram:
         """Hold these distinct columns of X, and return their positions."""
         new = index[self._position[index] < 0]
         if new.size:
-            old, size = len(self), len(self) + new.size
+            old = len(self)
+            size = len(self) + new.size
             self._reserve(size)
             if self._is_sparse:
                 self._gram[old:size, :size] = self.problem.design.gram(new, np.r_[self.members, new])
@@ -45,10 +46,12 @@ class WorkingGram:
         return self._position[index]
 
     def _multiply_in(self, new: Array) -> None:
-        old, size = len(self), len(self) + new.size
+        old = len(self)
+        size = len(self) + new.size
         fresh = self._columns[:, old:size]
         fresh[:] = self.problem.design.columns(new)
-        self._gram[old:size, :old], corner = product(self._columns[:, :old].T, fresh).T, lower_gram(fresh)
+        self._gram[old:size, :old] = product(self._columns[:, :old].T, fresh).T
+        corner = lower_gram(fresh)
         np.fill_diagonal(corner, corner.diagonal() / 2)
         np.add(corner, corner.T, out=self._gram[old:size, old:size])
 
@@ -56,8 +59,10 @@ class WorkingGram:
         """Let go of every other column. The last ones move into the gaps."""
         wanted = np.zeros(len(self), bool)
         wanted[self._position[index]] = True
-        old, size = len(self), np.count_nonzero(wanted)
-        gaps, movers = np.flatnonzero(~wanted[:size]), size + np.flatnonzero(wanted[size:])
+        old = len(self)
+        size = np.count_nonzero(wanted)
+        gaps = np.flatnonzero(~wanted[:size])
+        movers = size + np.flatnonzero(wanted[size:])
         self._columns[:, gaps] = self._columns[:, movers]
         self._gram[gaps, :old] = self._gram[movers, :old]
         self._gram[:size, gaps] = self._gram[:size, movers]
@@ -70,15 +75,20 @@ class WorkingGram:
     def _reserve(self, size: int) -> None:
         if size <= len(self._gram):
             return
-        old, room = len(self), min(5 * size // 4 + 64, self.problem.p)
+        old = len(self)
+        room = min(5 * size // 4 + 64, self.problem.p)
         require_memory(8.0 * room * (room + len(self._columns)), f"a working set of {size:,} columns", "try a larger λ")
-        columns, gram = np.empty((len(self._columns), room), order="F"), np.empty((room, room))
-        columns[:, :old], gram[:old, :old] = self._columns[:, :old], self.matrix
-        self._columns, self._gram = columns, gram
+        columns = np.empty((len(self._columns), room), order="F")
+        gram = np.empty((room, room))
+        columns[:, :old] = self._columns[:, :old]
+        gram[:old, :old] = self.matrix
+        self._columns = columns
+        self._gram = gram
 
     def block(self, rows: Array, columns: Array, factor: float = 1.0, dtype: type = np.float64) -> Array:
         """factor · X[:, rows]ᵀX[:, columns], for columns of X, which join the set."""
-        left, right = self.include(rows), self.include(columns)
+        left = self.include(rows)
+        right = self.include(columns)
         block: Array = np.empty((len(left), len(right)), dtype)
         for at in range(0, len(left), STRIP):
             np.multiply(self._gram[left[at : at + STRIP]].take(right, axis=1), factor, out=block[at : at + STRIP])

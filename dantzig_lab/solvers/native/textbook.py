@@ -89,12 +89,14 @@ class Textbook:
 
     def _ratio_test(self, entering: int, direction: float, outside: Array) -> tuple[Array, Array, Array]:
         """The rates, the ratios, and the bound that each variable is heading for."""
-        rates, column = np.zeros(len(self.values)), self.W[:, entering]
+        rates = np.zeros(len(self.values))
+        column = self.W[:, entering]
         solved = self.inverse @ column
         is_noise = np.abs(solved) <= ZERO * np.abs(self.inverse) @ np.abs(column) + 1e-14 * np.abs(solved).max(
             initial=0
         )
-        rates[self.basic], rates[entering] = np.where(is_noise, 0.0, -direction * solved), direction
+        rates[self.basic] = np.where(is_noise, 0.0, -direction * solved)
+        rates[entering] = direction
         rising = np.select([outside < 0, outside > 0], [self.lower, np.inf], self.upper)
         falling = np.select([outside > 0, outside < 0], [self.upper, -np.inf], self.lower)
         heading = np.where(rates > 0, rising, falling)

@@ -14,7 +14,8 @@ from dantzig_lab.core.linalg.design import Row
 from dantzig_lab.core.problem import Problem
 
 MOST_TERMS = 8  # of a sum that is printed whole
-SUM, TIGHT = node.SumExpression.PRECEDENCE, 0
+SUM = node.SumExpression.PRECEDENCE
+TIGHT = 0
 
 
 def _sum(terms: list[str]) -> tuple[str, int]:
@@ -24,7 +25,8 @@ def _sum(terms: list[str]) -> tuple[str, int]:
 def _dot(e: Dot) -> tuple[str, int]:
     if len(e.operands if e.where is None else e.where) <= MOST_TERMS:
         return _text(e.expr)
-    vector, component = getattr(e.operands, "vector", None), e.operands.component
+    vector = getattr(e.operands, "vector", None)
+    component = e.operands.component
     shown = repr(vector) if vector is not None else "…" if component is None else component.name
     row = f"{e.row.design.label}[{e.row.number}]" if isinstance(e.row, Row) and e.row.design.label else "<numbers>"
     return f"dot({row}, {shown})", TIGHT
@@ -80,7 +82,8 @@ def _relation(e: Any) -> str:
         return str(e)
     atom = e.args[0].vector if isinstance(e.args[0], ScalarNode) else None
     if isinstance(atom, Largest) and isinstance(difference := atom.children[0], Combined):
-        sides, is_flipped = [str(ScalarNode(each)) for each in difference.children], not difference.children[0].leaves
+        sides = [str(ScalarNode(each)) for each in difference.children]
+        is_flipped = not difference.children[0].leaves
     else:
         sides = [_text(each)[0] for each in e.args if each is not None]
         is_flipped = len(sides) == 2 and not getattr(e.args[0], "is_potentially_variable", bool)()

@@ -239,7 +239,8 @@ class Indexed:
         def members(pair: tuple[Family, Term]) -> list[tuple[Family, Key]]:
             return [(pair[0], key) for at, key in pair[1].entries if at == index]
 
-        left, right = [], []
+        left = []
+        right = []
         for pair in sorted(case.terms, key=lambda pair: min((order.get(each, 0) for each in members(pair)), default=0)):
             if not on_right.isdisjoint(members(pair)):
                 right += negated([self._product(pair[1])])
@@ -322,7 +323,8 @@ class Indexed:
         Q = self.compiled.program.Q.tocoo()
         by_pair: dict[tuple[Family, Family], dict[tuple[Key, Key], float]] = defaultdict(dict)
         for i, j, value in zip(Q.row.tolist(), Q.col.tolist(), (self.compiled.sense * Q.data).tolist(), strict=True):
-            (first, a), (second, b) = self._member(self._by_column[i]), self._member(self._by_column[j])
+            first, a = self._member(self._by_column[i])
+            second, b = self._member(self._by_column[j])
             if first is second:
                 by_pair[first, second][a, b] = value / 2
             elif (second, first) not in by_pair:

@@ -73,7 +73,10 @@ class Algebra:
     """A block that is none of I, X, Xᵀ, XᵀX, 1, y and Xᵀy, times a number or λ, gets a letter of its own."""
 
     def __init__(self, compiled: Compiled, problem: Problem, notation: Notation, parameter: str) -> None:
-        self.compiled, self.problem, self.notation, self.parameter = compiled, problem, notation, parameter
+        self.compiled = compiled
+        self.problem = problem
+        self.notation = notation
+        self.parameter = parameter
         self.rows = _by_component(compiled.constraints)
         self.columns = {name: compiled.places[at] for name, at in _by_component(compiled.variables).items()}
         self._numbers = count(1)
@@ -101,7 +104,8 @@ class Algebra:
         height, width = block.shape
         if height == 1:
             return self._row(block.toarray()[0], letter.lower())
-        X, probe = self.problem.design, np.random.default_rng(0).standard_normal(width)
+        X = self.problem.design
+        probe = np.random.default_rng(0).standard_normal(width)
         known = {"": probe}
         if width == self.problem.p:
             known |= {"X": X.times(probe), "XᵀX": X.correlate(X.times(probe))}
@@ -154,19 +158,24 @@ class Algebra:
         is_band = np.isfinite(np.r_[lower, upper]).all() and np.allclose(upper - lower, (upper - lower)[0])
         if is_band and np.ptp(centre := (lower + upper) / 2):  # the centre moves into the body: −λ ≤ Xᵀy − … ≤ λ
             k, symbol = self._vector(centre)
-            body, lower, upper = [(-k, symbol), *body], lower - centre, upper - centre
-        low, high = self._side(lower, "lower"), self._side(upper, "upper")
+            body = [(-k, symbol), *body]
+            lower = lower - centre
+            upper = upper - centre
+        low = self._side(lower, "lower")
+        high = self._side(upper, "upper")
         if high is None:
             return f"{self._sum(body)} ≥ {low or '−∞'}"
         return " ≤ ".join(filter(None, (low, self._sum(body), high)))
 
     def _products(self) -> list[Term]:
         """The objective's quadratic part, a term for each pair of variables."""
-        Q, terms = self.compiled.sense * self.compiled.program.Q, []
+        Q = self.compiled.sense * self.compiled.program.Q
+        terms = []
         for left, right in combinations_with_replacement(self.columns, 2):
             if (block := Q[self.columns[left]][:, self.columns[right]]).nnz:
                 k, symbol = self._matrix(block, "Q")
-                first, second = self.notation.variable(left), self.notation.variable(right)
+                first = self.notation.variable(left)
+                second = self.notation.variable(right)
                 terms.append((k / 2 if left == right else k, f"{first}ᵀ{symbol}{second}"))
         return terms
 
@@ -177,19 +186,22 @@ class Algebra:
         return not np.delete(np.abs(program.c) + program.Q.diagonal(), self.compiled.places).any()
 
     def objective(self) -> str:
-        program, sense = self.compiled.program, self.compiled.sense
+        program = self.compiled.program
+        sense = self.compiled.sense
         costs = {name: sense * program.c[at] for name, at in self.columns.items() if program.c[at].any()}
         linear = self._linear({name: self._row(cost, "c") for name, cost in costs.items()})
         return self.notation.finish(self._sum([*linear, *self._products(), (sense * program.offset, "1")]))
 
     def constraint(self, name: str) -> str:
-        program, at = self.compiled.program, self.rows[name]
+        program = self.compiled.program
+        at = self.rows[name]
         body = self._linear(self._terms[name])
         return self.notation.finish(self._between(program.row_lower[at], body, program.row_upper[at]))
 
     def bounds(self, name: str) -> str:
         """Empty for a free variable."""
-        lower, upper = self.compiled.program.lower[self.columns[name]], self.compiled.program.upper[self.columns[name]]
+        lower = self.compiled.program.lower[self.columns[name]]
+        upper = self.compiled.program.upper[self.columns[name]]
         if not np.isfinite(np.r_[lower, upper]).any():
             return ""
         return self.notation.finish(self._between(lower, [(1.0, self.notation.variable(name))], upper))

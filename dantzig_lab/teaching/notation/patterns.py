@@ -23,7 +23,10 @@ OFFSETS = (0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5, -6, 6)
 MOST_TERMS = 8  # for one variable in one constraint
 MOST_POINTS = 400_000  # coefficients, zeros included, that one term may stand for
 # How far a term is from the way its author wrote it.
-NAMED, LISTED, UNNAMED, PADDED = 0, 1, 3, 8
+NAMED = 0
+LISTED = 1
+UNNAMED = 3
+PADDED = 8
 
 Entries = dict[tuple[Key, Key], float]
 """Coefficients, by the row's index and the variable's."""

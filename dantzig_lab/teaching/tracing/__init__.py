@@ -21,7 +21,10 @@ from .plane import plane
 from .steps import BARRIER, SIMPLEX, Run, barrier_run, native_run, simplex_run, term_names
 from .tableau import Tableau
 
-MOST_ROWS, MOST_COLUMNS, MOST_PREDICTORS, MOST_OBSERVATIONS = 40, 40, 600, 1000
+MOST_ROWS = 40
+MOST_COLUMNS = 40
+MOST_PREDICTORS = 600
+MOST_OBSERVATIONS = 1000
 RELATED = DANTZIG, BPDN  # each is shown beside the other
 MOST_NUMBERS = 1_000_000  # coefficients, over all the steps
 
@@ -97,7 +100,8 @@ def _trace_regression(
             f"X is {problem.n:,} × {problem.p:,}, and a trace draws up to {MOST_OBSERVATIONS:,} × {MOST_PREDICTORS}"
         )
     assert prepared.declared is not None
-    kind, names = prepared.declared.kind, list(problem.names or (f"beta[{j}]" for j in range(problem.p)))
+    kind = prepared.declared.kind
+    names = list(problem.names or (f"beta[{j}]" for j in range(problem.p)))
     kinds = {each.path: each for each in (kind, *RELATED) if each.path}
     runs = [
         barrier_run(prepared, True) if method == BARRIER else native_run(method, kinds[method], problem, names)

@@ -10,14 +10,16 @@ from matplotlib.ticker import MaxNLocator
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Program
 
-GRID, CONTOURS = 120, 13
+GRID = 120
+CONTOURS = 13
 Side = tuple[Array, float, str]
 """The half plane aᵀx ≤ b, and its name."""
 
 
 def _sides(program: Program, names: list[str]) -> list[Side]:
     normals = np.vstack([np.eye(2), program.A.toarray()])
-    lower, upper = np.r_[program.lower, program.row_lower], np.r_[program.upper, program.row_upper]
+    lower = np.r_[program.lower, program.row_lower]
+    upper = np.r_[program.upper, program.row_upper]
     return [
         (sign * a, sign * b, "" if k < 2 else names[k])
         for k, a in enumerate(normals)
@@ -28,9 +30,11 @@ def _sides(program: Program, names: list[str]) -> list[Side]:
 
 def _cut(polygon: list[Array], a: Array, b: float) -> list[Array]:
     """The part of a convex polygon that lies in the half plane."""
-    kept, noise = [], 1e-12 * max((np.abs(a) @ np.abs(corner) for corner in polygon), default=0)
+    kept = []
+    noise = 1e-12 * max((np.abs(a) @ np.abs(corner) for corner in polygon), default=0)
     for here, there in zip(polygon, polygon[1:] + polygon[:1], strict=True):
-        over, next_over = a @ here - b, a @ there - b
+        over = a @ here - b
+        next_over = a @ there - b
         if over <= noise:
             kept.append(here)
         if min(over, next_over) < -noise and max(over, next_over) > noise:
@@ -52,7 +56,8 @@ def _window(points: Array, corners: Array) -> Array:
     """Around the points, and around the corners that are not remote from them."""
     reach = 30 * np.abs(points).max(axis=0) if points.any() else np.full(2, np.inf)
     every = np.vstack([points, corners[(np.abs(corners) <= np.where(reach > 0, reach, reach.max())).all(axis=1)]])
-    low, high = every.min(axis=0), every.max(axis=0)
+    low = every.min(axis=0)
+    high = every.max(axis=0)
     width = np.where(high - low > 1e-6 * np.abs(high), high - low, np.maximum(np.abs(high), 1))
     return np.array([low - 0.18 * width, high + 0.25 * width])
 

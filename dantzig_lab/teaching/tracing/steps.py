@@ -27,7 +27,8 @@ from dantzig_lab.solvers.native.textbook import Pivot
 from .central_path import points_of_path, start_on_path
 from .tableau import Tableau, Tableaus, in_words
 
-SIMPLEX, BARRIER = "simplex", "dense-barrier"
+SIMPLEX = "simplex"
+BARRIER = "dense-barrier"
 UNCERTIFIED = "not certified"
 RULE_NAMES = {textbook.DANTZIG: "Dantzig's rule", textbook.BLAND: "Bland's rule"}
 PHASE_ONE = "Phase one: this point breaks a constraint, so the aim is to bring the sum of the violations to zero."
@@ -146,7 +147,9 @@ def _with_diagonal_hessian(program: Program) -> Program:
         return program
     values, vectors = np.linalg.eigh(program.Q.toarray())
     F = sparse.csr_array((vectors * np.sqrt(np.maximum(values, 0))).T)
-    (m, n), zero, free = program.shape, np.zeros(F.shape[0]), np.full(F.shape[0], np.inf)
+    m, n = program.shape
+    zero = np.zeros(F.shape[0])
+    free = np.full(F.shape[0], np.inf)
     wider = program.with_more_columns(sparse.csr_array((m, n)), zero, -free, free)
     return replace(
         wider.with_objective(wider.c, sparse.diags_array(np.r_[zero, zero + 1], format="csr"), wider.offset),
@@ -223,7 +226,8 @@ def native_run(method: str, kind: Any, problem: Problem, names: list[str]) -> Ru
 
     def watch(beta: Array, level: float | None = None) -> None:
         correlation = np.abs(problem.design.correlate(problem.residual(beta)))
-        j, before = int(correlation.argmax()), run.steps[-1].x if run.steps else 0 * beta
+        j = int(correlation.argmax())
+        before = run.steps[-1].x if run.steps else 0 * beta
         if correlation[j] <= problem.lam * (1 + 1e-7):
             ahead = "Every correlation is within ±λ, so this is the answer."
         elif level is None:

@@ -32,7 +32,8 @@ def _solve_on(work: WorkingGram, settings: Settings, start: Start | None) -> Sol
     block = settings.own.get("block", settings.working_set)
     if settings.working_set not in (None, block):
         raise InputError("greedy's working set is its block mode, so block and working_set must agree")
-    beta, slack = None if start is None else start.primal, MARGIN * settings.tol * problem.lam_unit
+    beta = None if start is None else start.primal
+    slack = MARGIN * settings.tol * problem.lam_unit
     if block:
         beta, converged = descend_in_blocks(work, settings, beta, slack)
         if converged:
@@ -46,9 +47,11 @@ def _solve_on(work: WorkingGram, settings: Settings, start: Start | None) -> Sol
 
 def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
     """Block steps from each answer to the next, on one Gram matrix."""
-    work, beta = WorkingGram(problem), np.zeros(problem.p)
+    work = WorkingGram(problem)
+    beta = np.zeros(problem.p)
     for lam in lams:
-        work.problem, settings = problem.at(lam), Settings()
+        work.problem = problem.at(lam)
+        settings = Settings()
         slack = MARGIN * settings.tol * work.problem.lam_unit
         beta, converged = descend_in_blocks(work, settings, beta, slack)
         if not converged:

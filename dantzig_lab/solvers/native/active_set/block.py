@@ -40,11 +40,13 @@ def minimise(
     sign = sign[kept]
     free = dpotrs(factor, pull[kept], lower=1)[0]
     value = blend(kept, free)
-    held, responses = np.zeros(0, int), np.zeros((len(kept), 0))
+    held = np.zeros(0, int)
+    responses = np.zeros((len(kept), 0))
     while (wrong := np.flatnonzero(value * sign < 0)).size:
         units = np.zeros((len(kept), wrong.size), order="F")
         units[wrong, np.arange(wrong.size)] = 1
-        held, responses = np.r_[held, wrong], np.hstack([responses, dpotrs(factor, units, lower=1)[0]])
+        held = np.r_[held, wrong]
+        responses = np.hstack([responses, dpotrs(factor, units, lower=1)[0]])
         forces = dpotrs(dpotrf(responses[held], lower=1)[0], free[held], lower=1)[0]
         value = blend(kept, free - np.einsum("ij,j...->i...", responses, forces))
         value[held] = 0
@@ -53,7 +55,8 @@ def minimise(
 
 def descend_in_blocks(work: WorkingGram, settings: Settings, start: Array | None, slack: float) -> tuple[Array, bool]:
     """Take block steps while they lower the objective. Returns β, and whether ‖Xᵀr‖∞ ≤ λ + slack there."""
-    problem, lam = work.problem, work.problem.lam
+    problem = work.problem
+    lam = work.problem.lam
     if matrix_free.suits(problem.design):
         start, converged = matrix_free.descend_without_gram(problem, settings, start, slack)
         if converged or settings.limit():
@@ -62,7 +65,8 @@ def descend_in_blocks(work: WorkingGram, settings: Settings, start: Array | None
     value = np.zeros(0) if start is None else start[support]
     work.include(support)
     r = problem.y - work.image(support, value)
-    best, batch = lam * np.abs(value).sum() + r @ r / 2, max(FIRST_BATCH, len(support) // 2)
+    best = lam * np.abs(value).sum() + r @ r / 2
+    batch = max(FIRST_BATCH, len(support) // 2)
     correlation = problem.design.correlate(r)
     while batch >= 2:
         excess = np.abs(correlation) - lam
@@ -77,13 +81,16 @@ def descend_in_blocks(work: WorkingGram, settings: Settings, start: Array | None
             break
         settings.iterations += 1
         entering = violated[largest(excess[violated], count)]
-        trial, sign = np.r_[support, entering], np.sign(np.r_[value, correlation[entering]])
+        trial = np.r_[support, entering]
+        sign = np.sign(np.r_[value, correlation[entering]])
         kept, solved = minimise(work.block(trial, trial), problem.Xty[trial] - lam * sign, sign)
         r = problem.y - work.image(trial[kept], solved)
         objective = lam * np.abs(solved).sum() + r @ r / 2
         settings.log(f"greedy: {len(entering)} of {len(violated)} enter, {len(kept)} in S, objective {objective:.9g}")
         if objective < best:
-            support, value, best = trial[kept], solved, objective
+            support = trial[kept]
+            value = solved
+            best = objective
             correlation = problem.design.correlate(r)
             batch = min(2 * batch, max(FIRST_BATCH, len(support)))
         else:

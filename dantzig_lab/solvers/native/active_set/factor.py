@@ -14,7 +14,8 @@ DEPENDENT = 1e-9
 class UpdatedQR:
     def __init__(self, n: int) -> None:
         self.k = 0
-        self._Q, self._R = np.zeros((n, 0), order="F"), np.zeros((0, 0), order="F")
+        self._Q = np.zeros((n, 0), order="F")
+        self._R = np.zeros((0, 0), order="F")
 
     @property
     def Q(self) -> Array:
@@ -32,12 +33,15 @@ class UpdatedQR:
     def append(self, column: Array, dependent: float = DEPENDENT) -> bool:
         """Add a column by Gram-Schmidt; if it depends on the others, change nothing and return False."""
         column = np.ascontiguousarray(column)
-        Q, k, size = self.Q, self.k, np.sqrt(column @ column)
+        Q = self.Q
+        k = self.k
+        size = np.sqrt(column @ column)
         along = product(Q.T, column)
         rest = column - product(Q, along)
         if rest @ rest < size**2 / 4:  # cancellation: a second pass restores orthogonality
             again = product(Q.T, rest)
-            along, rest = along + again, rest - product(Q, again)
+            along = along + again
+            rest = rest - product(Q, again)
         length = np.sqrt(rest @ rest)
         if length <= dependent * size or k == len(column):
             return False
@@ -45,7 +49,9 @@ class UpdatedQR:
             more = min(k // 2 + 16, len(column) - k)
             self._Q = np.asfortranarray(np.pad(self._Q, ((0, 0), (0, more))))
             self._R = np.asfortranarray(np.pad(self._R, (0, more)))
-        self._Q[:, k], self._R[:k, k], self._R[k, k] = rest / length, along, length
+        self._Q[:, k] = rest / length
+        self._R[:k, k] = along
+        self._R[k, k] = length
         self.k += 1
         return True
 
@@ -54,7 +60,8 @@ class UpdatedQR:
         if position < k - 1:
             Q, R = qr_delete(self.Q, self._R[:k, :k], position, which="col", overwrite_qr=True, check_finite=False)
             if not np.may_share_memory(R, self._R):
-                self._Q[:, : k - 1], self._R[: k - 1, : k - 1] = Q[:, : k - 1], R[: k - 1]
+                self._Q[:, : k - 1] = Q[:, : k - 1]
+                self._R[: k - 1, : k - 1] = R[: k - 1]
         self._R[k - 1, :k] = 0
         self.k -= 1
 

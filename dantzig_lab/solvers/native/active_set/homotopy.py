@@ -19,18 +19,24 @@ NEARLY_DEPENDENT = 1e-6
 
 def bpdn_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array]]:
     """Yield λ, the support and its coefficients at each breakpoint from λmax down to `problem.lam`."""
-    X, S = problem.design, Support(problem)
-    lam, end = problem.lam_max, problem.lam
-    correlation, refreshed = problem.Xty.copy(), lam
+    X = problem.design
+    S = Support(problem)
+    lam = problem.lam_max
+    end = problem.lam
+    correlation = problem.Xty.copy()
+    refreshed = lam
     # Copies of a chosen column ride along the bound within this tolerance, and so never enter.
     allowed = end + slack_tolerance(end, problem.lam_floor)
     dependent: list[int] = []
     traded: set[int] = set()  # columns that left in a trade at this λ
-    ties, stalled = np.random.default_rng(0), 0
+    ties = np.random.default_rng(0)
+    stalled = 0
     # As λ falls by one, Xβ rises by `pull` = Q·turn, where turn = R⁻ᵀ·sign, and β rises by R⁻¹·turn.
-    turn, pull = np.zeros(0), np.zeros(problem.n)
+    turn = np.zeros(0)
+    pull = np.zeros(problem.n)
     while True:
-        rate, slope = S.qr.solve(turn), X.correlate(pull)
+        rate = S.qr.solve(turn)
+        slope = X.correlate(pull)
         final = correlation - (lam - end) * slope
         final[S.index] = 0
         if dependent:
@@ -53,14 +59,17 @@ def bpdn_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array]]:
         traded = traded if stalled else set()
         if drop_step < add_step or (drop_step == add_step and ties.random() < 0.5):
             S.drop(position)
-            turn, dependent = S.qr.solve(S.sign, transposed=True), []
+            turn = S.qr.solve(S.sign, transposed=True)
+            dependent = []
             pull = product(S.qr.Q, turn)
         elif S.append(j, np.sign(final[j]), dependent=NEARLY_DEPENDENT):
             turn = np.concatenate((turn, (S.qr.extend_solve(turn, S.sign[-1]),)))
             pull += turn[-1] * S.qr.Q[:, -1]
         elif j not in traded and (left := S.trade(j, np.sign(final[j]))) is not None:
-            traded, refreshed = {*traded, left}, np.inf
-            turn, dependent = S.qr.solve(S.sign, transposed=True), []
+            traded = {*traded, left}
+            refreshed = np.inf
+            turn = S.qr.solve(S.sign, transposed=True)
+            dependent = []
             pull = product(S.qr.Q, turn)
         elif S.append(j, np.sign(final[j])):
             turn = S.qr.solve(S.sign, transposed=True)
@@ -68,7 +77,8 @@ def bpdn_breakpoints(problem: Problem) -> Iterator[tuple[float, Array, Array]]:
         else:
             dependent.append(j)
         if lam < REFRESH * refreshed:
-            correlation, refreshed = X.correlate(problem.residual(S.beta)), lam
+            correlation = X.correlate(problem.residual(S.beta))
+            refreshed = lam
             correction = S.qr.solve(correlation[S.index] - lam * S.sign, transposed=True)
             S.value = S.value + S.qr.solve(correction)
             correlation -= X.correlate(product(S.qr.Q, correction))

@@ -15,7 +15,9 @@ FEWEST_ENTRIES = 2_000_000  # n·p; below this a Gram matrix is cheap
 FIRST_BATCH = 64
 STRONG = 0.4  # a column enters if its excess over λ is this share of the largest, however many such there are
 ROUGH = 0.15  # while columns still come and go, the residual need only shrink to this share
-MOST_STEPS, MOST_ROUNDS, MOST_HALVINGS = 300, 60, 8
+MOST_STEPS = 300
+MOST_ROUNDS = 60
+MOST_HALVINGS = 8
 
 
 def suits(X: Design) -> bool:
@@ -26,7 +28,8 @@ def conjugate_gradients(
     X: Design, residual: Array, weights: Array, goal: float, ridge: Array | float = 0.0
 ) -> Array | None:
     """The d with (XᵀX + ridge)·d = residual to within `goal`; None if X is too badly conditioned."""
-    step, direction = np.zeros(len(residual)), weights * residual
+    step = np.zeros(len(residual))
+    direction = weights * residual
     size = scalar(residual, direction)
     for _ in range(MOST_STEPS):
         if peak(residual) <= goal:
@@ -36,14 +39,16 @@ def conjugate_gradients(
             break
         step += size / curvature * direction
         residual = residual - size / curvature * (X.correlate(image) + ridge * direction)
-        before, size = size, scalar(residual, weights * residual)
+        before = size
+        size = scalar(residual, weights * residual)
         direction = weights * residual + size / before * direction
     return None
 
 
 def descend_without_gram(problem: Problem, settings: Settings, start: Array | None, slack: float) -> tuple[Array, bool]:
     """Returns β, and whether it is optimal to within `slack`."""
-    X, lam = problem.design, problem.lam
+    X = problem.design
+    lam = problem.lam
     support = np.zeros(0, int) if start is None else np.flatnonzero(start)
     value = np.zeros(0) if start is None else start[support]
     r = problem.y if start is None else problem.residual(start)
@@ -59,8 +64,10 @@ def descend_without_gram(problem: Problem, settings: Settings, start: Array | No
         if settings.limit() or (violated.size and not entering.size) or 2 * len(support) > problem.n:
             break
         settings.iterations += 1
-        trial, before = np.r_[support, entering], np.r_[value, np.zeros(len(entering))]
-        sign, chosen = np.sign(np.r_[value, correlation[entering]]), X.with_columns(trial)
+        trial = np.r_[support, entering]
+        before = np.r_[value, np.zeros(len(entering))]
+        sign = np.sign(np.r_[value, correlation[entering]])
+        chosen = X.with_columns(trial)
         pull = correlation[trial] - lam * sign
         goal = max((ROUGH if entering.size else ROUGH**4) * peak(pull), slack / 4)
         if (step := conjugate_gradients(chosen, pull, chosen.preconditioner, goal)) is None:
@@ -73,6 +80,8 @@ def descend_without_gram(problem: Problem, settings: Settings, start: Array | No
             step /= 2
         else:
             break
-        support, value, r = trial[after != 0], after[after != 0], r - change
+        support = trial[after != 0]
+        value = after[after != 0]
+        r = r - change
         settings.log(f"greedy: {len(entering)} of {len(violated)} enter, {len(support)} in S")
     return scatter(problem.p, support, value), False

@@ -19,7 +19,8 @@ from dantzig_lab.solvers.native.gram import WorkingGram
 from . import matrix_free
 from .block import FIRST_BATCH, minimise
 
-MOST_SOLVES, MOST_BLOCK_STEPS = 80, 30
+MOST_SOLVES = 80
+MOST_BLOCK_STEPS = 30
 STEEPEST = 30  # λ falls by at most this factor at once, so that each solve starts near its answer
 LOWEST = 1e-11  # of λmax
 BLOCK_FALL = 4  # in a block step λ stays within this factor of ‖Xᵀr‖∞, since too small a support would aim too low
@@ -43,7 +44,8 @@ class _Aim:
     """On a support with fixed signs, β is the least-squares fit less λ times a slope. This picks λ for ‖r‖ = σ."""
 
     def __init__(self, problem: Problem, pulls: Array, lowest: float) -> None:
-        self._pulls, self._spare = pulls, problem.lam**2 - scalar(problem.y, problem.y)
+        self._pulls = pulls
+        self._spare = problem.lam**2 - scalar(problem.y, problem.y)
         self.lam = self._lowest = lowest
 
     def __call__(self, kept: Array, solved: Array) -> Array:
@@ -55,29 +57,41 @@ class _Aim:
 
 def _approach(work: WorkingGram, problem: Problem, settings: Settings) -> tuple[float, Array]:
     """Block steps that also move λ, from the same factorisation. They usually end at the answer."""
-    support, value, correlation, lam = np.zeros(0, int), np.zeros(0), problem.Xty, 0.0
+    support = np.zeros(0, int)
+    value = np.zeros(0)
+    correlation = problem.Xty
+    lam = 0.0
     is_aimed = False
     for _ in range(MOST_BLOCK_STEPS):
         level = np.abs(correlation)
-        lowest, level[support] = level.max() / BLOCK_FALL, 0
+        lowest = level.max() / BLOCK_FALL
+        level[support] = 0
         room = min(max(FIRST_BATCH, len(support)), (problem.n - len(support) + 1) // 2)
         entering = largest(level, min(np.count_nonzero(level > lam * (1 + 1e-9)), max(room, 0)))
         if settings.limit() or (is_aimed and not entering.size) or lowest < LOWEST * problem.lam_max:
             break
         settings.iterations += 1
-        trial, sign = np.r_[support, entering], np.sign(np.r_[value, correlation[entering]])
+        trial = np.r_[support, entering]
+        sign = np.sign(np.r_[value, correlation[entering]])
         aim = _Aim(problem, pulls := np.c_[problem.Xty[trial], sign], lowest)
         kept, value = minimise(work.block(trial, trial), pulls, sign, aim)
-        support, lam, is_aimed = trial[kept], aim.lam, aim.lam > lowest
+        support = trial[kept]
+        lam = aim.lam
+        is_aimed = aim.lam > lowest
         correlation = problem.design.correlate(problem.y - work.image(support, value))
         settings.log(f"greedy: {len(entering)} enter, {len(support)} in S, λ {lam:.9g}")
     return lam, scatter(problem.p, support, value)
 
 
 def solve_noise_bound(solve_bpdn: SolveBpdn, problem: Problem, settings: Settings, start: Start | None) -> SolverResult:
-    sigma, length, work = problem.lam, float(np.linalg.norm(problem.y)), WorkingGram(problem)
-    low, high, lam = 0.0, problem.lam_max, problem.lam_max * max(sigma / length, 1 / STEEPEST)
-    result, r = stopped(Status.INACCURATE, np.zeros(problem.p)), problem.y
+    sigma = problem.lam
+    length = float(np.linalg.norm(problem.y))
+    work = WorkingGram(problem)
+    low = 0.0
+    high = problem.lam_max
+    lam = problem.lam_max * max(sigma / length, 1 / STEEPEST)
+    result = stopped(Status.INACCURATE, np.zeros(problem.p))
+    r = problem.y
     if problem.lam_max and settings.own.get("block", settings.working_set) and not matrix_free.suits(problem.design):
         near, result.primal = _approach(work, problem, settings)
         lam = near if 0 < near < high else lam

@@ -37,7 +37,9 @@ class _Pieces(NamedTuple):
 
 
 def _pieces(f: PiecewiseQuadratic, beta: Array, excess: Array, index: Array) -> _Pieces:
-    f, beta, pull = f.at(index), beta[index], excess[index]
+    f = f.at(index)
+    beta = beta[index]
+    pull = excess[index]
     is_below = (beta < f.kink) | ((beta == f.kink) & (pull < 0))
     lower = np.where(f.has_kink & ~is_below, f.kink, f.lower)
     upper = np.where(f.has_kink & is_below, f.kink, f.upper)
@@ -49,9 +51,12 @@ def _by_cholesky(work: WorkingGram, pieces: _Pieces, before: Array) -> tuple[Arr
     gram = work.block(pieces.members, pieces.members)
     np.fill_diagonal(gram, gram.diagonal() + pieces.ridge)
     factor, kept = independent_factor(gram)
-    lower, upper = (pieces.lower - before)[kept], (pieces.upper - before)[kept]
+    lower = (pieces.lower - before)[kept]
+    upper = (pieces.upper - before)[kept]
     free = step = dpotrs(factor, pieces.pull[kept], lower=1)[0]
-    held, ends, responses = np.zeros(0, int), np.zeros(0), np.zeros((len(kept), 0))
+    held = np.zeros(0, int)
+    ends = np.zeros(0)
+    responses = np.zeros((len(kept), 0))
     while (outside := np.flatnonzero((step < lower) | (step > upper))).size:
         units = np.zeros((len(kept), outside.size), order="F")
         units[outside, np.arange(outside.size)] = 1
@@ -126,7 +131,8 @@ class _Descent:
 
 def solve_penalised(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
     descent = _Descent(problem, start)
-    f, beta = descent.penalty, descent.beta
+    f = descent.penalty
+    beta = descent.beta
     for _ in range(MOST_STEPS):
         correlation = problem.design.correlate(descent.r)
         least, greatest = f.slopes(beta)

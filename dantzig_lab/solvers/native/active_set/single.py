@@ -17,7 +17,9 @@ class Support:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.qr = UpdatedQR(problem.n)
-        self.index, self.sign, self.value = np.zeros(0, int), np.zeros(0), np.zeros(0)
+        self.index = np.zeros(0, int)
+        self.sign = np.zeros(0)
+        self.value = np.zeros(0)
 
     @property
     def beta(self) -> Array:
@@ -33,7 +35,9 @@ class Support:
     def drop(self, position: int) -> None:
         self.qr.delete(position)
         keep = np.arange(len(self.index)) != position
-        self.index, self.sign, self.value = self.index[keep], self.sign[keep], self.value[keep]
+        self.index = self.index[keep]
+        self.sign = self.sign[keep]
+        self.value = self.value[keep]
 
     def first_to_vanish(self, direction: Array) -> tuple[int, float]:
         """Which coefficient reaches zero first along `direction`, and at what step; infinite if none does."""
@@ -61,20 +65,23 @@ class Support:
 
     def trade(self, j: int, sign: float) -> int | None:
         """Put column j, nearly a combination of S, in the place of one of S, keeping Xβ. Returns the one that left."""
-        column, norms = self.problem.design.column(j), self.problem.design.norms
+        column = self.problem.design.column(j)
+        norms = self.problem.design.norms
         direction = -sign * self.qr.combination(column)
         direction[np.abs(direction) * norms[self.index] < 1e-4 * norms[j]] = 0
         position, step = self.first_to_vanish(direction)
         if position < 0 or abs(1 + self.sign @ direction) > 1e-4:  # then the trade would change ‖β‖₁
             return None
-        left, self.value = int(self.index[position]), self.value + step * direction
+        left = int(self.index[position])
+        self.value = self.value + step * direction
         self.drop(position)
         self.append(j, sign, step * sign)
         return left
 
     def minimise(self) -> Array:
         """Move to the minimum over S, dropping each column whose sign would change. Returns r."""
-        y, qr = self.problem.y, self.qr
+        y = self.problem.y
+        qr = self.qr
         while True:
             fit = product(qr.Q.T, y) - self.problem.lam * qr.solve(self.sign, transposed=True)
             target = qr.solve(fit)  # SᵀSβ = Sᵀy − λ·sign

@@ -50,19 +50,24 @@ def solve_unchanged_dantzig(problem: Problem, settings: Settings, start: Start |
     if settings.working_set:
         return solve_dantzig(problem, settings, start)
     _require_room(problem.p)
-    norm, unit, p = problem.design.typical_norm, problem.lam_unit, problem.p
+    norm = problem.design.typical_norm
+    unit = problem.lam_unit
+    p = problem.p
     G: Gram
     if sparse.issparse(X := problem.design.matrix):
         G = ExplicitGram((X.T @ X).toarray() / norm**2)
     else:
         G = FactoredGram(X / norm) if problem.n < p else ExplicitGram(problem.XtX / norm**2)
     # In these units λmax is `reach`, and β is about that large.
-    reach, ones = problem.lam_max / unit, np.ones((2, p))
-    columns, rows = np.array([reach * ones, ones]), np.array([reach * ones, ones])
+    reach = problem.lam_max / unit
+    ones = np.ones((2, p))
+    columns = np.array([reach * ones, ones])
+    rows = np.array([reach * ones, ones])
     result = converge(DantzigSystem(G, problem.Xty / unit, problem.lam / unit, columns, rows), settings)
     assert result.primal is not None
     assert result.dual is not None
-    result.primal, result.dual = result.primal * unit / norm**2, result.dual / norm**2
+    result.primal = result.primal * unit / norm**2
+    result.dual = result.dual / norm**2
     return result
 
 

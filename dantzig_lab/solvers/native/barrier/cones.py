@@ -13,7 +13,9 @@ from .mehrotra import STEP, Orthant
 class Cones:
     def __init__(self, cone_of: Array) -> None:
         is_head = np.r_[True, np.diff(cone_of) != 0][: len(cone_of)]
-        self.heads, self.owner, self.J = np.flatnonzero(is_head), np.cumsum(is_head) - 1, np.where(is_head, 1.0, -1.0)
+        self.heads = np.flatnonzero(is_head)
+        self.owner = np.cumsum(is_head) - 1
+        self.J = np.where(is_head, 1.0, -1.0)
 
     def total(self, values: Array) -> Array:
         return np.bincount(self.owner, values, len(self.heads))
@@ -59,23 +61,29 @@ class WithCones(Orthant):
     """The geometry of `split` pairs of numbers, followed by the cones."""
 
     def __init__(self, split: int, cones: Cones) -> None:
-        self.split, self.cones, self.unit = split, cones, np.r_[np.ones(split), cones.J > 0]
+        self.split = split
+        self.cones = cones
+        self.unit = np.r_[np.ones(split), cones.J > 0]
 
     def rescale(self, x: Array, y: Array) -> None:
         """Find W with W·z = W⁻¹·s. Its inverse square is (2·Jw·(Jw)ᵀ − J)/η²."""
-        cones, s, z = self.cones, x[self.split :], y[self.split :]
-        s_root, z_root = np.sqrt(cones.determinant(s))[cones.owner], np.sqrt(cones.determinant(z))[cones.owner]
-        s, z = s / s_root, z / z_root
-        self.w, self.eta = (
-            (s + cones.J * z) / np.sqrt(2 + 2 * cones.total(s * z))[cones.owner],
-            np.sqrt(s_root / z_root),
-        )
+        cones = self.cones
+        s = x[self.split :]
+        z = y[self.split :]
+        s_root = np.sqrt(cones.determinant(s))[cones.owner]
+        z_root = np.sqrt(cones.determinant(z))[cones.owner]
+        s = s / s_root
+        z = z / z_root
+        self.w = (s + cones.J * z) / np.sqrt(2 + 2 * cones.total(s * z))[cones.owner]
+        self.eta = np.sqrt(s_root / z_root)
         self.middle = self.scaled(y[self.split :], 1)
 
     def scaled(self, v: Array, power: int) -> Array:
         """W·v for power 1, and W⁻¹·v for −1."""
-        cones, w = self.cones, self.w
-        tails, heads = cones.total(w * v * (cones.J < 0)), cones.heads
+        cones = self.cones
+        w = self.w
+        tails = cones.total(w * v * (cones.J < 0))
+        heads = cones.heads
         result = v + (power * v[heads] + tails / (1 + w[heads]))[cones.owner] * w
         result[heads] = w[heads] * v[heads] + power * tails
         return result * self.eta**power

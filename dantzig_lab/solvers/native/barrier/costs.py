@@ -50,7 +50,8 @@ def whole_cost(pricing: Pricing) -> float:
 
 def working_set_cost(pricing: Pricing) -> float:
     """The same on a working set. A column that can rest does so, unless it has curvature or a row's work to do."""
-    program, n = pricing.program, pricing.n
+    program = pricing.program
+    n = pricing.n
     if pricing.saves_little:
         return np.inf
     is_pinned = pricing.is_pinned[:n]

@@ -18,7 +18,8 @@ DAMPING = 1e-7  # in natural units; where the optimum is not unique, the step is
 
 def _tight_pairs(system: TermSystem) -> Array:
     """A pair is tight if its slack is falling faster than its dual, which is a test with no units in it."""
-    count, (x, y) = len(system.owner), system.before
+    count = len(system.owner)
+    x, y = system.before
     tight = np.zeros((4, len(system.unit)), bool)
     tight[system.slot, system.owner] = (system.x / x < system.y / y)[:count]
     return tight
@@ -86,7 +87,8 @@ class _Face:
 
     def _measure(self) -> None:
         """On a cone's surface the slope is its dual times the outward normal."""
-        f, cones = self.part.functions, self.cones
+        f = self.part.functions
+        cones = self.cones
         self.t = self.part.times(self.x) + self.part.offset
         slope = np.where(self.is_below, f.left, f.right) + f.curvature * self.t
         self.radius = np.maximum(cones.tail_norm(self.t[self.coned]), 1e-300)
@@ -96,7 +98,9 @@ class _Face:
         self.gradient = self.part.transposed_times(self.slope)
 
     def factor(self) -> None:
-        part, cones, width = self.part, self.cones, self.part.width
+        part = self.part
+        cones = self.cones
+        width = self.part.width
         reaches_free_column = part.row_sizes(1.0 * self.is_free) > 0
         self.rows = np.flatnonzero(self.is_held & reaches_free_column)
         firm = self.system.matrix.holding_stiffness * self.natural
@@ -127,14 +131,19 @@ class _Face:
 
     def slopes(self) -> Array:
         """A held column's slope is whatever balances the rows."""
-        slope, width = self.slope.copy(), self.part.width
+        slope = self.slope.copy()
+        width = self.part.width
         slope[:width] -= self.gradient * self.is_held[:width]
         slope[self.idle_terms] -= self.gradient[self.idle_columns] / self.idle_weights
         return slope
 
     def errors(self, sizes: Array, pulls: Array) -> tuple[float, float]:
         """In the face's own equations, and in the inequalities that make it the optimal face."""
-        f, t, slope, cones, heads = self.part.functions, self.t, self.slopes(), self.cones, self.coned[self.cones.heads]
+        f = self.part.functions
+        t = self.t
+        slope = self.slopes()
+        cones = self.cones
+        heads = self.coned[self.cones.heads]
         depth = (t[heads] - self.radius) / cones.total(sizes[self.coned])
         off_corner = np.where(self.is_held, t - self.corner, 0.0) / sizes
         equations = np.r_[off_corner, depth[self.on_surface], (self.gradient / pulls[: self.part.width])[self.free]]
@@ -149,7 +158,8 @@ class _Face:
 
 def crossover(system: TermSystem) -> tuple[Array, Array] | None:
     """The working columns and every term's slope; None if the iterate does not yet show the optimal face."""
-    face, part = _Face(system), system.part
+    face = _Face(system)
+    part = system.part
     sizes = system.unit + np.abs(part.offset) + part.row_sizes(np.abs(face.x))
     pulls = face.natural * system.unit + np.abs(face.slope)
     pulls[: part.width] += part.column_sizes(np.abs(face.slope))
@@ -158,7 +168,8 @@ def crossover(system: TermSystem) -> tuple[Array, Array] | None:
         if turn == 0 or (turn == 2 and face.on_surface.any()):
             face.factor()
         face.step()
-        before, (error, excess) = error, face.errors(sizes, pulls)
+        before = error
+        error, excess = face.errors(sizes, pulls)
         if turn and (error < EXACT / 10 or error > before / 2 or excess > 1e3 * before + ALLOWED):
             break
     if max(error, excess) > ALLOWED or not np.isfinite(error + excess):

@@ -68,7 +68,10 @@ class DantzigSystem:
 
         The units must make λ about one, or λ's floor where λ is smaller.
         """
-        self.G, self.Xty, self.lam, self._split = G, Xty, lam, columns[0].size
+        self.G = G
+        self.Xty = Xty
+        self.lam = lam
+        self._split = columns[0].size
         self.x, self.y = (np.concatenate((columns[k].ravel(), rows[k].ravel())) for k in (0, 1))
         self._measure()
 
@@ -76,8 +79,10 @@ class DantzigSystem:
         return vector[: self._split].reshape(2, -1), vector[self._split :].reshape(2, -1)
 
     def _measure(self) -> None:
-        (beta, row_slack), (column_slack, z) = self.parts(self.x), self.parts(self.y)
-        self.beta, self.z = beta[0] - beta[1], z[0] - z[1]
+        beta, row_slack = self.parts(self.x)
+        column_slack, z = self.parts(self.y)
+        self.beta = beta[0] - beta[1]
+        self.z = z[0] - z[1]
         self._row_residual = self.lam - SIGNS * (self.Xty - self.G.times(self.beta)) - row_slack
         self._column_residual = 1 - SIGNS * self.G.transposed_times(self.z) - column_slack
 
@@ -101,18 +106,22 @@ class DantzigSystem:
 
     def pairs(self) -> tuple[Array, Array]:
         """The columns' and the rows' pairs, as the constructor takes them."""
-        (beta, row_slack), (column_slack, z) = self.parts(self.x), self.parts(self.y)
+        beta, row_slack = self.parts(self.x)
+        column_slack, z = self.parts(self.y)
         return np.array([beta, column_slack]), np.array([row_slack, z])
 
     def factor(self) -> None:
-        (beta, row_slack), (column_slack, z) = self.parts(self.x), self.parts(self.y)
-        self._D12, self._D34 = 1 / (beta / column_slack).sum(axis=0), (z / row_slack).sum(axis=0)
+        beta, row_slack = self.parts(self.x)
+        column_slack, z = self.parts(self.y)
+        self._D12 = 1 / (beta / column_slack).sum(axis=0)
+        self._D34 = (z / row_slack).sum(axis=0)
         H = self.G.weighted_square(self._D34)
         np.fill_diagonal(H, H.diagonal() + self._D12)
         self._factor = Cholesky(H)
 
     def direction(self, target: Array) -> Direction:
-        (beta, row_slack), (column_slack, z) = self.parts(self.x), self.parts(self.y)
+        beta, row_slack = self.parts(self.x)
+        column_slack, z = self.parts(self.y)
         column_target, row_target = self.parts(target)
         e = (column_target - beta * self._column_residual) / column_slack
         q = (row_target - z * self._row_residual) / row_slack
@@ -126,5 +135,6 @@ class DantzigSystem:
         return Direction(np.concatenate((d_parts, d_row_slack), None), np.concatenate((d_column_slack, d_z), None))
 
     def move(self, direction: Direction, primal: float, dual: float) -> None:
-        self.x, self.y = self.x + primal * direction.dx, self.y + dual * direction.dy
+        self.x = self.x + primal * direction.dx
+        self.y = self.y + dual * direction.dy
         self._measure()

@@ -28,10 +28,13 @@ KEEP = 5  # an index stays while its multiplier is above this many μ
 GROWTH = 0.5  # the block grows by at most this fraction in one move
 # Violated outsiders mean that the block's optimum is off. Every pair is then pushed back from its bound, by
 # this many times their share of the block and at most this far; without the push the steps shrink to nothing.
-PUSH, MOST_PUSH = 3, 0.25
+PUSH = 3
+MOST_PUSH = 0.25
 # The block moves once its residuals and μ/μ₀ are below these. An infeasible block never gets there, so it
 # also moves after this many iterations.
-SETTLED_RESIDUAL, SETTLED_PROGRESS, MOST_WAIT = 0.05, 0.1, 6
+SETTLED_RESIDUAL = 0.05
+SETTLED_PROGRESS = 0.1
+MOST_WAIT = 6
 HAND_OVER = 3e-5  # μ/μ₀ at which a few pivots are cheaper than another iteration
 MOST_ITERATIONS = 80
 
@@ -40,10 +43,12 @@ class MovingBlock:
     """A DantzigSystem on rows I and columns J, in units that make λ and XᵀX's typical diagonal one."""
 
     def __init__(self, work: WorkingGram, beta: Array) -> None:
-        self.work, self.problem = work, work.problem
+        self.work = work
+        self.problem = work.problem
         support = np.flatnonzero(beta)
         held = work.include(support)
-        self.lam, self.diagonal = self.problem.lam, float(np.median(work.matrix.diagonal()[held]))
+        self.lam = self.problem.lam
+        self.diagonal = float(np.median(work.matrix.diagonal()[held]))
         self.beta_unit = self.lam / self.diagonal
         self.precision: type = np.float32
 
@@ -57,7 +62,8 @@ class MovingBlock:
         self._place(chosen, chosen, np.array([parts, np.ones_like(parts)]), np.array([slack, mu / slack]))
 
     def _place(self, I: Array, J: Array, columns: Array, rows: Array) -> None:  # noqa: E741
-        self.I, self.J = I, J
+        self.I = I
+        self.J = J
         G = self.work.block(I, J, 1 / self.diagonal, self.precision)
         self.system = DantzigSystem(ExplicitGram(G), self.problem.Xty[I] / self.lam, 1.0, columns, rows)
 
@@ -66,7 +72,8 @@ class MovingBlock:
         return self.system.mu / self.first_mu
 
     def point(self) -> tuple[Array, Array]:
-        p, system = self.problem.p, self.system
+        p = self.problem.p
+        system = self.system
         return scatter(p, self.J, system.beta * self.beta_unit), scatter(p, self.I, system.z / self.diagonal)
 
     def iterate(self) -> None:
@@ -78,7 +85,8 @@ class MovingBlock:
 
     def move(self) -> None:
         """Price the whole problem and move the block."""
-        system, work = self.system, self.work
+        system = self.system
+        work = self.work
         s = (self.problem.Xty - work.correlations(self.J, system.beta * self.beta_unit)) / self.lam
         g = work.correlations(self.I, system.z / self.diagonal)
         violated = sum(
@@ -107,7 +115,9 @@ class MovingBlock:
 
 def _approach(work: WorkingGram, settings: Settings, beta: Array) -> tuple[Array, Array]:
     block = MovingBlock(work, beta)
-    best, point, waited = np.inf, block.point(), 0
+    best = np.inf
+    point = block.point()
+    waited = 0
     for _ in range(MOST_ITERATIONS):
         if settings.limit():
             break
@@ -118,7 +128,8 @@ def _approach(work: WorkingGram, settings: Settings, beta: Array) -> tuple[Array
             break
         if not block.progress < 1e3 * best:  # diverging, or NaN
             break
-        best, point = min(best, block.progress), block.point()
+        best = min(best, block.progress)
+        point = block.point()
         settings.log(f"dense-barrier: block {len(block.I)} × {len(block.J)}, μ/μ₀ = {block.progress:.1e}")
         if block.progress < HAND_OVER:
             break

@@ -26,16 +26,16 @@ class GeneralSystem:
         groups = np.r_[program.column_group, np.full(len(ranged), program.column_group.max(initial=0) + 1)]
         self.A = NormalMatrix(sparse.hstack([program.A.tocsc(), slacks]), groups)
         self.b = np.where(program.row_lower == program.row_upper, program.row_lower, 0.0)
-        self.c, self.q = (np.r_[program.c, np.zeros(len(ranged))], np.r_[program.Q.diagonal(), np.zeros(len(ranged))])
-        lower, upper = (
-            np.r_[program.lower, program.row_lower[ranged]],
-            np.r_[program.upper, program.row_upper[ranged]],
-        )
+        self.c = np.r_[program.c, np.zeros(len(ranged))]
+        self.q = np.r_[program.Q.diagonal(), np.zeros(len(ranged))]
+        lower = np.r_[program.lower, program.row_lower[ranged]]
+        upper = np.r_[program.upper, program.row_upper[ranged]]
 
         self.movable = lower != upper
         below, above = (np.flatnonzero(np.isfinite(bound) & self.movable) for bound in (lower, upper))
         # Pair k says: side[k] · (ξ[owner[k]] − bound[k]) = x[k] ≥ 0.
-        self.owner, self.bound = np.r_[below, above], np.r_[lower[below], upper[above]]
+        self.owner = np.r_[below, above]
+        self.bound = np.r_[lower[below], upper[above]]
         self.side = np.r_[np.ones(len(below)), -np.ones(len(above))]
         self._start(lower, upper)
         self.y *= first_dual
@@ -53,7 +53,8 @@ class GeneralSystem:
         # A costly variable starts near its bound, with its cost as its price.
         price = self.side * self.c[self.owner]
         costly = price > 10 * self.y
-        self.x[costly], self.y[costly] = push / price[costly], price[costly]
+        self.x[costly] = push / price[costly]
+        self.y[costly] = price[costly]
 
     def _by_variable(self, values: Array) -> Array:
         return np.bincount(self.owner, values, len(self.xi))
@@ -84,7 +85,8 @@ class GeneralSystem:
 
     def direction(self, target: Array) -> Direction:
         pull = self._by_variable(self.side * (target - self.y * self._bound_residual) / self.x)
-        d_xi, d_multipliers = self._D * (pull - self._dual_residual), np.zeros(len(self.b))
+        d_xi = self._D * (pull - self._dual_residual)
+        d_multipliers = np.zeros(len(self.b))
         missing = self._row_residual - self.A.times(d_xi)
         for turn in range(1 + REFINEMENTS):
             change = self._factor.solve(missing)
@@ -92,7 +94,9 @@ class GeneralSystem:
             left = self._row_residual - self.A.times(trial)
             if turn and np.linalg.norm(left) >= np.linalg.norm(missing):
                 break
-            d_xi, d_multipliers, missing = trial, d_multipliers + change, left
+            d_xi = trial
+            d_multipliers = d_multipliers + change
+            missing = left
             if np.linalg.norm(left) <= 1e-3 * np.linalg.norm(self._row_residual) + 1e-14:
                 break
         dx = self.side * d_xi[self.owner] + self._bound_residual
@@ -102,6 +106,8 @@ class GeneralSystem:
         if self.q.any():  # a QP's dual residual involves ξ, so the two steps must be equal
             primal = dual = min(primal, dual)
         d_xi, d_multipliers = direction.rest
-        self.xi, self.x = self.xi + primal * d_xi, self.x + primal * direction.dx
-        self.multipliers, self.y = self.multipliers + dual * d_multipliers, self.y + dual * direction.dy
+        self.xi = self.xi + primal * d_xi
+        self.x = self.x + primal * direction.dx
+        self.multipliers = self.multipliers + dual * d_multipliers
+        self.y = self.y + dual * direction.dy
         self._measure()

@@ -63,14 +63,17 @@ class _Woodbury:
 
     def refined(self, b: Array) -> tuple[Array, float]:
         """The answer, and its residual's size."""
-        best, least = np.zeros(len(b)), np.inf
-        x, residual = best, b
+        best = np.zeros(len(b))
+        least = np.inf
+        x = best
+        residual = b
         for _ in range(1 + MOST_REFINEMENTS):
             x = x + self._roughly(residual)
             residual = b - self._B @ x - product(self._R.T, product(self._R, x))
             if not peak(residual) < least / 2:
                 break
-            best, least = x, peak(residual)
+            best = x
+            least = peak(residual)
             if least <= ACCURATE * peak(b):
                 break
         return best, least
@@ -105,7 +108,8 @@ class LowRankNewtonMatrix(NewtonMatrix):
 
     def _parts(self, weights: Weights) -> tuple[Sparse, Array]:
         assert self.thin is not None
-        T, V = self.sparse_terms, self.thin.V
+        T = self.sparse_terms
+        V = self.thin.V
         B = T.T @ sparse.diags_array(weights.diagonal) @ T
         inner = product(V.T, weights.diagonal[self.dense, None] * V)
         for sign, values in ((1.0, weights.plus), (-1.0, weights.minus)):

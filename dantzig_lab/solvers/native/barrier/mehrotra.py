@@ -64,7 +64,9 @@ class Orthant:
 
 def step(system: System, correctors: int = 0, geometry: Orthant = Orthant()) -> None:  # noqa: B008
     """One iteration. Each of Gondzio's extra `correctors` costs a solve, and is kept if it lengthens the step."""
-    x, y, longest = system.x, system.y, geometry.longest
+    x = system.x
+    y = system.y
+    longest = geometry.longest
     system.factor()
     products = geometry.products(x, y)
     affine = system.direction(-products)
@@ -75,7 +77,8 @@ def step(system: System, correctors: int = 0, geometry: Orthant = Orthant()) -> 
     centre = gap / geometry.degree(x) * min(reached / gap, 1.0) ** 3
     target = centre * geometry.unit - products - geometry.cross(affine.dx, affine.dy)
     best = system.direction(target)
-    primal, dual = longest(x, best.dx), longest(y, best.dy)
+    primal = longest(x, best.dx)
+    dual = longest(y, best.dy)
     for _ in range(correctors):
         if min(primal, dual) > 0.8:
             break
@@ -85,13 +88,16 @@ def step(system: System, correctors: int = 0, geometry: Orthant = Orthant()) -> 
         lengths = longest(x, better.dx), longest(y, better.dy)
         if sum(lengths) < primal + dual + 0.02:
             break
-        best, (primal, dual) = better, lengths
+        best = better
+        primal, dual = lengths
     system.move(best, primal, dual)
 
 
 def follow_path(system: System, centring: float) -> None:
     """The textbook's iteration: one Newton step towards the central path, at this share of the present μ."""
-    x, y, geometry = system.x, system.y, Orthant()
+    x = system.x
+    y = system.y
+    geometry = Orthant()
     system.factor()
     direction = system.direction(centring * scalar(x, y) / max(x.size, 1) - x * y)
     length = min(geometry.longest(x, direction.dx / CAUTION), geometry.longest(y, direction.dy / CAUTION))
@@ -100,7 +106,9 @@ def follow_path(system: System, centring: float) -> None:
 
 def converge(system: System, settings: Settings) -> SolverResult:
     """Iterate to well inside `tol`. If rounding error stops the progress first, return the best point."""
-    best, point, idle = np.inf, system.point(), 0
+    best = np.inf
+    point = system.point()
+    idle = 0
     with np.errstate(all="ignore"):  # a failed step shows as NaN, which ends the loop
         for _ in range(MOST_ITERATIONS):
             error = system.error()
@@ -109,7 +117,8 @@ def converge(system: System, settings: Settings) -> SolverResult:
                 settings.watcher(point=system.point(), gap=scalar(system.x, system.y))
             idle = 0 if error < 0.9 * best else idle + 1
             if error < best:
-                best, point = error, system.point()
+                best = error
+                point = system.point()
             if best <= MARGIN * settings.tol:
                 return stopped(Status.OPTIMAL, *point)
             if not np.isfinite(error) or idle > (3 if best < settings.required else 25):

@@ -84,11 +84,14 @@ class NewtonMatrix:
         self._plain = np.flatnonzero(is_plain)
 
     def _thin_rows(self) -> Thin | None:
-        part, A = self.part, self.part.program.A
+        part = self.part
+        A = self.part.program.A
         if len(A.blocks) != 1 or not isinstance(design := A.blocks[0].design, Composed):
             return None
         rows = np.flatnonzero((np.diff(A.plain.indptr)[part.dense_rows] == 0) & ~self._is_steady)
-        count, n, width = len(rows), design.second.shape[0], part.width
+        count = len(rows)
+        n = design.second.shape[0]
+        width = part.width
         if n * (count * n + 2 * n * width + width**2) >= WORTH_FACTORS * count * width**2:
             return None
         return Thin(rows, *A.blocks[0].factors(part.dense_rows[rows], part.columns))
@@ -96,7 +99,8 @@ class NewtonMatrix:
     @cached_property
     def _steady_part(self) -> Array:
         """Rows that are plain squares have the same weight in every iteration."""
-        H, curvature = np.zeros((self.part.width,) * 2, order="F"), self.part.functions.curvature[self.dense]
+        H = np.zeros((self.part.width,) * 2, order="F")
+        curvature = self.part.functions.curvature[self.dense]
         return _add_weighted_gram(H, self.part.G, np.flatnonzero(self._is_steady), curvature)
 
     @cached_property
@@ -107,22 +111,27 @@ class NewtonMatrix:
 
     def _add_outer(self, H: Array, inner: Array, weights: Sparse, sign: float) -> tuple[Array, Array]:
         """Each row of `weights` combines terms into one vector, whose outer product is added by the cheapest way."""
-        on_sparse, on_dense = weights @ self.sparse_terms, weights[:, self.dense]
-        sparse_count, dense_count = np.diff(on_sparse.indptr), np.diff(on_dense.indptr)
+        on_sparse = weights @ self.sparse_terms
+        on_dense = weights[:, self.dense]
+        sparse_count = np.diff(on_sparse.indptr)
+        dense_count = np.diff(on_dense.indptr)
         is_done = (dense_count == 0) & (sparse_count**2 < self.part.width)
         short = on_sparse[np.flatnonzero(is_done)]
         _add_sparse(H, sparse.csr_array(sign * short.T @ short))
         if self.thin:
             on_thin = on_dense[:, self.thin.rows]
             is_thin = (sparse_count == 0) & (np.diff(on_thin.indptr) == dense_count) & ~is_done
-            inner, is_done = _add_gram(inner, on_thin[np.flatnonzero(is_thin)] @ self.thin.V, sign), is_done | is_thin
+            inner = _add_gram(inner, on_thin[np.flatnonzero(is_thin)] @ self.thin.V, sign)
+            is_done = is_done | is_thin
         if not is_done.all():
             H = _add_gram(H, self.part.combined(weights[np.flatnonzero(~is_done)]), sign)
         return H, inner
 
     def weighted(self, D: Array, plus: Sparse = None, minus: Sparse = None, dtype: type = float) -> Array:
         """The lower triangle of Tᵀ(D + plusᵀ·plus − minusᵀ·minus)T, for a diagonal D and sparse `plus` and `minus`."""
-        part, thin, width = self.part, self.thin, self.part.width
+        part = self.part
+        thin = self.thin
+        width = self.part.width
         H: Array
         H = self._steady_part.astype(dtype) if self._is_steady.any() else np.zeros((width, width), dtype, "F")
         H = _add_weighted_gram(H, part.G, self._plain, D[self.dense])
@@ -163,7 +172,8 @@ class Newton:
 
     def __init__(self, H: Array, E: Array, softness: float) -> None:
         """`softness` lets E have dependent rows."""
-        self._factor, self._E = Cholesky(H), E
+        self._factor = Cholesky(H)
+        self._E = E
         if len(E):
             self._half = self._factor.half_solve(E.T)
             schur = lower_gram(self._half)
@@ -171,7 +181,8 @@ class Newton:
             self._schur = Cholesky(schur)
 
     def solve(self, b: Array, e: Array) -> tuple[Array, Array]:
-        half, change = self._factor.half_solve(b), e
+        half = self._factor.half_solve(b)
+        change = e
         if len(e):
             change = self._schur.solve(product(self._half.T, half) - e)
             half = half - product(self._half, change)

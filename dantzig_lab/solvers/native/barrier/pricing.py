@@ -27,10 +27,12 @@ class _Room:
 
     def __init__(self, widths: Array, is_priced: Array) -> None:
         has_width = np.isfinite(widths) & (widths > 0)
-        self._widths, self._open = np.where(has_width, widths / 2, 1.0), np.flatnonzero(~has_width & is_priced)
+        self._widths = np.where(has_width, widths / 2, 1.0)
+        self._open = np.flatnonzero(~has_width & is_priced)
 
     def shares(self, margins: Array) -> Array:
-        shares, sizes = margins / self._widths, np.abs(margins[self._open])
+        shares = margins / self._widths
+        sizes = np.abs(margins[self._open])
         if (sizes := sizes[np.isfinite(sizes) & (sizes > 0)]).size:
             shares[self._open] /= np.median(sizes)
         return shares
@@ -44,7 +46,9 @@ class Pricing:
     """
 
     def __init__(self, program: Separable) -> None:
-        self.program, f, g = program, program.columns, program.rows
+        self.program = program
+        f = program.columns
+        g = program.rows
         self.n = program.shape[1]
         self.functions = PiecewiseQuadratic.joined(f, g)
         nearer = np.where(abs(f.lower) <= abs(f.upper), f.lower, f.upper)
@@ -70,17 +74,21 @@ class Pricing:
         return bool(2 * pinned > max(self.n, int(np.count_nonzero(self.is_dense & self.is_priced[self.n :]))))
 
     def _find_groups(self) -> None:
-        program, plain = self.program, self.program.A.plain
+        program = self.program
+        plain = self.program.A.plain
         rows = np.flatnonzero(program.cone_of >= 0)
-        cones, is_single = Cones(program.cone_of[rows]), (program.row_counts[rows] == 1) & (program.offset[rows] == 0)
+        cones = Cones(program.cone_of[rows])
+        is_single = (program.row_counts[rows] == 1) & (program.offset[rows] == 0)
         columns = np.r_[plain.indices, 0][plain.indptr[rows]] * is_single
         is_own = is_single & (np.bincount(columns[is_single], minlength=self.n + 1)[columns] == 1)
         fits = is_own & np.r_[program.columns.is_free, False][columns]
         heads = columns[cones.heads]
         fits[cones.heads] &= np.r_[(program.column_counts == 1) & (program.columns.left > 0), False][heads]
         chosen = (cones.total(~fits) == 0)[cones.owner]
-        self.group_rows, self.group_columns = rows[chosen], columns[chosen]
-        self.group_weights, self.groups = plain.data[plain.indptr[rows[chosen]]], Cones(program.cone_of[rows[chosen]])
+        self.group_rows = rows[chosen]
+        self.group_columns = columns[chosen]
+        self.group_weights = plain.data[plain.indptr[rows[chosen]]]
+        self.groups = Cones(program.cone_of[rows[chosen]])
 
     def completed(self, inside: Array) -> Array:
         """With the pinned terms, whole groups, and just the sparse rows that meet a working column."""
@@ -93,7 +101,9 @@ class Pricing:
 
     def at(self, x: Array, terms: Array, slopes: Array) -> Prices:
         """`slopes` are those of the working `terms`. A row outside takes the slope nearest to zero that it can."""
-        program, n, g = self.program, self.n, self.program.rows
+        program = self.program
+        n = self.n
+        g = self.program.rows
         t = program.values(x)
         slope = np.zeros(n + len(t))
         slope[n + self._sloped] = np.clip(0.0, *g.at(self._sloped).slopes(t[self._sloped]))
@@ -105,7 +115,8 @@ class Pricing:
         column_margin = self._rooms[0].shares(np.minimum(pull - least, greatest - pull))
         row_margin = self._rooms[1].shares(np.minimum(t - g.lower, g.upper - t))
         if self.group_rows.size:
-            groups, resting = self.groups, ~np.isin(n + self.group_rows, terms)
+            groups = self.groups
+            resting = ~np.isin(n + self.group_rows, terms)
             price = (least - pull)[self.group_columns] / self.group_weights
             slope[n + self.group_rows[resting]] = -price[resting]
             column_margin[self.group_columns] = (1 - groups.tail_norm(price) / price[groups.heads])[groups.owner]
@@ -113,7 +124,8 @@ class Pricing:
 
     def relieving(self, violation: Array) -> Array:
         """For each column, how fast it would shrink these rows' violations as it leaves its rest."""
-        f, pull = self.program.columns, -self.program.A.transposed_times(violation)
+        f = self.program.columns
+        pull = -self.program.A.transposed_times(violation)
         return np.where(np.where(pull > 0, self.rest < f.upper, self.rest > f.lower), np.abs(pull), 0.0)
 
     def partners(self, rows: Array) -> Array:

@@ -22,11 +22,11 @@ def _gathered(program: Separable, rows: Array, columns: Array, last: Restricted 
     require_memory(8.0 * len(columns) * (2 * len(rows) + 3 * len(columns)), "the working set", "try a larger λ")
     if last is None:
         return np.ascontiguousarray(program.A.submatrix(rows, columns))
-    old_rows, old_columns = (
-        np.flatnonzero(np.isin(last.dense_rows, rows)),
-        np.flatnonzero(np.isin(last.columns, columns)),
-    )
-    height, width, G = len(old_rows), len(old_columns), np.empty((len(rows), len(columns)))
+    old_rows = np.flatnonzero(np.isin(last.dense_rows, rows))
+    old_columns = np.flatnonzero(np.isin(last.columns, columns))
+    height = len(old_rows)
+    width = len(old_columns)
+    G = np.empty((len(rows), len(columns)))
     for at in range(0, height, STRIP):
         G[at : min(at + STRIP, height), :width] = last.G[old_rows[at : at + STRIP]].take(old_columns, axis=1)
     if height and width < len(columns):
@@ -61,7 +61,8 @@ class Restricted:
         """
         self.program = program
         self.is_sparse = is_sparse
-        n, none = program.shape[1], np.zeros(0, int)
+        n = program.shape[1]
+        none = np.zeros(0, int)
         self.columns = _known_first(inside[:n], last.columns if last else none)
         self.dense_rows = _known_first(inside[n:] & is_dense, last.dense_rows if last else none)
         sparse_rows = np.flatnonzero(inside[n:] & ~is_dense)
@@ -94,7 +95,8 @@ class Restricted:
         return np.concatenate((x, dense, self.S @ x))
 
     def transposed_times(self, g: Array) -> Array:
-        width, first = self.width, self.sparse_from
+        width = self.width
+        first = self.sparse_from
         dense = g[width:first]
         for factor in self.factors:
             dense = product(factor.T, dense)
@@ -102,7 +104,8 @@ class Restricted:
 
     def combined(self, weights: Sparse) -> Array:
         """weights @ T as a dense array, for sparse weights on the terms."""
-        width, first = self.width, self.sparse_from
+        width = self.width
+        first = self.sparse_from
         result = weights[:, width:first] @ self.G
         if weights.nnz and not width <= weights.indices.min() <= weights.indices.max() < first:
             result += (weights[:, :width] + weights[:, first:] @ self.S).toarray()

@@ -28,10 +28,13 @@ UNSETTLED_SHARE = 0.1  # while the violated outsiders are this share of the set,
 MOST_LEAVES = 2  # so that the set must settle
 # Violated outsiders mean that the set's optimum is off. Every pair is then pushed back from its bound, by this
 # many times their share of the set and at most this far; without the push the steps shrink to nothing.
-PUSH, MOST_PUSH = 0.45, 0.25
+PUSH = 0.45
+MOST_PUSH = 0.25
 WARM_PUSH = 0.1
 # The set moves once its residual and its progress are below these, or else after this many iterations.
-SETTLED_RESIDUAL, SETTLED_PROGRESS, MOST_WAIT = 0.01, 0.1, 4
+SETTLED_RESIDUAL = 0.01
+SETTLED_PROGRESS = 0.1
+MOST_WAIT = 4
 STALLED = 14  # iterations without settling; the set is then taken to be infeasible, and starts again larger
 MOST_RESTARTS = 5
 VIOLATED = -1e-11
@@ -50,7 +53,8 @@ class MovingSet:
         self.program = program = written_out or self.pricing.program
         if self.is_sparse:
             self.pricing.is_dense = np.zeros(program.shape[0], bool)
-        self.n, size = program.shape[1], sum(program.shape)
+        self.n = program.shape[1]
+        size = sum(program.shape)
         self.leaves = np.zeros(size, int)
         self.part: Restricted = None  # type: ignore[assignment]
         if start is None:
@@ -74,12 +78,15 @@ class MovingSet:
 
     def _violation(self, value: Array) -> Array:
         """How far each row is above its bounds, or below them if negative."""
-        g, t = self.program.rows, value[self.n :]
+        g = self.program.rows
+        t = value[self.n :]
         return t - np.clip(t, g.lower, g.upper)
 
     def _enlarged(self, inside: Array, prices: Prices, is_infeasible: bool = True) -> Array:
         """With the outsiders that are most violated or nearest to it, and columns that can mend violated rows."""
-        n, pricing, chosen = self.n, self.pricing, inside.copy()
+        n = self.n
+        pricing = self.pricing
+        chosen = inside.copy()
         for side in (slice(n), slice(n, None)):
             margin = np.where(inside[side], np.inf, prices.margin[side])
             room = max(FEWEST, int(GROWTH * np.count_nonzero((inside & pricing.is_priced)[side])))
@@ -100,10 +107,13 @@ class MovingSet:
 
     def begin(self, inside: Array, prices: Prices, is_warm: bool) -> None:
         """Start afresh on this set: find its natural units, and centre every pair."""
-        self.inside, size = inside, len(inside)
+        self.inside = inside
+        size = len(inside)
         x = np.where(inside[: self.n], prices.value[: self.n], self.pricing.rest)
         self.part = part = Restricted(self.program, inside, self.pricing.is_dense, x, self.part, self.is_sparse)
-        f, width, t = part.functions, part.width, prices.value[part.terms]
+        f = part.functions
+        width = part.width
+        t = prices.value[part.terms]
         # x must move about as far as one column must to mend the rows, or to reach their kinks and minima.
         aim = np.where(
             f.curvature > 0, -f.right / np.where(f.curvature > 0, f.curvature, 1), np.where(f.has_kink, f.kink, t)
@@ -124,7 +134,8 @@ class MovingSet:
         self.state.mu = _typical(steepness[:width], 0) or _typical(steepness, 0) or 1e-2 * _typical(curved, 100)
         push = WARM_PUSH if is_warm else 1.0
         self._centre(part.terms, prices, push, push)
-        self.system, self.waited = TermSystem(part, self.state), 0
+        self.system = TermSystem(part, self.state)
+        self.waited = 0
 
     def _column_norms(self) -> Array:
         """In the dense rows, if there are any. A column that has none is taken to be like the others."""
@@ -134,7 +145,8 @@ class MovingSet:
 
     def _set_units(self, prices: Prices) -> None:
         """A range's unit is its half width, or the size of its like's violations while those are larger."""
-        part, f = self.part, self.part.functions
+        part = self.part
+        f = self.part.functions
         sizes = part.row_sizes(self._reach / self._column_norms())
         sizes = np.where(sizes > 0, sizes, _typical(sizes))
         is_priced_row = self.pricing.is_priced[part.terms] & (part.terms >= self.n)
@@ -151,8 +163,12 @@ class MovingSet:
 
     def _centre(self, terms: Array, prices: Prices, room: float, mu: float) -> None:
         """Give these terms pairs at least `room` from their bounds, whose products are about `mu`; in natural units."""
-        state, f, t = self.state, self.pricing.functions.at(terms), prices.value[terms]
-        unit, slope, mu = state.unit[terms], prices.slope[terms] - f.curvature * t, mu * state.mu
+        state = self.state
+        f = self.pricing.functions.at(terms)
+        t = prices.value[terms]
+        unit = state.unit[terms]
+        slope = prices.slope[terms] - f.curvature * t
+        mu = mu * state.mu
         half = (f.right - f.left) / 2
         inner = np.minimum(room, 1.0) * half
         kinked = np.clip(slope, f.left + inner, f.right - inner)
@@ -166,7 +182,8 @@ class MovingSet:
         slack[:ABOVE] = np.where(is_resting, mu / bound_dual, np.maximum(np.abs(slack[:ABOVE]), room * unit))
         price[:ABOVE] = np.maximum(bound_dual, mu / slack[:ABOVE])
         slack[ABOVE:] = np.maximum(slack[ABOVE:], 0) + mu / price[ABOVE:]
-        state.slack[:, terms], state.dual[:, terms] = np.where(has, slack, 0), np.where(has, price, 0)
+        state.slack[:, terms] = np.where(has, slack, 0)
+        state.dual[:, terms] = np.where(has, price, 0)
         state.equality_dual[terms] = (slope - f.right) * (f.lower == f.upper)
         self._centre_cones(np.sort(terms[terms >= self.n]), prices, room, mu)
 
@@ -174,8 +191,10 @@ class MovingSet:
         terms = terms[self.program.cone_of[terms - self.n] >= 0]
         if not terms.size:
             return
-        state, cones = self.state, Cones(self.program.cone_of[terms - self.n])
-        size, z = np.sqrt(cones.total(state.unit[terms] ** 2)), -prices.slope[terms]
+        state = self.state
+        cones = Cones(self.program.cone_of[terms - self.n])
+        size = np.sqrt(cones.total(state.unit[terms] ** 2))
+        z = -prices.slope[terms]
         s = cones.inside(prices.value[terms], room * size)
         is_resting = (
             np.isin(terms - self.n, self.pricing.group_rows)
@@ -190,9 +209,12 @@ class MovingSet:
         )
 
     def _push(self, push: float) -> None:
-        state, terms = self.state, self.part.terms
-        f, unit = self.part.functions, state.unit[terms]
-        has, half = pairs_of(f), (f.right - f.left) / 2
+        state = self.state
+        terms = self.part.terms
+        f = self.part.functions
+        unit = state.unit[terms]
+        has = pairs_of(f)
+        half = (f.right - f.left) / 2
         has[LOWER] |= self.pricing.is_cone_head[terms]
         state.slack[:, terms] += has * push * np.array([unit, unit, *[state.mu / np.where(half > 0, half, 1)] * 2])
         price = state.dual[:, terms] + has * push * np.array([state.mu / unit, state.mu / unit, half, half])
@@ -212,7 +234,9 @@ class MovingSet:
 
     def _idle(self, prices: Prices) -> Array:
         """The members that are far from mattering."""
-        state, n, pricing = self.state, self.n, self.pricing
+        state = self.state
+        n = self.n
+        pricing = self.pricing
         share = np.r_[
             np.abs(prices.value[:n] - pricing.rest) / state.unit[:n],
             np.abs(prices.slope[n:]) * state.unit[n:] / state.mu,
@@ -227,7 +251,8 @@ class MovingSet:
         )
 
     def move(self, prices: Prices) -> None:
-        violated, progress = self.violated(prices), self.system.progress
+        violated = self.violated(prices)
+        progress = self.system.progress
         members = max(int(np.count_nonzero(self.inside & self.pricing.is_priced)), 1)
         share = violated / members
         idle = self._idle(prices) & (self.leaves < MOST_LEAVES) & (share < UNSETTLED_SHARE)
@@ -236,7 +261,8 @@ class MovingSet:
             return
         self.system.save()
         del self.system  # its factorisation is as large as the block that is about to be made
-        before, self.leaves = self.inside, self.leaves + idle
+        before = self.inside
+        self.leaves = self.leaves + idle
         enlarged = self._enlarged(before, prices, is_infeasible=False) if violated else before
         self.inside = self.pricing.completed(
             (enlarged & ~idle) | scatter(len(idle), self.part.columns[:1], 1).astype(bool)
@@ -262,14 +288,16 @@ def _as_result(status: Status, prices: Prices, n: int) -> SolverResult:
 def solve_separable(
     program: Separable, settings: Settings, start: Point | None, accepts: Accepts = lambda result: False
 ) -> SolverResult:
-    n, restarts = program.shape[1], 0
+    n = program.shape[1]
+    restarts = 0
     if not n:
         return stopped(Status.OPTIMAL, np.zeros(0), -np.clip(0.0, *program.rows.slopes(program.offset)))
     working = MovingSet(program, start, whole=settings.working_set is False)
     if working.is_whole:
         return solve_whole(working.system, settings, accepts)
     last = working.prices(*working.system.point())
-    best, face = (np.inf, last), np.zeros(0, bool)
+    best = (np.inf, last)
+    face = np.zeros(0, bool)
     for _ in range(MOST_ITERATIONS):
         if limit := settings.limit():
             return _as_result(limit, working.prices(*working.system.point()), n)
@@ -278,10 +306,12 @@ def solve_separable(
         system = working.system
         try:
             system.iterate()
-            progress, residual = system.progress, system.residual
+            progress = system.progress
+            residual = system.residual
         except np.linalg.LinAlgError:
             progress = residual = np.nan
-        part, last_face = working.part, face
+        part = working.part
+        last_face = face
         face = face_of(system) if progress < WATCH_FROM else face[:0]
         settings.log(
             f"dense-barrier: {len(part.rows)} rows, {part.width} columns, μ {progress:.1e}, residual {residual:.1e}"

@@ -49,7 +49,8 @@ def _products(T: Sparse, left: Array, right: Array) -> _Entries:
     counts = np.diff(T.indptr)
     k, first, second = _pairs(T.indptr[left], counts[left], T.indptr[right], counts[right])
     upper = np.flatnonzero(T.indices[first] <= T.indices[second])
-    first, second = first[upper], second[upper]
+    first = first[upper]
+    second = second[upper]
     return _Entries(T.indices[first], T.indices[second], T.data[first] * T.data[second], k[upper])
 
 
@@ -73,7 +74,8 @@ class SparseNewtonMatrix:
 
         self.long = np.flatnonzero(is_long)
         self._short = np.flatnonzero(~is_long & ~is_steady)
-        starts, sizes = cones.heads[is_small_cone], np.bincount(cones.owner)[is_small_cone]
+        starts = cones.heads[is_small_cone]
+        sizes = np.bincount(cones.owner)[is_small_cone]
         _, self._first, self._second = _pairs(starts, sizes, starts, sizes)
         self._in_large = np.flatnonzero(~is_small_cone[cones.owner])
         self._large_count = np.count_nonzero(~is_small_cone)
@@ -163,13 +165,16 @@ class SparseNewtonMatrix:
         answer = self._solver.solve(b)
         if self.size == self.part.width:
             return answer
-        upper, diagonal = self._upper, self._upper.data[self._diagonal]
-        best, least = answer, np.inf
+        upper = self._upper
+        diagonal = self._upper.data[self._diagonal]
+        best = answer
+        least = np.inf
         for _ in range(1 + MOST_REFINEMENTS):
             residual = b - upper @ answer - upper.T @ answer + diagonal * answer
             if not (error := peak(residual)) < least / 2:
                 break
-            best, least = answer, error
+            best = answer
+            least = error
             if error <= ACCURATE * peak(b):
                 break
             answer = answer + self._solver.solve(residual)
@@ -182,7 +187,8 @@ class _SparseFactor(NamedTuple):
     long_weights: Array
 
     def solve(self, gradient: Array, pull: Array, missing: Array) -> tuple[Array, Array, Array]:
-        part, long = self.matrix.part, self.matrix.long
+        part = self.matrix.part
+        long = self.matrix.long
         own = slice(part.width, part.width + len(long))
         short_pull = pull.copy()
         short_pull[long] = 0

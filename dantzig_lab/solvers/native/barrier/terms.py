@@ -29,7 +29,9 @@ LOST_DIGITS = 1e-8  # a dual residual that rises above this shows that the Newto
 MODERATE = 1e4  # in natural units
 SOFTNESS = 1e-13  # of the Schur complement's diagonal, since equalities may depend on each other
 # Single precision is for this many columns or more, above this progress, and until a step has this much error.
-WORTH_SINGLE, SINGLE_ABOVE, SINGLE_ERROR = 150, 1e-4, 1e-3
+WORTH_SINGLE = 150
+SINGLE_ABOVE = 1e-4
+SINGLE_ERROR = 1e-3
 
 
 def pairs_of(f: PiecewiseQuadratic) -> Array:
@@ -58,19 +60,25 @@ class Iterate:
 
 class TermSystem:
     def __init__(self, part: Restricted, state: Iterate) -> None:
-        self.part, self.state, f = part, state, part.functions
+        self.part = part
+        self.state = state
+        f = part.functions
         self.matrix = SparseNewtonMatrix(part) if part.is_sparse else LowRankNewtonMatrix(part)
         self._is_rough = False
         self.slot, self.owner = np.nonzero(pairs_of(f))
         self.coned = part.coned
         self._places = np.r_[self.slot, np.full(len(self.coned), LOWER)], part.terms[np.r_[self.owner, self.coned]]
-        self.x, self.y = state.slack[self._places], state.dual[self._places]
-        self.values, self.unit = state.x[part.columns], state.unit[part.terms]
+        self.x = state.slack[self._places]
+        self.y = state.dual[self._places]
+        self.values = state.x[part.columns]
+        self.unit = state.unit[part.terms]
 
-        bounds, kinks = np.count_nonzero(self.slot <= UPPER), np.count_nonzero(self.slot == ABOVE)
+        bounds = np.count_nonzero(self.slot <= UPPER)
+        kinks = np.count_nonzero(self.slot == ABOVE)
         ends = np.cumsum([0, bounds, kinks, kinks, len(self.coned)])
         self._bounds, self._above, self._below, self._cones = map(slice, ends, ends[1:])
-        self._bounded, self._kinked = self.owner[self._bounds], self.owner[self._above]
+        self._bounded = self.owner[self._bounds]
+        self._kinked = self.owner[self._above]
         self._side = np.where(self.slot[self._bounds] == LOWER, 1.0, -1.0)
         self._bound = np.where(self._side > 0, f.lower[self._bounded], f.upper[self._bounded])
         self.equal = np.flatnonzero(f.lower == f.upper)
@@ -86,17 +94,18 @@ class TermSystem:
 
     def save(self) -> None:
         state = self.state
-        state.slack[self._places], state.dual[self._places] = self.x, self.y
-        state.x[self.part.columns], state.equality_dual[self.part.terms[self.equal]] = (
-            self.values,
-            self._equality_dual,
-        )
+        state.slack[self._places] = self.x
+        state.dual[self._places] = self.y
+        state.x[self.part.columns] = self.values
+        state.equality_dual[self.part.terms[self.equal]] = self._equality_dual
 
     def _by_term(self, values: Array) -> Array:
         return np.bincount(self._bounded, values, len(self.unit)).astype(float)
 
     def _measure(self) -> None:
-        f, x, y = self.part.functions, self.x, self.y
+        f = self.part.functions
+        x = self.x
+        y = self.y
         self.t = t = self.part.times(self.values) + self.part.offset
         self.slope = f.right + f.curvature * t - self._by_term(self._side * y[self._bounds])
         self.slope[self._kinked] -= y[self._above]
@@ -105,7 +114,8 @@ class TermSystem:
         self._dual_residual = self.part.transposed_times(self.slope)
         self._bound_residual = self._side * (t[self._bounded] - self._bound) - x[self._bounds]
         self._kink_residual = (t - f.kink)[self._kinked] - x[self._above] + x[self._below]
-        self._cone_residual, self._equality_residual = t[self.coned] - x[self._cones], (f.lower - t)[self.equal]
+        self._cone_residual = t[self.coned] - x[self._cones]
+        self._equality_residual = (f.lower - t)[self.equal]
 
     @property
     def progress(self) -> float:
@@ -138,7 +148,8 @@ class TermSystem:
         return self.matrix.factorised(weights, self._held, None, SOFTNESS, np.float32 if self._is_rough else float)
 
     def _barrier_weights(self) -> Array:
-        x, y = self.x, self.y
+        x = self.x
+        y = self.y
         self._kink_weight = 1 / (x[self._above] / y[self._above] + x[self._below] / y[self._below])
         D = self.part.functions.curvature + self._by_term(y[self._bounds] / x[self._bounds])
         D[self._kinked] += self._kink_weight
@@ -165,8 +176,12 @@ class TermSystem:
         return self.values + dx, self.slope + D * dt + scatter(len(D), self.equal, d_equality)
 
     def direction(self, target: Array) -> Direction:
-        x, y, cones = self.x, self.y, self.cones
-        bounds, above, below = self._bounds, self._above, self._below
+        x = self.x
+        y = self.y
+        cones = self.cones
+        bounds = self._bounds
+        above = self._above
+        below = self._below
         kink_shift = self._kink_residual - target[above] / y[above] + target[below] / y[below]
         e = self._by_term(self._side * (y[bounds] * self._bound_residual - target[bounds]) / x[bounds])
         e[self._kinked] += self._kink_weight * kink_shift
@@ -188,8 +203,10 @@ class TermSystem:
         if not self.is_linear:  # the dual residual then involves x, so the two steps must be equal
             primal = dual = min(primal, dual)
         self.before = self.x, self.y
-        self.values, self.x = self.values + primal * direction.rest[0], self.x + primal * direction.dx
-        self._equality_dual, self.y = self._equality_dual + dual * direction.rest[1], self.y + dual * direction.dy
+        self.values = self.values + primal * direction.rest[0]
+        self.x = self.x + primal * direction.dx
+        self._equality_dual = self._equality_dual + dual * direction.rest[1]
+        self.y = self.y + dual * direction.dy
         self._measure()
 
     def error(self) -> float:
@@ -200,7 +217,8 @@ class TermSystem:
 
     def iterate(self) -> None:
         """Far from the optimum, a factorisation in single precision serves, at half the cost."""
-        state, before = self.state, self._dual_error
+        state = self.state
+        before = self._dual_error
         is_plain = not (self.cones or self.equal.size or self.part.is_sparse) and self.part.width >= WORTH_SINGLE
         self._is_rough = is_plain and state.allows_single and self.progress > SINGLE_ABOVE
         step(self, 0 if self.cones else 2, self.cones or Orthant())

@@ -48,7 +48,8 @@ def solve_whole(system: TermSystem, settings: Settings, accepts: Accepts) -> Sol
                 return _result(system, limit, *system.point())
             settings.iterations += 1
             system.iterate()
-            progress, residual = system.progress, system.residual
+            progress = system.progress
+            residual = system.residual
             settings.log(f"dense-barrier: {system.part.width} columns, μ {progress:.1e}, residual {residual:.1e}")
             error = max(progress, residual)
             if error < min(errors):
@@ -59,7 +60,8 @@ def solve_whole(system: TermSystem, settings: Settings, accepts: Accepts) -> Sol
                 break
             if progress >= WATCH_FROM:
                 continue
-            last_face, face = face, face_of(system)
+            last_face = face
+            face = face_of(system)
             is_steady = progress < FINISH_FROM and np.array_equal(face, last_face)
             if (is_steady and crossovers < MOST_CROSSOVERS) or progress < FINISH_ANYWAY:
                 crossovers += 1

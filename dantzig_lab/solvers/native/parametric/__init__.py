@@ -61,12 +61,14 @@ def widening(matrix: GivenMatrix, widths: Array) -> Array:
 
 def solve_general(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
     """With no feasible point, the result has the proof for the column that needs the widest bounds."""
-    (n_rows, n_columns), H = problem.design.shape, problem.Y
+    n_rows, n_columns = problem.design.shape
+    H = problem.Y
     widths = np.broadcast_to(problem.params["widths"], H.shape)
     weights = np.broadcast_to(problem.params["weights"], (n_columns, problem.k))
     matrix = matrix_of(problem.design)
     LOOP.expect(problem.k * TYPICAL_PIVOTS * min(n_rows, n_columns))
-    B, Z = np.zeros((problem.k, n_columns)), np.zeros((problem.k, n_rows))
+    B = np.zeros((problem.k, n_columns))
+    Z = np.zeros((problem.k, n_rows))
     stopped_short: list[tuple[float, int, Follower]] = []
 
     def solve_column(column: int) -> tuple[Status, int]:

@@ -55,12 +55,14 @@ class GramMatrix(GivenMatrix):
             self._add(np.arange(p))
 
     def _add(self, index: Array) -> None:
-        rows, slots = self.entries.rows, self.entries.row_slot
+        rows = self.entries.rows
+        slots = self.entries.row_slot
         count = self._count + len(index)
         if count > len(rows):  # another thread may still be reading the old arrays
             room = min(2 * count + FETCHED, len(slots))
             require_memory(8.0 * room * len(slots), f"{room:,} rows of XᵀX", "try a larger λ")
-            rows, slots = np.empty((room, len(slots))), slots.copy()
+            rows = np.empty((room, len(slots)))
+            slots = slots.copy()
             rows[: self._count] = self.entries.rows[: self._count]
         columns = self.X.columns(index)
         is_whole = len(index) == len(slots)

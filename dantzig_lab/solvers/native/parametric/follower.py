@@ -26,7 +26,8 @@ Breakpoint = tuple[float, Array, Array, Array, Array]
 
 
 def _log(length: int, room: int) -> Log:
-    whole, real = np.empty((2, length, room), int), np.empty((2, length, room))
+    whole = np.empty((2, length, room), int)
+    real = np.empty((2, length, room))
     return Log(np.empty(length), np.empty(length, int), whole[0], real[0], whole[1], real[1])
 
 
@@ -70,7 +71,8 @@ class Follower:
         return int(self.state.counts[PIVOTS])
 
     def _basis(self) -> Array:
-        G, k = self.matrix.entries, self.state.counts[SIZE]
+        G = self.matrix.entries
+        k = self.state.counts[SIZE]
         return G.rows[np.ix_(G.row_slot[self.state.tight[:k]], self.state.support[:k])]
 
     def _invert(self) -> None:
@@ -79,13 +81,15 @@ class Follower:
         kernel.refresh(self.matrix.entries, self.data, self.state)
 
     def _make_room(self) -> None:
-        state, room = self.state, 3 * len(self._ray) // 2
+        state = self.state
+        room = 3 * len(self._ray) // 2
         names = "support", "support_sign", "b", "tight", "tight_sign", "z", "inverse"
         self.state = state._replace(**{name: _padded(getattr(state, name), room) for name in names})
         self._ray = np.zeros(room)
 
     def _fetch(self) -> None:
-        state, data = self.state, self.data
+        state = self.state
+        data = self.data
         with np.errstate(all="ignore"):
             nearness = np.fmax(np.abs(state.s) / (data.d + self.t * data.delta), np.abs(state.g) / data.w)
         self.matrix.fetch(int(state.counts[WANTED]), np.nan_to_num(nearness))
@@ -101,7 +105,8 @@ class Follower:
             if limit := settings.limit():
                 self.status = limit
                 return
-            room, before = len(self._ray), self.pivots
+            room = len(self._ray)
+            before = self.pivots
             log = _log(logged, room) if logged else NO_LOG
             most = min(logged or LOOP.most_at_once, int(MOST_WORK_AT_ONCE / (room * (size + room))) + 1)
             self.state.counts[LOGGED] = 0
@@ -147,7 +152,9 @@ class Follower:
 
     def sparse_point(self) -> tuple[tuple[Array, Array], ...]:
         """The supports and values of b and z, less those that only rounding error keeps from zero."""
-        state, G, k = self.state, self.matrix.entries, self.state.counts[SIZE]
+        state = self.state
+        G = self.matrix.entries
+        k = self.state.counts[SIZE]
         found = []
         for index, values, sizes in ((state.support, state.b, G.column_size), (state.tight, state.z, G.row_size)):
             shares = np.abs(values[:k]) * sizes[index[:k]]
@@ -161,7 +168,9 @@ class Follower:
 
     def ray(self) -> Array:
         """Once it is infeasible: the v with Gᵀv = 0 and hᵀv = (d + t·δ)ᵀ|v|, which no smaller t can meet."""
-        G, state, k = self.matrix.entries, self.state, self.state.counts[SIZE]
+        G = self.matrix.entries
+        state = self.state
+        k = self.state.counts[SIZE]
         tight = state.tight[: state.counts[WANTED]]
         weights = self._ray[: len(tight)].copy()
         for _ in range(2):

@@ -38,7 +38,8 @@ def _run(simplex: Simplex, problem: Problem, settings: Settings) -> Status:
     try:
         for count, _ in enumerate(simplex.pivots()):
             if settings.watcher:
-                primal, members = simplex.primal, simplex.primal.candidates.members
+                primal = simplex.primal
+                members = simplex.primal.candidates.members
                 beta = scatter(problem.p, members[primal.index], primal.value)
                 settings.watcher(beta=beta, level=primal.bound + simplex.t * primal.bound_shift)
             if loose and not simplex.dual.moves and simplex.t * simplex.primal.bound_shift <= loose:
@@ -113,10 +114,13 @@ def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
     if cold.suits(problem.at(lams[0])) and lams[0] >= problem.lam_max / 2:
         yield from cold.sweep_cold(problem, lams)
         return
-    work, simplex, level = WorkingGram(problem), None, np.zeros(0)
+    work = WorkingGram(problem)
+    simplex = None
+    level = np.zeros(0)
     work.include(largest(np.abs(problem.Xty), FEWEST_ADDED))
     for lam in lams[lams >= problem.lam_floor]:
-        at, settings = problem.at(lam), Settings()
+        at = problem.at(lam)
+        settings = Settings()
         if lam >= problem.lam_max:
             yield stopped(Status.OPTIMAL, np.zeros(problem.p), np.zeros(problem.p))
             continue

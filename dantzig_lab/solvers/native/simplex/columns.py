@@ -34,7 +34,8 @@ class Candidates:
 
     @classmethod
     def whole(cls, problem: Problem) -> "Candidates":
-        X, everything = problem.design, np.arange(problem.p)
+        X = problem.design
+        everything = np.arange(problem.p)
         if problem.p <= min(SMALL_GRAM, 8 * problem.n):
             work = WorkingGram(problem)
             work.include(everything)
@@ -47,7 +48,8 @@ class Candidates:
 
     @classmethod
     def of(cls, work: WorkingGram) -> "Candidates":
-        gram, members = work.matrix, work.members
+        gram = work.matrix
+        members = work.members
 
         def image(index: Array, values: Array) -> Array:
             return work.image(members[index], values)

@@ -35,7 +35,8 @@ class Simplex:
     def __init__(self, candidates: Candidates, lam: float, lam_floor: float) -> None:
         """The basis {r, s} of (5.1): β = 0 and z = 0, optimal once λ is shifted up to λmax."""
         self._lam_floor = lam_floor
-        self.primal, self.dual = Side(0, candidates, lam, 0.0), Side(1, candidates, 1.0, FEASIBLE)
+        self.primal = Side(0, candidates, lam, 0.0)
+        self.dual = Side(1, candidates, 1.0, FEASIBLE)
         self._aim_at(lam, np.abs(self.primal.slack).max())
         self.inverse = BlockInverse()
         self._random = np.random.default_rng(0)
@@ -43,7 +44,9 @@ class Simplex:
         self._doubt = False
 
     def _aim_at(self, lam: float, present: float) -> None:
-        self.t, self.primal.bound, self.primal.bound_shift = 1.0, lam, max(present - lam, 0.0)
+        self.t = 1.0
+        self.primal.bound = lam
+        self.primal.bound_shift = max(present - lam, 0.0)
         self.primal.tolerance = slack_tolerance(lam, self._lam_floor)
 
     def other(self, side: Side) -> Side:
@@ -76,17 +79,20 @@ class Simplex:
 
     def shift(self) -> None:
         """Shift the data so that the present point is a strictly complementary optimum at t = 1."""
-        self.t, primal = 1.0, self.primal
+        self.t = 1.0
+        primal = self.primal
         level = np.median(np.abs(primal.slack[self.dual.index])) if primal.k else np.abs(primal.slack).max()
         primal.bound_shift = max(level - primal.bound, PERTURBATION * primal.bound)
         for side in (primal, self.dual) if primal.k else (primal,):
-            other, bound = self.other(side), side.bound + side.bound_shift
+            other = self.other(side)
+            bound = side.bound + side.bound_shift
             # A slack outside its bound goes about as far inside, so the worst is met neither first nor last.
             excess = np.clip(np.abs(side.slack) - bound, PERTURBATION * bound, bound / 2)
             inside = bound - excess * self._random.uniform(0.5, 1.5, len(excess))
             wanted = np.clip(side.slack, -inside, inside)
             wanted[other.index] = bound * other.sign
-            side.shift, side.slack = wanted - side.slack, wanted
+            side.shift = wanted - side.slack
+            side.slack = wanted
 
     def pivots(self) -> Iterator[None]:
         """Withdraw the shift. Yields at each breakpoint, before its pivot; ends at t = 0."""
@@ -117,7 +123,8 @@ class Simplex:
             room = side.bound + self.t * side.bound_shift - stop.sign * side.slack[at]
             closing = stop.sign * side.slack_rate[at] + side.bound_shift
         else:
-            room, closing = side.sign[at] * side.value[at], -side.sign[at] * side.value_rate[at]
+            room = side.sign[at] * side.value[at]
+            closing = -side.sign[at] * side.value_rate[at]
         return room / closing if closing > 0 else 0.0
 
     def _refined(self, side: Side, values: Array, tight: Array, wanted: Array) -> tuple[Array, Array]:
@@ -147,19 +154,22 @@ class Simplex:
 
     def _first_slack_to_close(self, side: Side) -> tuple[float, Stop | None]:
         """It is the one that would overshoot most by t = 0, for the room it has. That ratio is its urgency."""
-        other, final = self.other(side), side.slack + self.t * side.slack_rate
+        other = self.other(side)
+        final = side.slack + self.t * side.slack_rate
         # A copy of a tight slack carries the same error as its twin, and must not be taken for a violation.
         allowed = side.bound + side.tolerance + 2 * peak(final[other.index] - side.bound * other.sign)
         room = side.room(self.t, final)
         urgency = (np.abs(final) - allowed) / self._padded(room, 1e-6 * side.tolerance)
         if urgency[j := int(urgency.argmax())] <= 0:
             return 0.0, None
-        before, overshoot = max(room[j], 0.0), abs(final[j]) - side.bound
+        before = max(room[j], 0.0)
+        overshoot = abs(final[j]) - side.bound
         return urgency[j], Stop(self.t * before / (before + overshoot), j, 1.0 if final[j] > 0 else -1.0)
 
     def _first_value_to_vanish(self, side: Side, urgency: float) -> Stop | None:
         """If it is more urgent than this."""
-        left, ending = side.weight * side.value, side.weight * (side.value + self.t * side.value_rate)
+        left = side.weight * side.value
+        ending = side.weight * (side.value + self.t * side.value_rate)
         negligible = NEGLIGIBLE * peak(ending) + TINY
         fading = (-negligible - ending) / self._padded(left, negligible)
         if not fading[slot := int(fading.argmax())] > urgency:
@@ -181,7 +191,8 @@ class Simplex:
 
     def _pivot(self, side: Side, cause: Stop) -> None:
         """`side` is blocked, which frees the other side to move until it is blocked in turn."""
-        other, inverse = self.other(side), self.inverse
+        other = self.other(side)
+        inverse = self.inverse
         wanted = np.zeros(side.k)
         if cause.sign:  # a slack became tight: its multiplier leaves zero
             solved = inverse.solve(other.axis, side.held.row(cause.where, side.k))
@@ -220,14 +231,16 @@ class Simplex:
         falling, left = -direction * side.weight, side.value * side.weight  # of the values
         urgency = speed / self._padded(room, side.tolerance)
         fading = falling / self._padded(left, NEGLIGIBLE * peak(left) + TINY)
-        j, slot = int(urgency.argmax()), int(fading.argmax())
+        j = int(urgency.argmax())
+        slot = int(fading.argmax())
         least_fall = PIVOT * dasum(falling)
         least_speed = least_fall + 10 * noise
         is_rounding_error = speed[j] <= least_speed * side.norms[j] or 0 < falling[slot] <= least_fall
         if is_rounding_error:  # choose again, among the pivots that are large enough
             urgency *= speed > least_speed * side.norms
             fading *= falling > least_fall
-            j, slot = int(urgency.argmax()), int(fading.argmax())
+            j = int(urgency.argmax())
+            slot = int(fading.argmax())
         if not max(urgency[j], fading[slot]) > 0:
             raise SingularBasis
         if urgency[j] > fading[slot]:

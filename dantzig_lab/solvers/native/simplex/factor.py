@@ -74,5 +74,7 @@ class BlockInverse:
         self._add_outer(axis, -1 / along[slot], along, self.unit_solve(1 - axis, slot))
         self.k -= 1
         inverse = self._inverse.T if axis else self._inverse
-        inverse[slot], inverse[self.k] = inverse[self.k], 0
-        inverse[:, other_slot], inverse[:, self.k] = inverse[:, self.k], 0
+        inverse[slot] = inverse[self.k]
+        inverse[self.k] = 0
+        inverse[:, other_slot] = inverse[:, self.k]
+        inverse[:, self.k] = 0

@@ -17,7 +17,8 @@ Breakpoint = tuple[float, Array, Array, Array, Array]
 """λ, then β's support and values, then z's."""
 
 # When the whole problem is checked, indices past NEAR of their bound join the set, and those below FAR may leave.
-NEAR, FAR = 0.92, 0.84
+NEAR = 0.92
+FAR = 0.84
 FEWEST_ADDED = 64
 BATCH = 48  # breakpoints of a path that are checked at once
 WORTH_SCREENING = 400_000  # entries of X
@@ -25,7 +26,8 @@ WORTH_SCREENING = 400_000  # entries of X
 
 def levels(work: WorkingGram, simplex: Simplex) -> tuple[Array, bool]:
     """How near each index is to joining the basis, as a share of its bound; and whether an outsider is past it."""
-    primal, dual = simplex.primal, simplex.dual
+    primal = simplex.primal
+    dual = simplex.dual
     correlation = np.abs(work.problem.Xty - work.correlations(work.members[primal.index], primal.value))
     price = np.abs(work.correlations(work.members[dual.index], dual.value))
     is_violated = (correlation > primal.bound + primal.tolerance) | (price > 1 + dual.tolerance)
@@ -50,11 +52,14 @@ def revise(work: WorkingGram, simplex: Simplex, level: Array) -> None:
 
 
 def _breakpoints(simplex: Simplex, end: float) -> Iterator[Breakpoint]:
-    primal, dual, members = simplex.primal, simplex.dual, simplex.primal.candidates.members
+    primal = simplex.primal
+    dual = simplex.dual
+    members = simplex.primal.candidates.members
     for _ in simplex.pivots():
         lam = end + simplex.t * primal.bound_shift
         yield lam, members[primal.index], primal.value.copy(), members[dual.index], dual.value.copy()
-    (columns, beta), (rows, z) = simplex.point(primal), simplex.point(dual)
+    columns, beta = simplex.point(primal)
+    rows, z = simplex.point(dual)
     yield end, members[columns], beta, members[rows], z
 
 
@@ -78,10 +83,13 @@ def _restarted(work: WorkingGram, problem: Problem, point: Breakpoint | None, si
 
 def _screened_breakpoints(problem: Problem) -> Iterator[Breakpoint]:
     """A batch that an outsider should have interrupted is taken back to its last sound breakpoint."""
-    work, last, signs = WorkingGram(problem), None, (np.zeros(0), np.zeros(0))
+    work = WorkingGram(problem)
+    last = None
+    signs = (np.zeros(0), np.zeros(0))
     work.include(largest(np.abs(problem.Xty), FEWEST_ADDED))
     while last is None or last[0] > problem.lam:
-        simplex, level = _restarted(work, problem, last, signs), np.zeros(problem.p)
+        simplex = _restarted(work, problem, last, signs)
+        level = np.zeros(problem.p)
         steps = (
             (point, (simplex.primal.sign.copy(), simplex.dual.sign.copy()))
             for point in _breakpoints(simplex, problem.lam)

@@ -28,22 +28,29 @@ class Stop(NamedTuple):
 
 class Side:
     def __init__(self, axis: int, candidates: Candidates, bound: float, tolerance: float) -> None:
-        self.axis, self.gain = axis, (1.0 if axis else -1.0)
-        self.bound, self.tolerance = bound, tolerance
+        self.axis = axis
+        self.gain = 1.0 if axis else -1.0
+        self.bound = bound
+        self.tolerance = tolerance
         self.place(candidates, np.zeros(0, int), np.zeros(0), np.zeros(0))
 
     def place(self, candidates: Candidates, index: Array, sign: Array, value: Array) -> None:
         """Take this support, with no shift. Later the slacks gain t·shift, and their bound t·bound_shift."""
         size = len(candidates.members)
-        self.candidates, self.norms, self.held = candidates, candidates.norms, HeldColumns(candidates, index)
+        self.candidates = candidates
+        self.norms = candidates.norms
+        self.held = HeldColumns(candidates, index)
         self._slots = np.zeros(size + 1, int), *np.zeros((3, size + 1))
         self._resize(len(index))
-        self.index[:], self.sign[:], self.value[:] = index, sign, value
+        self.index[:] = index
+        self.sign[:] = sign
+        self.value[:] = value
         self.weight[:] = self.sign * self.norms[self.index]
         self.shift: Array | None = None
         self.bound_shift = 0.0
         self.measure(0.0)
-        self.value_rate, self.slack_rate = np.zeros(0), np.zeros(0)
+        self.value_rate = np.zeros(0)
+        self.slack_rate = np.zeros(0)
 
     def measure(self, t: float) -> None:
         """Recompute the slacks through X itself, which loses half as many digits as going through XᵀX."""
@@ -55,7 +62,11 @@ class Side:
     def _resize(self, k: int) -> None:
         """weight · value is a value's distance from zero, in units that do not depend on its column's norm."""
         index, sign, value, weight = self._slots
-        self.k, self.index, self.sign, self.value, self.weight = k, index[:k], sign[:k], value[:k], weight[:k]
+        self.k = k
+        self.index = index[:k]
+        self.sign = sign[:k]
+        self.value = value[:k]
+        self.weight = weight[:k]
 
     @property
     def moves(self) -> bool:
@@ -80,7 +91,10 @@ class Side:
     def append(self, j: int, sign: float) -> None:
         self.held.put(self.k, j)
         self._resize(self.k + 1)
-        self.index[-1], self.sign[-1], self.value[-1], self.weight[-1] = j, sign, 0.0, sign * self.norms[j]
+        self.index[-1] = j
+        self.sign[-1] = sign
+        self.value[-1] = 0.0
+        self.weight[-1] = sign * self.norms[j]
 
     def remove(self, slot: int) -> None:
         """The last of the support moves into `slot`."""
