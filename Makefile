@@ -3,7 +3,7 @@ CONFIG ?= quickstart
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: run test lint bench install clean
+.PHONY: run test lint docs outputs bench install clean
 
 run: install
 	$(BIN)/dantzig-lab run $(CONFIG)
@@ -16,15 +16,23 @@ lint: .venv/with-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/with-docs
+	$(BIN)/sphinx-build --fail-on-warning --quiet docs docs/_build
+	@echo "The site is docs/_build/index.html"
+
+outputs: .venv/with-dev
+	MPLBACKEND=Agg $(BIN)/python tests/pages.py $(PAGES)
+
 bench: .venv/with-bench .venv/adelie/installed
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 install: .venv/with-run
 
 clean:
-	rm -rf .venv build *.egg-info
+	rm -rf .venv build *.egg-info docs/_build docs/gallery docs/reference
 
 EXTRAS_dev := [dask,dev,files]
+EXTRAS_docs := [docs]
 EXTRAS_bench := [bench]
 
 # These have no wheel for some versions of Python and some machines, and all else works without them.

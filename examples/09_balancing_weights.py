@@ -24,7 +24,7 @@ outcome = people @ [-1.0, 2.0, 1.5, 0.5, 0.0] + 2 * took + 0.5 * rng.standard_no
 others, target, delta = people[~took], people[took].mean(), 0.01
 
 m = pyo.ConcreteModel()
-m.w = pyo.Var(others.index, bounds=(0, None))
+m.w = pyo.Var(list(others.index), bounds=(0, None))
 w = dl.vec(m.w)
 m.unevenness = pyo.Objective(expr=dl.sum_squares(w))
 m.total = pyo.Constraint(expr=w.sum() == 1)

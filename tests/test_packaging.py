@@ -22,7 +22,9 @@ def test_an_install_outside_the_checkout_runs(source, tmp_path):
         ROOT,
         copy,
         symlinks=True,
-        ignore=shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "__pycache__", "results"),
+        ignore=shutil.ignore_patterns(
+            ".*", "build", "dist", "*.egg-info", "__pycache__", "results", "_build", "gallery"
+        ),
     )
     if source == "wheel":
         call(sys.executable, "-m", "build", "--outdir", tmp_path, copy)  # by way of the source distribution

@@ -9,16 +9,16 @@ from dantzig_lab.algebra.formulations.formulation import Formulation, Origin
 from dantzig_lab.core.problem import Problem
 
 
-def _first_name_difference(ours: list[Any], stock: list[Any], gone: str) -> str:
+def _first_name_difference(ours: list[Any], unchanged: list[Any], gone: str) -> str:
     def keys(members: list[Any]) -> list[tuple[str, Any]]:
         return [(each.parent_component().local_name, each.index()) for each in members]
 
-    if (present := keys(ours)) == (expected := keys(stock)):
+    if (present := keys(ours)) == (expected := keys(unchanged)):
         return ""
     known = set(expected)
     kept = set(present)
     added = (f"{each.name} was added" for each, key in zip(ours, present, strict=True) if key not in known)
-    missing = (f"{each.name} was {gone}" for each, key in zip(stock, expected, strict=True) if key not in kept)
+    missing = (f"{each.name} was {gone}" for each, key in zip(unchanged, expected, strict=True) if key not in kept)
     return next(added, "") or next(missing, "") or "its components were reordered"
 
 
@@ -58,13 +58,13 @@ def first_change(compiled: Compiled, form: Formulation, origin: Origin) -> str:
     """The first difference from the model as it was built, in words; empty if there is none."""
     if change := _evident_change(compiled, form, origin):
         return change
-    stock = compile_model(form(origin.problem))
-    if change := _first_name_difference(compiled.constraints, stock.constraints, "deactivated or removed"):
+    unchanged = compile_model(form(origin.problem))
+    if change := _first_name_difference(compiled.constraints, unchanged.constraints, "deactivated or removed"):
         return f"constraint {change}"
-    if change := _first_name_difference(compiled.variables, stock.variables, "fixed or removed"):
+    if change := _first_name_difference(compiled.variables, unchanged.variables, "fixed or removed"):
         return f"variable {change}"
     a = compiled.structured
-    b = stock.structured
+    b = unchanged.structured
     if a.shape != b.shape or len(a.cones) != len(b.cones) or not np.array_equal(a.integers, b.integers):
         return "a norm, or a variable's domain, was changed"
     if (bounds := np.flatnonzero((a.lower != b.lower) | (a.upper != b.upper))).size:
@@ -75,9 +75,13 @@ def first_change(compiled: Compiled, form: Formulation, origin: Origin) -> str:
     )
     if (rows := np.flatnonzero((a.row_lower != b.row_lower) | (a.row_upper != b.row_upper) | differs)).size:
         return f"constraint {compiled.row_owner(rows[0]).name} was changed"
-    if compiled.sense != stock.sense or a.offset != b.offset or (a.c != b.c).any() or (a.Q != b.Q).nnz:
+    if compiled.sense != unchanged.sense or a.offset != b.offset or (a.c != b.c).any() or (a.Q != b.Q).nnz:
         return _objective_changed(compiled)
-    same_shape = compiled.beta_map.shape == stock.beta_map.shape
-    if not same_shape or (compiled.beta_map != stock.beta_map).nnz or (compiled.beta_offset != stock.beta_offset).any():
+    same_shape = compiled.beta_map.shape == unchanged.beta_map.shape
+    if (
+        not same_shape
+        or (compiled.beta_map != unchanged.beta_map).nnz
+        or (compiled.beta_offset != unchanged.beta_offset).any()
+    ):
         return "beta was redefined"
     return ""

@@ -61,7 +61,7 @@ def _in_words(program: Program) -> str:
     n_rows, n_columns = program.shape
     kind = "cone program" if program.cones else "linear program" if program.category == "lp" else "quadratic program"
     whole = f" with {len(program.integers):,} integer variables" if program.integers.size else ""
-    return f"a {kind}{whole}, of {n_rows:,} rows, {n_columns:,} columns and {program.matrix.nnz:,} entries"
+    return f"a {kind}{whole}, of {n_rows:,} rows and {n_columns:,} columns"
 
 
 def _structure(prepared: Prepared, equivalent: Equivalent | None = None) -> str:

@@ -205,3 +205,14 @@ def test_labels_that_do_not_match_are_refused_and_an_empty_slice_warns():
         dl.vec(m.x)[["a", "b"]] * pd.Series({"b": 1.0, "z": 2.0})
     with pytest.warns(UserWarning, match="selects none"):
         dl.vec(m.x)[2:1]
+
+
+@pytest.mark.parametrize("labels", [pd.Index(["a", "b", "c"]), np.array([50, 999, 3]), {"a": 1, "b": 2}, {"a", "b"}])
+def test_an_index_whose_order_pyomo_forgets_gets_a_warning(labels, recwarn):
+    m = pyo.ConcreteModel()
+    m.kept = pyo.Var(list(labels), np.arange(3))
+    m.lost = pyo.Var(labels)
+    dl.mat(m.kept)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="lost is indexed by a set that has no order"):
+        dl.vec(m.lost)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Sequence, Set
 from functools import cached_property
 from itertools import product
+from numbers import Real
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.set import SetProduct
 
-from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.errors import InputError, warn
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.pyomo_types import Component, Expression
 
@@ -85,6 +86,23 @@ def _keys_of(component: Component) -> list[Hashable]:
     return list(index if index.isfinite() else component.keys())
 
 
+def _has_lost_its_order(index: Any) -> bool:
+    """Pyomo keeps the order of a list, a tuple or a range. It puts a pandas Index, an array or a dict into a set."""
+    if not index.isfinite() or index.isordered() or len(index) < 2:
+        return False
+    given = getattr(getattr(getattr(index, "_init_values", None), "_init", None), "val", None)
+    are_numbers = all(isinstance(member, Real) for member in index)  # the order of words changes from run to run
+    return not are_numbers or list(index) != (sorted(index) if given is None or isinstance(given, Set) else list(given))
+
+
+def _warn_if_unordered(component: Component) -> None:
+    if component.is_indexed() and any(map(_has_lost_its_order, component.index_set().subsets())):
+        warn(
+            f"{component.name} is indexed by a set that has no order, so anything that goes by position, such as a "
+            "NumPy array or a slice, meets its entries in an arbitrary one; index it by list(...) of the labels"
+        )
+
+
 def members_of(component: Component) -> list[Expression]:
     """As `component.values()`, which is slow because it looks each index up."""
     if type(component._data) is dict and list(component._data) == _keys_of(component):
@@ -109,6 +127,7 @@ def operands_of(variables: Component | Iterable[Expression]) -> Operands:
             raise InputError(f"{variables.name} is a {variables.ctype.__name__}; a Var or an Expression is needed")
         known = getattr(variables, "_operands", None)
         if known is None or not _is_current(known, variables):
+            _warn_if_unordered(variables)
             keys = _keys_of(variables)
             is_stored = variables.ctype is pyo.Var and type(variables._data) is dict and list(variables._data) == keys
             items = list(variables._data.values()) if is_stored else [variables[key] for key in keys]

@@ -4,7 +4,7 @@ For a minimisation, each row l ≤ aᵀx ≤ u gets a variable y, its shadow pri
 
     maximise  Σ (l·y₊ − u·y₋) + Σ (lower·z₊ − upper·z₋) − ½xᵀQx   subject to   Aᵀy + z₊ − z₋ − Qx = c
 
-A price that has one side only is one signed variable. A bound at zero costs nothing, so its z is left out and its
+A multiplier that has one side only is one signed variable. A bound at zero costs nothing, so its z is left out and its
 constraint becomes an inequality, as in the textbooks. The z of a cone's columns lie in the same cone.
 """
 
@@ -20,7 +20,7 @@ from dantzig_lab.core.program import Program
 from .plain import Label
 
 
-class _Prices:
+class _Multipliers:
     """The dual's columns, gathered a few at a time."""
 
     def __init__(self) -> None:
@@ -45,7 +45,7 @@ class _Prices:
         return np.arange(first, len(self.gain))
 
     def add_bounded(self, rows: Any, labels: list[Label], lower: Array, upper: Array, suffix: str, sense: int) -> None:
-        """A range has a price for each end, and any other row just one."""
+        """A range has a multiplier for each end, and any other row just one."""
         has_lower = np.isfinite(lower)
         has_upper = np.isfinite(upper)
         is_range = has_lower & has_upper & (lower != upper)
@@ -62,33 +62,33 @@ class _Prices:
 
 
 def dual_program(program: Program, columns: list[Label], rows: list[Label], sense: int) -> tuple[Program, list[Label]]:
-    """`program` minimises `sense` times the model's objective. The prices have the signs of `m.dual`."""
+    """`program` minimises `sense` times the model's objective. The multipliers have the signs of `m.dual`."""
     n = program.shape[1]
-    prices = _Prices()
+    multipliers = _Multipliers()
     is_used = (np.diff(program.A.indptr) > 0) | (program.row_lower > 0) | (program.row_upper < 0)
     lower = np.where(is_used, program.row_lower, -np.inf)
     upper = np.where(is_used, program.row_upper, np.inf)
-    prices.add_bounded(program.A, rows, lower, upper, "", sense)
+    multipliers.add_bounded(program.A, rows, lower, upper, "", sense)
     from_zero = program.lower == 0
     to_zero = program.upper == 0
     lower = np.where(from_zero, -np.inf, program.lower)
     upper = np.where(to_zero, np.inf, program.upper)
-    prices.add_bounded(identity(n), columns, lower, upper, "_bound", sense)
-    cones = tuple(prices.add_cone(identity(n)[cone], [columns[j] for j in cone], sense) for cone in program.cones)
+    multipliers.add_bounded(identity(n), columns, lower, upper, "_bound", sense)
+    cones = tuple(multipliers.add_cone(identity(n)[cone], [columns[j] for j in cone], sense) for cone in program.cones)
     curved = np.flatnonzero(np.diff(program.Q.indptr))
-    free = len(prices.gain)
-    prices.add(-sense * program.Q[curved], [columns[j] for j in curved], np.zeros(len(curved)), -np.inf, np.inf)
+    free = len(multipliers.gain)
+    multipliers.add(-sense * program.Q[curved], [columns[j] for j in curved], np.zeros(len(curved)), -np.inf, np.inf)
     at_most, at_least = (from_zero, to_zero) if sense == 1 else (to_zero, from_zero)
     cost = sense * program.c
-    groups = np.zeros(len(prices.gain), int)
+    groups = np.zeros(len(multipliers.gain), int)
     dual = Program(
-        c=-sense * prices.gain,
+        c=-sense * multipliers.gain,
         Q=sparse.block_diag([sparse.csr_array((free, free)), program.Q[curved][:, curved]], format="csr"),
-        A=sparse.hstack(prices.entries, format="csr"),
+        A=sparse.hstack(multipliers.entries, format="csr"),
         row_lower=np.where(at_most, -np.inf, cost),
         row_upper=np.where(at_least, np.inf, cost),
-        lower=prices.lower,
-        upper=prices.upper,
+        lower=multipliers.lower,
+        upper=multipliers.upper,
         row_group=np.zeros(n, int),
         column_group=groups,
         offset=-program.offset,
@@ -96,4 +96,4 @@ def dual_program(program: Program, columns: list[Label], rows: list[Label], sens
     )
     if not len(groups):  # a Pyomo constraint needs a variable
         return dual.with_more_columns(sparse.csr_array((n, 1)), *np.zeros((3, 1))), [("zero", None)]
-    return dual, prices.labels
+    return dual, multipliers.labels

@@ -20,6 +20,7 @@ from .index_sets import Key, as_key
 from .symbols import Math, joined, name, number, subscripted
 
 SAME = 1e-12  # two coefficients that are this close are one number, but for rounding
+FEWEST_TO_FIT = 3  # distinct values; with two, a number that fits is easily found by chance
 MOST_FACTORS = 12  # that are tried in pairs
 MOST_ENTRIES = 1_000_000  # of a table
 MOST_INDICES = 4
@@ -136,7 +137,10 @@ class NamedData:
             return []
         factors = self._factors(indices, len(values), mentioned)
         if not is_constant:
-            return _first_that_fits(values, [*_alone(factors), *_in_pairs(factors), *_with_number(values, factors)])
+            guesses = [*_alone(factors), *_in_pairs(factors)]
+            if len(np.unique(values)) >= FEWEST_TO_FIT:
+                guesses += _with_number(values, factors)
+            return _first_that_fits(values, guesses)
         factors = [factor for factor in factors if factor.is_mentioned]
         if abs(values[0]) == 1:  # too common to be put down to a name, unless a rule says so
             factors = [factor for factor in factors if mentioned is not None and "[" in factor.math.text]

@@ -172,18 +172,20 @@ class MovingSet:
         half = (f.right - f.left) / 2
         inner = np.minimum(room, 1.0) * half
         kinked = np.clip(slope, f.left + inner, f.right - inner)
-        price = np.array([kinked - slope, slope - kinked, f.right - kinked, kinked - f.left])
+        multiplier = np.array([kinked - slope, slope - kinked, f.right - kinked, kinked - f.left])
         slack = np.array([t - f.lower, f.upper - t, t - f.kink, f.kink - t])
         has = pairs_of(f)
-        # A column rests on its bound with a price; a row is off its bound with none.
+        # A column rests on its bound with a multiplier; a row is off its bound with none.
         is_resting = has[:ABOVE] & (slack[:ABOVE] <= 0) & (terms < self.n)
         floor = room * np.where(is_resting, np.maximum(np.abs(f.right), state.mu / unit), 0)
-        bound_dual = np.where(is_resting, np.maximum(np.abs(price[:ABOVE]), floor), np.maximum(price[:ABOVE], 0))
+        bound_dual = np.where(
+            is_resting, np.maximum(np.abs(multiplier[:ABOVE]), floor), np.maximum(multiplier[:ABOVE], 0)
+        )
         slack[:ABOVE] = np.where(is_resting, mu / bound_dual, np.maximum(np.abs(slack[:ABOVE]), room * unit))
-        price[:ABOVE] = np.maximum(bound_dual, mu / slack[:ABOVE])
-        slack[ABOVE:] = np.maximum(slack[ABOVE:], 0) + mu / price[ABOVE:]
+        multiplier[:ABOVE] = np.maximum(bound_dual, mu / slack[:ABOVE])
+        slack[ABOVE:] = np.maximum(slack[ABOVE:], 0) + mu / multiplier[ABOVE:]
         state.slack[:, terms] = np.where(has, slack, 0)
-        state.dual[:, terms] = np.where(has, price, 0)
+        state.dual[:, terms] = np.where(has, multiplier, 0)
         state.equality_dual[terms] = (slope - f.right) * (f.lower == f.upper)
         self._centre_cones(np.sort(terms[terms >= self.n]), prices, room, mu)
 
@@ -217,9 +219,9 @@ class MovingSet:
         half = (f.right - f.left) / 2
         has[LOWER] |= self.pricing.is_cone_head[terms]
         state.slack[:, terms] += has * push * np.array([unit, unit, *[state.mu / np.where(half > 0, half, 1)] * 2])
-        price = state.dual[:, terms] + has * push * np.array([state.mu / unit, state.mu / unit, half, half])
-        price[ABOVE:] /= 1 + push  # a kink's two prices must still add up to its width
-        state.dual[:, terms] = price
+        multiplier = state.dual[:, terms] + has * push * np.array([state.mu / unit, state.mu / unit, half, half])
+        multiplier[ABOVE:] /= 1 + push  # a kink's two prices must still add up to its width
+        state.dual[:, terms] = multiplier
 
     def prices(self, x: Array, slope: Array) -> Prices:
         whole = self.pricing.rest.copy()
@@ -331,7 +333,7 @@ def solve_separable(
             if system.error() < best[0]:
                 best = system.error(), last
             is_steady = np.array_equal(face, last_face) or progress < FINISH_ANYWAY
-            if is_steady and (exact := _finished(working)):
+            if is_steady and (exact := _crossed_over(working)):
                 if not working.violated(exact):
                     return _as_result(Status.OPTIMAL, exact, n)
                 working.move(exact)
@@ -342,7 +344,7 @@ def solve_separable(
     return _as_result(Status.INACCURATE, best[1] if best[0] < np.inf else last, n)
 
 
-def _finished(working: MovingSet) -> Prices | None:
+def _crossed_over(working: MovingSet) -> Prices | None:
     try:
         point = crossover(working.system)
     except np.linalg.LinAlgError:
