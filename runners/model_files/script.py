@@ -16,6 +16,7 @@ from dantzig_lab.core.pyomo_types import Model
 
 from .slips import in_plain_words, line_of_component, refuse_lost_statements
 
+WATCHER = "_dantzig_lab_stop_if_model"
 SOLVING_CALLS = ("solve", "solve_model", "create_instance")
 
 
@@ -35,6 +36,30 @@ def _needs_arguments(function: ast.FunctionDef) -> bool:
     return len(function.args.args) > len(function.args.defaults) or None in function.args.kw_defaults
 
 
+class _Solving(BaseException):
+    """The script is about to solve this model, inside a function. No `except Exception` of its own will catch this."""
+
+    def __init__(self, model: Model, line: int) -> None:
+        self.model = model
+        self.line = line
+
+
+def _stop_if_model(argument: Any, line: int) -> Any:
+    if isinstance(argument, pyo.Model):
+        raise _Solving(argument, line)
+    return argument
+
+
+def _watch_for_solving(function: ast.FunctionDef) -> None:
+    """A function that returns nothing, such as `main`, can give up its model only where it would solve it."""
+    if any(isinstance(node, ast.Return) and node.value for node in ast.walk(function)):
+        return
+    for call in [node for node in ast.walk(function) if isinstance(node, ast.Call)]:
+        if call.args and ast.unparse(call.func).rpartition(".")[2] in ("solve", "solve_model"):
+            watched = ast.Call(ast.Name(WATCHER, ast.Load()), [call.args[0], ast.Constant(call.lineno)], [])
+            call.args[0] = ast.fix_missing_locations(ast.copy_location(watched, call))
+
+
 class Script:
     """It is run as far as the place where it would solve its model itself."""
 
@@ -43,6 +68,8 @@ class Script:
         self.data = data
         with self.file.blamed():
             self.tree = ast.parse(self.file.text, self.file.path)
+        for function in self._functions():
+            _watch_for_solving(function)
         self._names: dict[str, Any] = {}
 
     def _functions(self) -> list[ast.FunctionDef]:
@@ -69,14 +96,16 @@ class Script:
         found = {id(value): name for name, value in self._names.items() if isinstance(value, pyo.Model)}
         return {name: self._names[name] for name in found.values()}
 
+    def _say_where_it_stops(self, line: int, call: str | None) -> None:
+        print(f"note: {self.file.path}:{line} calls {call}, so the script is not run from there on", file=sys.stderr)
+
     def _run(self, statements: list[ast.stmt]) -> bool:
         """Returns whether it came to their end."""
         for statement in statements:
             call = _first_solving_call(statement)
             is_own_solve = call in ("solve", "solve_model") or (call == "create_instance" and self.data)
             if is_own_solve and self._models():
-                place = f"{self.file.path}:{statement.lineno}"
-                print(f"note: {place} calls {call}, so the script is not run from there on", file=sys.stderr)
+                self._say_where_it_stops(statement.lineno, call)
                 return False
             exec(compile(ast.Module([statement], []), self.file.path, "exec"), self._names)
         return True
@@ -104,6 +133,7 @@ class Script:
     def _find(self, name: str | None) -> Model:
         """What is under `if __name__ == "__main__"` is run unless a function was named or is all that there is."""
         self._names = vars(self.file.new_module())
+        self._names[WATCHER] = _stop_if_model
         is_whole = self._run([each for each in self.tree.body if not _is_main_guard(each)])
         if name and callable(self._names.get(name)) and name not in self._models():
             return self._from_function(name)
@@ -143,7 +173,11 @@ class Script:
         """What the script prints goes to standard error, so that it does not mix with the command's own output."""
         refuse_lost_statements(self.file.path, self.tree)
         with in_plain_words(self.file), redirect_stdout(sys.stderr):
-            return self._instance(self._find(name))
+            try:
+                return self._instance(self._find(name))
+            except _Solving as stop:
+                self._say_where_it_stops(stop.line, "solve")
+                return self._instance(stop.model)
 
     @contextmanager
     def located(self) -> Iterator[None]:

@@ -164,3 +164,22 @@ def test_a_large_model_is_shown_in_as_few_lines():
         "minimise Σ[i ∈ I, j ∈ I] c[i,j]*x[i,j] (cost)",
         "subject to Σ[j ∈ I] x[i,j] = 1 ∀ i ∈ I (once)",
     ]
+
+
+def test_fixed_variables_and_the_fields_of_records_keep_their_names():
+    hours = {t: {"price": price, "note": None} for t, price in enumerate([3, 1, 8])}
+    m = pyo.ConcreteModel()
+    m.T = pyo.RangeSet(0, 2)
+    m.level = pyo.Var(range(4))
+    m.sell = pyo.Var(m.T)
+    m.level[0].fix(2)
+    m.gain = pyo.Objective(rule=lambda m: sum(hours[t]["price"] * m.sell[t] for t in m.T))
+    m.flow = pyo.Constraint(m.T, rule=lambda m, t: m.level[t + 1] == m.level[t] - m.sell[t])
+    assert lines_of(dl.show(m))[:3] == [
+        "minimise Σ[t ∈ T] hours.price[t]*sell[t] (gain)",
+        "subject to level[t+1] = level[t] - sell[t] ∀ t ∈ T (flow)",
+        " level[0] = 2 (fixed)",
+    ]
+    m.product = pyo.Constraint(expr=m.level[0] * m.sell[1] == 3)
+    assert "2*sell[1] = 3" in str(dl.show(m))
+    assert m.level[0].fixed

@@ -36,11 +36,13 @@ MPS = (
     "RHS\n R oven 18\nBOUNDS\n UP B x 4\n UP B y 6\nENDATA\n"
 )
 INDENTED = "".join(f"    {line}\n" for line in (HEAD + OVEN).splitlines()[1:])
+SOLVE = "pyo.SolverFactory('absent').solve(m)"
 FILES = {
     "top level": {"m.py": HEAD + OVEN},
     "solves itself": {"m.py": HEAD + OVEN + "pyo.SolverFactory('absent').solve(m)\nprint(m.x())\n"},
     "function": {"m.py": f"import pyomo.environ as pyo\ndef make():\n{INDENTED}    return m\n"},
     "main guard": {"m.py": f"import pyomo.environ as pyo\nif __name__ == '__main__':\n{INDENTED}"},
+    "main solves": {"m.py": f"import pyomo.environ as pyo\ndef main():\n{INDENTED}    {SOLVE}\nmain()\n"},
     "abstract": {"m.py": ABSTRACT, "m.dat": DAT},
     "abstract with its own instance": {"m.py": ABSTRACT + "it = model.create_instance('other.dat')\n", "m.dat": DAT},
     "lp": {"m.lp": LP},

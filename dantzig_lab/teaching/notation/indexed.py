@@ -29,6 +29,7 @@ from .symbols import Math, joined, label, name, signs, subscripted, summed, word
 LETTERS = "ijklhgpqrstuv"
 TIME = re.compile(r"t|times?|periods?|months?|weeks?|years?|hours?", re.IGNORECASE)  # sets whose letter is t
 MOST_CASES = 4  # of one constraint, such as the first period and the others
+FEW_TERMS = 3  # are clearer written out than as a sum over a listed set
 MOST_SPELT_OUT = 8  # terms of a row, if its numbers have no name
 
 
@@ -89,14 +90,20 @@ class Indexed:
 
     # Sets and letters
 
+    def _rule_letters(self, component: Component) -> list[str]:
+        """The names of its rule's indices. One that could not serve as a letter is empty."""
+        rule = rule_of(component)
+        given = rule.__code__.co_varnames[1 : rule.__code__.co_argcount] if rule else ()
+        return [each if len(each) == 1 and each.isalpha() and each not in self._taken else "" for each in given]
+
     def _note_letters(self, component: Component) -> None:
         """A set keeps the letter that a rule's author gave it."""
-        rule = rule_of(component)
-        if rule and component.is_indexed() and len(component) and len({len(as_key(k)) for k in component}) == 1:
+        letters = self._rule_letters(component)
+        if any(letters) and component.is_indexed() and len({len(as_key(k)) for k in component}) == 1:
             sets = self.sets.factors(component, [*map(as_key, component)])
             places = [(each, k) for each in sets for k in range(each.width)]
-            for place, letter in zip(places, rule.__code__.co_varnames[1 : rule.__code__.co_argcount], strict=False):
-                if len(letter) == 1 and letter.isalpha() and letter not in self._taken:
+            for place, letter in zip(places, letters, strict=False):
+                if letter:
                     self._letters.setdefault(place, letter)
 
     def _new_letter(self, index_set: IndexSet, k: int, others: list[Math]) -> Math:
@@ -134,7 +141,11 @@ class Indexed:
             return self._families[id(component)], as_key(variable.index())
         return self._families.setdefault(id(variable), family_of(variable.name, [()], [])), ()
 
-    def _letters_of(self, sets: list[IndexSet]) -> list[Math]:
+    def _letters_of(self, sets: list[IndexSet], component: Component) -> list[Math]:
+        """Those of the component's own rule, if it has a single letter for each index."""
+        own = self._rule_letters(component)
+        if all(own) and len(own) == sum(each.width for each in sets):
+            return [name(letter) for letter in own]
         letters: list[Math] = []
         for each in sets:
             for k in range(each.width):
@@ -175,7 +186,7 @@ class Indexed:
         return terms
 
     def _case(self, rows: dict[Key, Row], sets: list[IndexSet]) -> Case | None:
-        letters = self._letters_of(sets)
+        letters = self._letters_of(sets, next(iter(rows.values())).member.parent_component())
         if (scope := self._scope(list(rows), sets, letters)) is None:
             return None
         by_family: dict[Family, Entries] = defaultdict(dict)
@@ -188,7 +199,8 @@ class Indexed:
             finder = Finder(family, context)
             found = finder.terms(entries)
             is_short = len(rows) == 1 and len(entries) <= MOST_SPELT_OUT
-            if is_short and (found is None or any(term.doubt for term in found)):
+            least_doubt = LISTED if len(entries) <= FEW_TERMS else UNNAMED
+            if is_short and (found is None or any(term.doubt >= least_doubt for term in found)):
                 found = self._spelt_out(finder, entries)
             if found is None:
                 return None

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
-from itertools import combinations, permutations
+from itertools import combinations, islice, permutations
 from numbers import Real
 from types import CodeType
 from typing import Any, NamedTuple
@@ -24,6 +24,7 @@ FEWEST_TO_FIT = 3  # distinct values; with two, a number that fits is easily fou
 MOST_FACTORS = 12  # that are tried in pairs
 MOST_ENTRIES = 1_000_000  # of a table
 MOST_INDICES = 4
+MOST_UNMENTIONED = 2_000  # rows of a table that no rule names
 
 Table = dict[Key, float]
 
@@ -88,13 +89,29 @@ def _table(pairs: Iterator[tuple[Key, Any]]) -> Table:
     return table if len(set(map(len, table))) == 1 else {}
 
 
+def _words_in(code: CodeType) -> set[str]:
+    inner = (_words_in(each) for each in code.co_consts if isinstance(each, CodeType))
+    return {each for each in code.co_consts if isinstance(each, str)}.union(*inner)
+
+
 def _seen_by(rule: Any) -> dict[str, Any]:
-    """What a rule takes from around it."""
-    found = {each: rule.__globals__[each] for each in _names_in(rule.__code__) if each in rule.__globals__}
+    """What a rule takes from around it, and the small tables beside those, which an objective with no rule may read."""
+    names = _names_in(rule.__code__)
+    found = {}
+    for title, data in list(rule.__globals__.items()):
+        is_table = isinstance(data, dict) or (hasattr(type(data), "iloc") and hasattr(data, "size"))
+        if title in names or (is_table and not title.startswith("_") and len(data) <= MOST_UNMENTIONED):
+            found[title] = data
     for title, cell in zip(rule.__code__.co_freevars, rule.__closure__ or (), strict=True):
         with suppress(ValueError):  # the variable has been deleted since
             found[title] = cell.cell_contents
     return found
+
+
+def _field(data: Any, word: str) -> Table:
+    """The numbers under one word, as in foods[f]["price"] or foods.loc[f, "price"]."""
+    entries = ((key, value) for key, value in islice(_entries(data), MOST_ENTRIES) if word in key and value is not None)
+    return _table((tuple(part for part in key if part != word), value) for key, value in entries)
 
 
 def _are_same(first: Array, second: Array | float) -> bool:
@@ -109,10 +126,13 @@ class NamedData:
         for param in model.component_objects(pyo.Param):
             items = param.items() if param.index_set().isfinite() else param.sparse_items()
             tables[param.name] = _table((as_key(k), pyo.value(v, exception=False)) for k, v in items if v is not None)
-        for rule in filter(None, map(rule_of, model.component_objects((pyo.Objective, pyo.Constraint, pyo.Var)))):
+        components = model.component_objects((pyo.Objective, pyo.Constraint, pyo.Var, pyo.Expression))
+        for rule in dict.fromkeys(filter(None, map(rule_of, components))):
             for title, data in _seen_by(rule).items():
                 if title not in tables and model.component(title) is None:
                     tables[title] = _table(_entries(data))
+                if title in _names_in(rule.__code__) and (isinstance(data, Mapping) or hasattr(type(data), "iloc")):
+                    tables |= {f"{title}.{word}": _field(data, word) for word in _words_in(rule.__code__)}
         self.tables = {title: table for title, table in tables.items() if table}
 
     def _factors(self, indices: list[Index], count: int, mentioned: Collection[str] | None) -> list[Factor]:
@@ -123,12 +143,19 @@ class NamedData:
                 with suppress(KeyError):
                     values = np.array([table[key] for key in keys])
                     math = subscripted(name(title), [index.math for index in chosen])
-                    found.append(Factor(math, values, mentioned is None or title in mentioned))
+                    found.append(
+                        Factor(
+                            math,
+                            values,
+                            mentioned is None or not {title, title.partition(".")[0]}.isdisjoint(mentioned),
+                        )
+                    )
         for index in indices:  # an index may be a coefficient itself
             if all(isinstance(value, int) for value in index.values) and len(set(index.values)) > 2:
                 found.append(Factor(index.math, np.array(index.values, float), False))
         return sorted(found, key=lambda factor: (not factor.is_mentioned, "[" in factor.math.text))
 
+    @np.errstate(all="ignore")  # a Param may be infinite
     def explain(self, values: Array, indices: list[Index], mentioned: Collection[str] | None) -> list[Signed] | None:
         """Terms that add up to the values, or None. Values that are all alike need no name, and may do without."""
         is_constant = _are_same(values, values[0])
@@ -137,9 +164,9 @@ class NamedData:
             return []
         factors = self._factors(indices, len(values), mentioned)
         if not is_constant:
-            guesses = [*_alone(factors), *_in_pairs(factors)]
-            if len(np.unique(values)) >= FEWEST_TO_FIT:
-                guesses += _with_number(values, factors)
+            has_enough = len(np.unique(values)) >= FEWEST_TO_FIT
+            to_fit = [factor for factor in factors if has_enough or (factor.is_mentioned and mentioned is not None)]
+            guesses = [*_alone(factors), *_in_pairs(factors), *_reciprocals(factors), *_with_number(values, to_fit)]
             return _first_that_fits(values, guesses)
         factors = [factor for factor in factors if factor.is_mentioned]
         if abs(values[0]) == 1:  # too common to be put down to a name, unless a rule says so
@@ -179,7 +206,7 @@ def _in_pairs(factors: list[Factor]) -> Iterator[Guess]:
 
 
 def _with_number(values: Array, factors: list[Factor]) -> Iterator[Guess]:
-    """A multiple of a factor, a factor plus a number, or its reciprocal."""
+    """A multiple of a factor, or a factor plus a number."""
     for factor in factors:
         largest = np.abs(factor.values).argmax()
         if factor.values[largest] and values[largest]:
@@ -188,5 +215,7 @@ def _with_number(values: Array, factors: list[Factor]) -> Iterator[Guess]:
         for sign in (1, -1):
             shift = float(f"{sign * values[0] - factor.values[0]:.12g}")
             yield factor.values + shift, [*_as_number(shift), Signed(1, factor.math)]
-        if factor.values.all():
-            yield 1 / factor.values, [Signed(1, "1/" + factor.math)]
+
+
+def _reciprocals(factors: list[Factor]) -> Iterator[Guess]:
+    return ((1 / factor.values, [Signed(1, "(1/" + factor.math + ")")]) for factor in factors if factor.values.all())

@@ -4,12 +4,15 @@ That is matrix algebra where it is linear in X, Σ and ∀ where it is indexed, 
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from dantzig_lab.algebra.compiler import Compiled
+from dantzig_lab.algebra.compiler import Compiled, compile_model
+from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.data.generators import generate
 
@@ -19,7 +22,7 @@ from .indexed import Indexed
 from .matrices import LATEX, PLAIN, Algebra
 from .numbers import Numbers, bounds_of, member_name
 from .page import Entry, Statement
-from .symbols import Math, joined, name, signs
+from .symbols import Math, joined, name, number, signs
 from .typeset import in_pieces
 
 MOST_ENTRIES = 2_000_000  # of a matrix that is written out to be recognised
@@ -136,6 +139,10 @@ class _Writer:
             )
         return [*(Entry(formula, "bounds") for formula in formulas), *rest]
 
+    def fixings(self, variables: list[Any]) -> list[Entry]:
+        shown, rest = self._first(variables, MOST_MEMBERS)
+        return [*(Entry(Formula([member_name(each) + " = " + number(each.value)]), "fixed") for each in shown), *rest]
+
     def conditions(self) -> list[Entry]:
         constraints, more_constraints = self._first(_by_component(self.compiled.constraints), MOST_COMPONENTS)
         variables, more_variables = self._first(_by_component(self.compiled.variables), MOST_COMPONENTS)
@@ -145,12 +152,38 @@ class _Writer:
         return entries + more_variables
 
 
+def _fixed_variables(compiled: Compiled) -> list[Any]:
+    if compiled.structured.shape[1] > MOST_INDEXED:
+        return []
+    return [each for each in compiled.model.component_data_objects(pyo.Var) if each.fixed and each.value is not None]
+
+
+@contextmanager
+def _freed(variables: list[Any]) -> Iterator[None]:
+    """A fixed variable is compiled as a number, which would hide the pattern of the rows that it is in."""
+    for each in variables:
+        each.unfix()
+    try:
+        yield
+    finally:
+        for each in variables:
+            each.fix()
+
+
 def stated(
     compiled: Compiled, problem: Problem | None, parameter: str | None = None, in_numbers: bool = False
 ) -> Statement:
-    writer = _Writer(compiled, problem, parameter, in_numbers)
-    objective = writer.objective()
-    conditions = writer.conditions()
+    fixed = [] if problem or in_numbers else _fixed_variables(compiled)
+    if fixed:
+        try:
+            with _freed(fixed):
+                compiled = compile_model(compiled.model)
+        except InputError:  # one of them multiplies another variable, so they are shown as the numbers that they are
+            fixed = []
+    with _freed(fixed):
+        writer = _Writer(compiled, problem, parameter, in_numbers)
+        objective = writer.objective()
+        conditions = writer.conditions() + writer.fixings(fixed)
     indexed = writer.indexed
     remarks = list(indexed.remarks) if indexed else []
     if indexed and indexed.unnamed:
