@@ -11,13 +11,15 @@ from typing import Any
 import psutil
 from threadpoolctl import threadpool_info
 
+from dantzig_lab.version import __version__
+
 PACKAGES = (
-    "dantzig-lab",
     "numpy",
     "scipy",
     "pyomo",
     "highspy",
     "clarabel",
+    "numba",
     "cyipopt",
     "cyipopt-wheels",
     "scikit-learn",
@@ -37,7 +39,7 @@ def _cpu() -> str:
 
 
 def environment() -> dict[str, Any]:
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "dantzig-lab": __version__}
     for package in PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)

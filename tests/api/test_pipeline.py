@@ -108,7 +108,8 @@ def test_names_and_guarded_components(small):
     m = dl.build("ds2", pd.DataFrame(X).add_prefix("f"), y, lam)
     m.known = pyo.Constraint(expr=m.beta["f1"] == -2.5)
     assert dl.solve_model(m).coefficients["f1"] == pytest.approx(-2.5)
-    assert "f1 = -2.5" in str(dl.solve_model(pickle.loads(pickle.dumps(m))))
+    printed = str(dl.solve_model(pickle.loads(pickle.dumps(m))))
+    assert ["f1", "-2.5"] in [line.split() for line in printed.splitlines()]
     with pytest.raises(ValueError, match=r"m\.w is this model's own Var"):
         m.w = pyo.Param(initialize=1)
 

@@ -162,7 +162,8 @@ def test_basis_pursuit_without_an_exact_fit_is_infeasible(solver):
 
 def test_a_solution_prints_as_a_short_summary(small):
     solution = dl.solve(*small)
-    assert len(str(solution).splitlines()) == 6
+    summary, table = str(solution).split("\n\n")
+    assert (len(summary.splitlines()), len(table.splitlines())) == (6, 2 + solution.nonzeros)
     assert f"{solution.nonzeros} of 30" in str(solution)
     solution.model = "<b>x"
     assert "&lt;b&gt;x" in solution._repr_html_()

@@ -54,3 +54,14 @@ def test_a_solver_prints_only_when_it_is_verbose(solver, capfd):
     assert capfd.readouterr() == ("", "")
     dl.solve_model(m, solver, {"verbose": True})
     assert solver.removeprefix("pyomo:") in capfd.readouterr().out.lower().replace("cpxparam", "cplex")
+
+
+@pytest.mark.parametrize(
+    "solver", [solver_or_skip(f"pyomo:{name}") for name in ("appsi_cplex", "scip_direct", "highs")]
+)
+def test_another_interface_solves_and_takes_the_shared_options(solver):
+    m = bakery()
+    assert dl.solve_model(m, solver, {"time_limit": 30, "tol": 1e-8}).status == "optimal"
+    assert m.dual[m.sugar] == pytest.approx(1.5)
+    m.bread.domain = pyo.NonNegativeIntegers
+    assert dl.solve_model(m, solver).status == "optimal"

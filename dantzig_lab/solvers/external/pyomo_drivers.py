@@ -97,8 +97,9 @@ def mute_errors(driver: Any) -> None:
 
         def quietly(*arguments: Any) -> Any:
             model = getattr(driver, "_solver_model", None) or driver._cplex_model  # which depends on the interface
-            model.set_error_stream(None)
-            model.set_warning_stream(None)
+            if model is not None:  # APPSI makes its own later, and mutes it
+                model.set_error_stream(None)
+                model.set_warning_stream(None)
             return apply_solver(*arguments)
 
         driver._apply_solver = quietly
