@@ -72,5 +72,6 @@ def compact_form(form: Formulation, problem: Problem) -> Compact | None:
             return None
     for name, function, duals in (("ds2", _dantzig, _dantzig_duals), ("ds3", _bpdn, _bpdn_duals)):
         if form.function is find_formulation(name).function:
-            return Compact(replace(form, function=function, solves=None, dual=None), duals)
+            dual = form.dual if function is _dantzig else None  # with the kind, it gives the solver its start
+            return Compact(replace(form, function=function, dual=dual), duals)
     return None

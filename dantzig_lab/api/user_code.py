@@ -34,6 +34,8 @@ class UserFile:
             return cls(str(path), decode(path.read_bytes())[0])
         except OSError as error:
             raise InputError(f"{path}: it cannot be read: {error.strerror}") from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -15,7 +15,7 @@ from ..model_files.script import Script
 from .flags import refuse_flags
 
 PROGRAM_FILE = re.compile(r".*\.(lp|mps)(\.gz)?", re.IGNORECASE)
-SCRIPT = re.compile(r"(.*\.py)(?::(\w+))?")
+SCRIPT = re.compile(r"(.*\.py)(?::(\w+))?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

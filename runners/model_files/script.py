@@ -3,6 +3,7 @@
 import ast
 import re
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -34,6 +35,22 @@ def _first_solving_call(statement: ast.stmt) -> str | None:
 
 def _needs_arguments(function: ast.FunctionDef) -> bool:
     return len(function.args.args) > len(function.args.defaults) or None in function.args.kw_defaults
+
+
+def _read_data(model: Model, path: Path, names: list[str]) -> Any:
+    """Pyomo's parser wants plain spaces, the locale's encoding and the suffix .dat, so it gets a copy."""
+    text = UserFile.read(path).text.replace("\N{NO-BREAK SPACE}", " ")
+    if not text.strip():
+        raise InputError(f"{path}: it is empty")
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / f"data{path.suffix.lower() if path.suffix.lower() in ('.json', '.yaml') else '.dat'}"
+        try:
+            copy.write_text(text)
+            return pyo.DataPortal(model=model, filename=str(copy))
+        except Exception as error:  # the parser raises errors of many kinds
+            missing = re.search(r"has no attribute '(\w+)'", str(error))
+            words = unknown("set or param", missing[1], names) if missing else " ".join(str(error).split())
+            raise InputError(f"{path}: {words}") from None
 
 
 class _Solving(BaseException):
@@ -156,15 +173,8 @@ class Script:
             if any(each._init_values is None for each in model.component_objects(pyo.Set)):
                 raise InputError(f"{self.file.path} has an AbstractModel; give its data too: {self.file.path} DATA.dat")
             return model.create_instance()
-        if not self.data.is_file():
-            raise InputError(f"{self.data}: there is no such file")
         names = [each.name for each in model.component_objects((pyo.Set, pyo.Param))]
-        try:
-            portal = pyo.DataPortal(model=model, filename=str(self.data))
-        except Exception as error:  # Pyomo's parser raises errors of many kinds
-            missing = re.search(r"has no attribute '(\w+)'", str(error))
-            words = unknown("set or param", missing[1], names) if missing else " ".join(str(error).split())
-            raise InputError(f"{self.data}: {words}") from None
+        portal = _read_data(model, self.data, names)
         if unused := [name for name in portal.data() if model.component(name) is None]:
             raise InputError(f"{self.data}: " + unknown("set or param", unused[0], names))
         return model.create_instance(portal)

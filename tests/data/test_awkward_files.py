@@ -242,3 +242,9 @@ def test_a_parameters_names_may_stand_in_any_column_and_nothing_is_left_out_in_s
         read_text("name,weight\nage,about 1\nbmi,2\nbp,3\n")
     with pytest.raises(ValueError, match="line 3, column 'weight' is missing"):
         read_text("name,weight\nage,1\nbmi,\nbp,3\n")
+
+
+def test_a_level_typed_in_full_width_letters_is_the_same_level(tmp_path):
+    path = tmp_path / "d.csv"
+    path.write_text("town,y\nYork,1\nHull,2\nＹｏｒｋ,4\nYork,3\nHull,9\n", encoding="utf-8")
+    assert read_data(path, ReadOptions("y")).X.T.tolist() == [[1, 0, 1, 1, 0]]

@@ -45,6 +45,10 @@ FILES = {
     "main solves": {"m.py": f"import pyomo.environ as pyo\ndef main():\n{INDENTED}    {SOLVE}\nmain()\n"},
     "abstract": {"m.py": ABSTRACT, "m.dat": DAT},
     "abstract with its own instance": {"m.py": ABSTRACT + "it = model.create_instance('other.dat')\n", "m.dat": DAT},
+    "abstract, from Windows": {
+        "m.PY": ABSTRACT,
+        "m.DAT": "\ufeff" + DAT.replace(" :=", "\xa0:=").replace("\n", "\r\n"),
+    },
     "lp": {"m.lp": LP},
     "mps": {"m.mps": MPS},
 }

@@ -1,5 +1,6 @@
 """The barrier method's two Newton systems, the greedy method with other penalties, and the choice among them."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 from literature import MODELS, by_cvxpy, in_pyomo
 from scipy import sparse
+from variants import LINEAR_AND_QUADRATIC
 
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
@@ -15,6 +17,7 @@ from dantzig_lab.core.kinds import PENALISED
 from dantzig_lab.core.linalg.matrix import Matrix
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.separable import PiecewiseQuadratic
+from dantzig_lab.data.generators import generate
 from dantzig_lab.presolve.reductions import presolved
 from dantzig_lab.solvers.base import Settings
 from dantzig_lab.solvers.native.active_set.penalised import solve_penalised
@@ -139,3 +142,11 @@ def test_a_wide_group_selector_needs_no_dense_newton_matrix(monkeypatch):
     rows = [r == y - X @ beta.flatten("C"), cp.norm(correlations, axis=1) <= 2 * lam]
     expected = cp.Problem(cp.Minimize(2 * cp.sum(cp.norm(beta, axis=1))), rows).solve("CLARABEL")
     assert (found.status, found.objective) == ("optimal", pytest.approx(expected, rel=1e-6))
+
+
+@pytest.mark.parametrize("name", ["budget", "unpenalised"])
+def test_a_changed_selector_starts_from_a_lasso_on_a_working_set(name, capsys):
+    data = generate(240, 1024, 40)
+    solution = dl.solve(**LINEAR_AND_QUADRATIC[name].ours(data.X, data.y, 3e-3), options={"verbose": True})
+    columns = int(re.search(r"dense-barrier: \d+ rows, (\d+) columns", capsys.readouterr().out)[1])
+    assert (solution.status, 100 < columns < 700, solution.iterations < 70) == ("optimal", True, True)

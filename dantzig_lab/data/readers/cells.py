@@ -49,9 +49,16 @@ def parse_number(text: str, decimal: str) -> float | None:
     return factor * float(digits.lower().replace("d", "e")) / divisor
 
 
+FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # the Latin letters and digits of East Asian keyboards
+
+
+def _as_narrow(found: re.Match[str]) -> str:
+    return unicodedata.normalize("NFKC", found[0])
+
+
 def level_key(text: str) -> str:
     """What north, North. and NORTH share. Case counts in codes, such as the genotypes AA, AaBb and AABBCC."""
-    text = " ".join(unicodedata.normalize("NFC", text).split())
+    text = " ".join(unicodedata.normalize("NFC", FULL_WIDTH.sub(_as_narrow, text)).split())
     folded = text.casefold()
     is_word = text in (text.lower(), text.upper(), text.title(), text.capitalize()) and not re.search(r"\d", text)
     is_code = len({*filter(str.isalpha, folded)}) < 3 or re.fullmatch(r"((\w)\2\W?)+", folded)

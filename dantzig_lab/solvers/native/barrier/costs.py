@@ -35,9 +35,9 @@ def with_thin_blocks_written_out(program: Separable) -> Separable:
     return replace(program, A=Matrix(Matrix(program.A.plain, thin).tocsr(), others))
 
 
-def _dense_cost(pricing: Pricing, width: float) -> float:
+def _dense_cost(pricing: Pricing, width: float, rows_left_out: float = 0) -> float:
     program = pricing.program
-    weighted_rows = np.count_nonzero(pricing.is_dense & ~program.rows.is_free)
+    weighted_rows = np.count_nonzero(pricing.is_dense & ~program.rows.is_free) - rows_left_out
     equalities = np.count_nonzero(program.rows.lower == program.rows.upper)
     return ((weighted_rows + equalities) * width**2 + width**3 / 3) / BLAS_SPEED
 
@@ -46,6 +46,12 @@ def whole_cost(pricing: Pricing) -> float:
     """Of one iteration with a dense Newton matrix, on every row and column."""
     n_rows, n_columns = pricing.program.shape
     return _dense_cost(pricing, n_columns) + PER_TERM * n_rows + PER_DENSE_ENTRY * pricing.is_dense.sum() * n_columns
+
+
+def _dependent_rows(program: Separable) -> int:
+    """How many of the blocks' rows are beyond their rank, such as all but n of the rows of Xᵀ."""
+    in_blocks = np.count_nonzero(program.in_blocks[0])
+    return max(int(in_blocks) - sum(min(block.design.shape) for block in program.A.blocks), 0)
 
 
 def working_set_cost(pricing: Pricing) -> float:
@@ -57,11 +63,13 @@ def working_set_cost(pricing: Pricing) -> float:
     is_pinned = pricing.is_pinned[:n]
     is_curved = ~is_pinned & (program.columns.curvature > 0)
     rows_at_work = np.count_nonzero(pricing.is_dense | (~program.rows.has_kink & (program.cone_of < 0)))
+    rows_at_work = max(rows_at_work - _dependent_rows(program), 0)
     width = float(min(n / 2, is_curved.sum() / 2 + (rows_at_work or n)) + is_pinned.sum() / 2)
     pinned_rows = np.count_nonzero(pricing.is_pinned[n:])
     squares = np.count_nonzero(pricing.is_dense & program.rows.is_free)  # their Gram matrix is made anew at each move
     moving = PER_MOVE + squares * width * (PER_DENSE_ENTRY + width / BLAS_SPEED)
-    return MORE_ITERATIONS * (_dense_cost(pricing, width) + moving + PER_TERM * pinned_rows)
+    slack_rows = max(np.count_nonzero(pricing.is_priced[n:]) - width, 0)  # a vertex has one tight row for each column
+    return MORE_ITERATIONS * (_dense_cost(pricing, width, slack_rows) + moving + PER_TERM * pinned_rows)
 
 
 def _block_cost(block: Block) -> float:

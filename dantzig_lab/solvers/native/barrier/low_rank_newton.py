@@ -21,7 +21,7 @@ from .newton import DenseFactor, Factor, Held, Newton, NewtonMatrix, Weights, ro
 from .restricted import Restricted
 
 FEWEST_COLUMNS = 800  # a smaller dense matrix is factorised in a few milliseconds
-LARGEST_RANK = 0.25  # as a share of the columns
+LARGEST_RANK = 0.08  # as a share of the columns, so that most of them can be in the identity
 LARGEST_BLOCK = 64
 SOFT_PER_ROW = 6  # columns that stay out of the identity, for each row of R
 BOOST = 1e-15  # of B's diagonal, so that rounding error leaves no pivot at zero
