@@ -63,8 +63,8 @@ def working_set_cost(pricing: Pricing) -> float:
     is_pinned = pricing.is_pinned[:n]
     is_curved = ~is_pinned & (program.columns.curvature > 0)
     rows_at_work = np.count_nonzero(pricing.is_dense | (~program.rows.has_kink & (program.cone_of < 0)))
-    rows_at_work = max(rows_at_work - _dependent_rows(program), 0)
-    width = float(min(n / 2, is_curved.sum() / 2 + (rows_at_work or n)) + is_pinned.sum() / 2)
+    n_independent = max(int(rows_at_work) - _dependent_rows(program), 0)
+    width = float(min(n / 2, is_curved.sum() / 2 + (n_independent or n)) + is_pinned.sum() / 2)
     pinned_rows = np.count_nonzero(pricing.is_pinned[n:])
     squares = np.count_nonzero(pricing.is_dense & program.rows.is_free)  # their Gram matrix is made anew at each move
     moving = PER_MOVE + squares * width * (PER_DENSE_ENTRY + width / BLAS_SPEED)
