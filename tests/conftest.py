@@ -5,12 +5,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process that a test starts would compile the package again
-
+if "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "sched_setaffinity"):  # a run's cells use every core they see
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, {cores[int(os.environ["PYTEST_XDIST_WORKER"].removeprefix("gw")) % len(cores)]})
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from dantzig_lab.runners.cli import main
+from dantzig_lab.runners.execution import executors
 from dantzig_lab.solvers import find_solver
 from support import ROOT, install_plugin, regression
 
@@ -39,6 +42,30 @@ def unruly(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("plugin")
     install_plugin(folder, ROOT / "tests/runners/unruly_solvers.py", ["HANG", "CRASH", "HOG", "LIAR", "GATED"])
     monkeypatch.setenv("PYTHONPATH", str(folder))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_supervisor():
+    """A supervisor takes seconds to start. Runs in this process share one, if their environment is the same."""
+    kept = {}
+
+    class SharedWorker(executors.Worker):
+        def run(self, cell, start):
+            environment = {name: value for name, value in os.environ.items() if name != "PYTEST_CURRENT_TEST"}
+            key = cell.threads, *sorted(environment.items())
+            return kept.setdefault(key, own_worker()).run(cell, start)
+
+    own_worker = executors.Worker
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(executors, "Worker", SharedWorker)
+        yield
+    for worker in kept.values():
+        worker.close()
+
+
+def pytest_collection_modifyitems(items):
+    """The pivot loop is compiled first, so that every later test, in either process, finds it on disk."""
+    items.sort(key=lambda item: item.name != "test_random_problems_agree_with_linprog[compiled]")
 
 
 def pytest_runtest_setup(item):

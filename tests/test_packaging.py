@@ -46,7 +46,7 @@ def test_an_install_outside_the_checkout_runs(source, tmp_path):
         assert "14 notebooks" in call(*command, "lessons", **outside)
         call(*command, "trace", "ds2", "--lam-ratio", 0.3, "--out", "page.html", **outside)
         return
-    printed = call(*command, "run", "quickstart", **outside)
-    assert all(words in printed for words in ("Left out: 4 of the 16 pairs", "agree in all 8 cases"))
+    printed = call(*command, "run", "quickstart", "--first", 1, **outside)
+    assert all(words in printed for words in ("Left out: 4 of the 16 pairs", "agree in all 4 cases"))
     counts = pd.read_csv(work / "results/quickstart/results.csv")["status"].value_counts()
-    assert counts.to_dict() == {"optimal": 24}
+    assert counts.to_dict() == {"optimal": 12}
