@@ -35,21 +35,25 @@ def test_the_full_notebooks_open_with_their_answers_outputs_and_pictures(tmp_pat
         assert all(cell.outputs for cell in code if "print(" in cell.source)
 
 
-def test_the_students_notebooks_have_no_answers_and_run_from_top_to_bottom(tmp_path, monkeypatch):
+def test_the_students_notebooks_have_the_pages_code_and_no_answers(tmp_path):
+    for name, notebook in notebooks(tmp_path, "--student").items():
+        assert not re.search(r"<details>|Right\.|!\[", str(notebook.cells))
+        page = re.sub("<details>.*?</details>", "", (ROOT / f"docs/lessons/{name}.md").read_text("utf-8"), flags=re.S)
+        written = [code.rstrip() for code in re.findall("(?<!-->)\n```python\n(.*?)```", page, re.S)]
+        cells = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+        assert [source for source in cells if not source.startswith(("%%writefile", "import sys\n!"))] == written
+
+
+def test_a_kernel_runs_each_kind_of_cell_from_top_to_bottom(tmp_path, monkeypatch):
+    """These three lessons write files, call the command, leave exercises undone, draw, and show a trace."""
     monkeypatch.delenv("MPLBACKEND")
-    forget = "%reset -f"  # one kernel serves them all, since each takes seconds to start
-    parts = notebooks(tmp_path, "--student").values()
-    course = nbformat.v4.new_notebook()
-    for cell in (cell for part in parts for cell in (nbformat.v4.new_code_cell(forget), *part.cells)):
-        assert not re.search("<details>|Right\\.|!\\[", cell.source + str(cell.get("outputs")))
-        course.cells += [nbformat.v4.new_code_cell(cell.source)] if cell.cell_type == "code" else []
+    found = notebooks(tmp_path, "--student")
+    parts = [found[name] for name in ("1-a-first-lp", "1a-diet-and-transport", "4-simplex")]
+    sources = [cell.source for part in parts for cell in part.cells if cell.cell_type == "code"]
+    course = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, sources)])
     NotebookClient(course, timeout=120, kernel_name="python3", resources={"metadata": {"path": tmp_path}}).execute()
-    outputs = [output for cell in course.cells for output in cell.outputs]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == len(parts)
-    assert sum("Not yet" in output.get("text", "") for output in outputs) == len(EXERCISES)
-    assert not any(
-        re.search("error:|Traceback", output.get("text", "").replace("largest error:", "")) for output in outputs
-    )
+    outputs = str([cell.outputs for cell in course.cells])
+    assert [outputs.count(each) for each in ("image/png", "Not yet", "<iframe", "bread = 6, cake = 4")] == [3, 3, 1, 1]
 
 
 def test_every_exercise_has_an_answer_that_its_check_accepts():

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,17 @@ from dantzig_lab.models import find_formulation, formulations
 __all__ = ["ModelSpec", "UserCodeError"]
 
 TRIAL = "import sys; from dantzig_lab.api.user_code import UserFile; UserFile(sys.argv[1], sys.stdin.read()).run()"
+
+
+@lru_cache(maxsize=16)  # several models often come from one file
+def _ends_within(path: str, text: str, seconds: float) -> bool:
+    command = [sys.executable, "-P", "-X", "utf8", "-c", TRIAL, path]
+    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    try:
+        subprocess.run(command, input=text.encode(errors="replace"), timeout=seconds, **quiet)
+    except subprocess.TimeoutExpired:
+        return False
+    return True
 
 
 @dataclass(frozen=True)
@@ -58,13 +69,7 @@ class ModelSpec:
 
     def imports_within(self, seconds: float) -> bool:
         """Whether the file comes to an end, in a process that can be stopped."""
-        command = [sys.executable, "-P", "-X", "utf8", "-c", TRIAL, self.path or ""]
-        quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        try:
-            subprocess.run(command, input=self.text.encode(errors="replace"), timeout=seconds, **quiet)
-        except subprocess.TimeoutExpired:
-            return False
-        return True
+        return _ends_within(self.path or "", self.text, seconds)
 
     def load(self) -> Callable[..., Any]:
         return UserFile(self.path or "", self.text).function(self.function)

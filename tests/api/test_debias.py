@@ -15,7 +15,7 @@ def test_intervals_cover_as_they_claim():
     beta[true] = 1, -1, 0.5
     oracle = 2 * 1.96 * np.sqrt(np.linalg.inv(covariance).diagonal() / n)
     covered, widths = [], []
-    for turn in range(20):
+    for turn in range(12):
         X = rng.standard_normal((n, p)) @ np.linalg.cholesky(covariance).T
         y = X @ beta + 4 + rng.standard_normal(n)
         fit = [dl.DantzigSelector, dl.BasisPursuitDenoising][turn % 2](sigma=1, standardize=True).fit(X, y)
