@@ -181,8 +181,9 @@ class Script:
 
     def model(self, name: str | None = None) -> Model:
         """What the script prints goes to standard error, so that it does not mix with the command's own output."""
-        refuse_lost_statements(self.file.path, self.tree)
-        with in_plain_words(self.file), redirect_stdout(sys.stderr):
+        function = next((each for each in self._functions() if each.name == name), None)
+        refuse_lost_statements(self.file.path, function or self.tree)
+        with in_plain_words(self.file, is_strict=function is None), redirect_stdout(sys.stderr):
             try:
                 return self._instance(self._find(name))
             except _Solving as stop:

@@ -5,9 +5,10 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from dantzig_lab.api.user_code import UserCodeError, UserFile
-from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.errors import InputError, warn
 
 COMPONENTS = ("Constraint", "Objective")
 HOW_TO_ADD = "write m.name = pyo.Constraint(expr=...)"
@@ -50,7 +51,7 @@ def _is_about_a_model(comparison: ast.Compare, holders: set[str]) -> bool:
     return isinstance(comparison.ops[0], ast.LtE | ast.GtE | ast.Eq) and bool(owners & holders) and not is_evaluated
 
 
-def refuse_lost_statements(path: str, tree: ast.Module) -> None:
+def refuse_lost_statements(path: str, tree: ast.AST) -> None:
     """Python runs these without complaint, and they add nothing to the model."""
     nodes = list(ast.walk(tree))
     read_names = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)}
@@ -65,22 +66,23 @@ def refuse_lost_statements(path: str, tree: ast.Module) -> None:
             raise UserCodeError(f"{path}:{value.lineno}: this {kind} is never put into the model; {advice}")
 
 
-def _refuse_replacement(record: logging.LogRecord) -> bool:
+def _on_replacement(is_strict: bool, record: logging.LogRecord) -> bool:
     if found := re.match(r"Implicitly replacing the Component attribute (\S+)", record.getMessage()):
-        raise InputError(
-            f"{found[1]} is defined a second time, which throws the first away; "
-            "give each its own name, or index it by a set"
-        )
+        words = f"{found[1]} is defined a second time, which throws the first away"
+        if is_strict:
+            raise InputError(f"{words}; give each its own name, or index it by a set")
+        warn(words)
     return False  # Pyomo logs each error that it also raises
 
 
 @contextmanager
-def in_plain_words(file: UserFile) -> Iterator[None]:
-    """Within this, an error has the file's line, and defining a component twice is one."""
+def in_plain_words(file: UserFile, is_strict: bool) -> Iterator[None]:
+    """Within this, an error has the file's line. Defining a component twice is one, or else gets a warning."""
+    on_replacement = partial(_on_replacement, is_strict)
     logger = logging.getLogger("pyomo.core")
     level = logger.level
     logger.setLevel(logging.WARNING)
-    logger.addFilter(_refuse_replacement)
+    logger.addFilter(on_replacement)
     try:
         with file.blamed():
             yield
@@ -89,7 +91,7 @@ def in_plain_words(file: UserFile) -> Iterator[None]:
         plainer = (ours for theirs, ours in PLAINER.items() if re.search(theirs, words))
         raise UserCodeError(f"{place}: {next(plainer, words)}") from None
     finally:
-        logger.removeFilter(_refuse_replacement)
+        logger.removeFilter(on_replacement)
         logger.setLevel(level)
 
 

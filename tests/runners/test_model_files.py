@@ -7,6 +7,7 @@ import pytest
 import textbook_models as textbook
 
 import dantzig_lab as dl
+from dantzig_lab.runners.cli import main
 from dantzig_lab.runners.commands.export import write_model
 
 HEAD = """\
@@ -136,3 +137,12 @@ def test_sensitivity_describes_the_optimum_that_was_printed(solver, run):
     ]
     _, _, _, x, _, _, y = next(line for line in lines if line[:1] == ["variables"])
     assert [line[:2] for line in lines if line[:1] in (["x"], ["y"])] == [["x", x], ["y", y]]
+
+
+def test_a_function_that_is_named_may_replace_a_component_and_have_careless_neighbours(here, capsys):
+    again = "    m.gain = pyo.Objective(expr=m.x, sense=pyo.maximize)\n"
+    careless = "def other(m):\n    pyo.Constraint(expr=m.x <= 1)\n"
+    Path("m.py").write_text(f"import pyomo.environ as pyo\ndef make():\n{INDENTED}{again}    return m\n{careless}")
+    assert main(["solve", "m.py:make"]) == 0
+    printed = capsys.readouterr()
+    assert ("objective   4" in printed.out, "gain is defined a second time" in printed.err) == (True, True)
