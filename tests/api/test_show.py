@@ -145,6 +145,8 @@ def test_every_line_fits_and_the_latex_is_mathematics_that_compiles(tmp_path):
     ("written", "expected"),
     [
         ("norm_inf(X.T @ r) <= lam", r"\|{X}^\top\,r\|_\infty\le\lambda"),
+        ("beta[0:4].sum() <= 1", r"\sum({\beta}_{0{:}4})\le1"),
+        ("norm2(x, <5 groups>)", r"\operatorname{norm2}(x,\,\langle5\text{groups}\rangle)"),
         ("abs(beta[0])**2", r"{|{\beta}_{0}|}^{2}"),
         ("x[1]**2 + 1e-07*y", r"{{x}_{1}}^{2}+1\cdot10^{-7}\cdoty"),
     ],

@@ -11,7 +11,7 @@ from dantzig_lab.core.text import LATEX, latex, one_line
 
 SIGNS = {
     "<=": r"\le ", ">=": r"\ge ", "==": "=", "∈": r"\in ", "∀": r"\forall ", "≠": r"\ne ", "…": r"\dots ",
-    "{": r"\{", "}": r"\}", "*": r"\,", "^2": "^2",
+    "{": r"\{", "}": r"\}", "*": r"\cdot ", "^2": "^2",
 }  # fmt: skip
 SIGN = re.compile("|".join(map(re.escape, SIGNS)))
 # How a character of a user's name is written in LaTeX's mathematics, so that it stays a character.

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from .symbols import Math, escaped, name, number
 
 TOKEN = re.compile(
-    r"""(?x) <\d+\ x\ \d+> | <(?:\d+\ )?numbers> | "[^"]*" | '[^']*' | \d+\.?\d*(?:e[-+]?\d+)? | [^\W\d]\w*
-    | \*\* | [<>=]= | \.T\b | \s+ | ."""
+    r"""(?x) <\d+\ x\ \d+> | <(?:\d+\ )?[a-z]+> | "[^"]*" | '[^']*' | \d+\.?\d*(?:e[-+]?\d+)? | [^\W\d]\w*
+    | \*\* | [<>=]= | \.T\b | \.[a-z]+(?=\() | \s+ | ."""
 )
 OPERATORS = {
     "<=": r"\le ", ">=": r"\ge ", "==": "=", "*": r"\cdot ", "@": r"\,", ".T": r"^\top ", "…": r"\dots ",
-    ",": r",\,", "+": "+", "-": "-", "/": "/", ":": "{:}",
+    ",": r",\,", "+": "+", "=": "{=}", "-": "-", "/": "/", ":": "{:}",
 }  # fmt: skip
 # Each function's brackets.
 AROUND = {
@@ -20,65 +20,73 @@ AROUND = {
     "sum": (r"\sum (", ")"),
 }  # fmt: skip
 CLOSING = {"(": ")", "[": "]"}
+METHOD = re.compile(r"\.[a-z]+")
 DEEPEST = 60  # of brackets within brackets; any more are left as they are
 
 
 def _single(token: str) -> str:
     if token in OPERATORS:
         return OPERATORS[token]
-    if token.isspace():
-        return ""
     if token[0] in "0123456789":
         return number(float(token)).latex
     if token.isidentifier():
         return name(token).latex
     if token[0] == "<" and len(token) > 1:  # data that has no name
-        return (
-            r"\langle " + token[1:-1].replace(" x ", r" \times ").replace("numbers", r"\text{ numbers}") + r"\rangle "
-        )
+        size = re.sub(r" ?[a-z]{2,}", r"\\text{\g<0>}", token[1:-1]).replace(" x ", r" \times ")
+        return rf"\langle {size}\rangle "
     return rf"\mathrm{{{escaped(token[1:-1] if len(token) > 1 else token)}}}"
 
 
-def _call(function: str, inside: str) -> str:
-    opening, closing = AROUND.get(function) or (rf"\operatorname{{{escaped(function)}}}(", ")")
-    return opening + inside + closing
+def _call(function: str, arguments: list[str]) -> str:
+    """A norm's bars can hold only one argument."""
+    by_name = rf"\operatorname{{{escaped(function)}}}(", ")"
+    opening, closing = AROUND.get(function, by_name) if len(arguments) == 1 else by_name
+    return opening + OPERATORS[","].join(arguments) + closing
 
 
-def _sequence(tokens: Iterator[str], closing: str | None, depth: int) -> str:
-    """Up to the closing bracket. Each of `parts` is whole, so that a power or a subscript can be put on it."""
+def _bracketed(parts: list[str], previous: str, bracket: str, arguments: list[str]) -> None:
+    """Put what was in brackets onto the parts before it: as a call, a method's call, a subscript or a group."""
+    inside = OPERATORS[","].join(arguments)
+    if bracket == "(" and previous.isidentifier():
+        parts[-1] = _call(previous, arguments)
+    elif bracket == "(" and METHOD.fullmatch(previous) and len(parts) > 1:
+        parts[-2:] = [_call(previous[1:], [parts[-2], *filter(None, arguments)])]
+    elif bracket == "[" and (previous.isidentifier() or previous in CLOSING):
+        parts[-1] = f"{{{parts[-1]}}}_{{{inside}}}"
+    else:
+        parts.append(bracket + inside + CLOSING[bracket])
+
+
+def _sequence(tokens: Iterator[str], closing: str | None, depth: int) -> list[str]:
+    """What lies between the commas, up to the closing bracket. Each of `parts` is whole, and can take a power."""
+    items: list[str] = []
     parts: list[str] = []
     previous = ""
     is_exponent = False
     for token in tokens:
         if token == closing:
             break
-        if token in CLOSING and depth < DEEPEST:
-            inside = _sequence(tokens, CLOSING[token], depth + 1)
-            follows_value = previous.isidentifier() or previous in CLOSING
-            if token == "(" and previous.isidentifier():
-                parts[-1] = _call(previous, inside)
-            elif token == "[" and follows_value:
-                parts[-1] = f"{{{parts[-1]}}}_{{{inside}}}"
-            else:
-                parts.append(token + inside + CLOSING[token])
-        elif token == ".T" and parts:
-            parts[-1] = f"{{{parts[-1]}}}{OPERATORS[token]}"
-        elif token == "**" and parts:
-            is_exponent = True
+        if token.isspace():
             previous = token
             continue
-        elif not token.isspace():
+        if token == ",":
+            items.append("".join(parts))
+            parts = []
+        elif token in CLOSING and depth < DEEPEST:
+            _bracketed(parts, previous, token, _sequence(tokens, CLOSING[token], depth + 1))
+        elif token == ".T" and parts:
+            parts[-1] = f"{{{parts[-1]}}}{OPERATORS[token]}"
+        elif token != "**":
             parts.append(_single(token))
-        previous = token
-        if is_exponent and not token.isspace():
+        previous = "" if is_exponent else token
+        if is_exponent:
             parts[-2:] = ["{" + "}^{".join(parts[-2:]) + "}"]
-            previous = ""
-            is_exponent = False
-    return "".join(parts)
+        is_exponent = token == "**"
+    return [*items, "".join(parts)]
 
 
 def typeset(text: str) -> Math:
-    return Math(text, _sequence(iter(TOKEN.findall(text)), None, 0))
+    return Math(text, OPERATORS[","].join(_sequence(iter(TOKEN.findall(text)), None, 0)))
 
 
 def in_pieces(text: str) -> list[Math]:
