@@ -8,7 +8,7 @@ from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.kinds import BPDN, DANTZIG, GENERAL_DANTZIG, PENALISED, Kind
 from dantzig_lab.core.linalg.blas import Array, Sparse
 from dantzig_lab.core.linalg.design import DenseDesign, Design, SparseDesign
-from dantzig_lab.core.linalg.fill import factorising_costs
+from dantzig_lab.core.linalg.fill import factorises_within
 from dantzig_lab.core.linalg.kronecker import Repeated
 from dantzig_lab.core.linalg.matrix import Composed, selection
 from dantzig_lab.core.problem import Problem
@@ -104,8 +104,7 @@ def _weighted_design(program: Separable, root: Array) -> tuple[Design, float] | 
 def _has_little_fill(design: Design) -> bool:
     if not (design.has_entries and design.has_cheap_products):
         return False
-    costs = factorising_costs(design.matrix.tocsr(), np.full(design.shape[0], -1))
-    return any(cost < LITTLE_FILL * design.entries for cost in costs)
+    return factorises_within(design.matrix.tocsr(), np.full(design.shape[0], -1), LITTLE_FILL * design.entries)
 
 
 def _as_least_squares(chain: Chain) -> Equivalent | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,9 +111,11 @@ class Columns:
 
     def add_cones(self, heads: Affine, tails: Affine, owner: Array) -> None:
         """Both are plain columns, and `owner` gives the head of each of `tails`, in rising order."""
-        ends = np.cumsum(np.bincount(owner, minlength=len(heads)))[:-1]
-        for head, tail in zip(heads.matrix.plain.indices, np.split(tails.matrix.plain.indices, ends), strict=True):
-            self.cones.append(np.concatenate(([head], tail)))
+        sizes = np.bincount(owner, minlength=len(heads))
+        starts = np.cumsum(sizes) - sizes
+        columns = np.insert(tails.matrix.plain.indices, starts, heads.matrix.plain.indices)
+        edges = np.r_[0, np.cumsum(sizes + 1)].tolist()
+        self.cones += [columns[start:end] for start, end in pairwise(edges)]
 
     def _roles_in(self, value: Affine) -> tuple[Array, Array]:
         entries = value.matrix.plain

@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import numeric_expr as node
+from scipy import sparse
 
 from dantzig_lab.algebra.atoms.absolute import Absolute
 from dantzig_lab.algebra.atoms.largest import Largest
@@ -21,7 +22,7 @@ from dantzig_lab.algebra.expressions.operands import operands_of
 from dantzig_lab.algebra.expressions.scalar_node import ScalarNode
 from dantzig_lab.core.errors import UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.linalg.matrix import row_numbers
+from dantzig_lab.core.linalg.matrix import Matrix, row_numbers
 from dantzig_lab.core.program import Factored, Program
 
 from .acceptance import ROUNDING, domains, free_variables, interval, only_objective, reading, refuse_other_components
@@ -144,6 +145,8 @@ class _Compiler:
         reader = self.reader
         rows = list[Terms]()
         sides = []
+        bounded: dict[int, int] = {}  # row to column, for a bound on one variable; a model may have thousands
+        nothing = Terms(None)
         try:
             for constraint in self.constraints:
                 reader.owner = constraint
@@ -152,8 +155,9 @@ class _Compiler:
                 except ValueError:
                     raise Refusal("has a variable bound; write it as two constraints") from None
                 sides.append(interval(lower, upper))
-                if (bare := reader.read_variable(body)) is not None:
-                    rows.append(bare)
+                if (column := reader.column_of(body)) is not None:
+                    bounded[len(rows)] = column
+                    rows.append(nothing)
                     continue
                 if self._is_mirrored(body, *sides[-1]):
                     self.mirrored.append(len(rows))
@@ -163,6 +167,9 @@ class _Compiler:
         except Refusal as refusal:
             raise UnsupportedError(f"constraint {constraint.name} {refusal}") from None
         body = assemble(reader, rows)
+        if bounded:
+            entries = np.ones(len(bounded)), (list(bounded), list(bounded.values()))
+            body += Affine(Matrix(sparse.csr_array(entries, (len(rows), reader.width))), np.zeros(len(rows)))
         bounds = np.array(sides).reshape(-1, 2)
         self._require_convex_rows(body, *bounds.T)
         # What is left of a bound once the constants are taken off it may be nothing but their rounding error.

@@ -76,13 +76,9 @@ class Reader(Lowering):
         self._uses = Counter[Entries]()
         self._same_items: dict[tuple[int, ...], Operands] = {}
 
-    def read_variable(self, expression: Any) -> Terms | None:
-        """A quicker `read` for a bound on one variable, of which a model may have thousands. None for all else."""
-        if (column := self._column.get(id(expression))) is None:
-            return None
-        terms = Terms(self.owner)
-        terms.single[column] = 1.0
-        return terms
+    def column_of(self, expression: Any) -> int | None:
+        """None unless the expression is one free variable."""
+        return self._column.get(id(expression))
 
     def read(self, expression: Any, is_objective: bool = False) -> Terms:
         terms = Terms(self.owner)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dantzig_lab.core.linalg.design import Design
-from dantzig_lab.core.linalg.fill import factorising_costs
+from dantzig_lab.core.linalg.fill import factorises_within
 from dantzig_lab.core.linalg.matrix import Block, Matrix
 from dantzig_lab.core.separable import Separable
 
@@ -91,5 +91,4 @@ def as_sparse(pricing: Pricing) -> Separable | None:
         return None
     A = program.A.tocsr()
     allowed -= PER_ENTRY * (A.nnz - program.A.plain.nnz)
-    is_cheaper = any(cost < allowed for cost in factorising_costs(A, program.cone_of))
-    return replace(program, A=Matrix(A)) if is_cheaper else None
+    return replace(program, A=Matrix(A)) if factorises_within(A, program.cone_of, allowed) else None

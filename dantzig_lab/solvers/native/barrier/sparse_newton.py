@@ -95,6 +95,7 @@ class SparseNewtonMatrix:
             ]
         )
         self._diagonal = self._upper.indptr[1:] - 1
+        self._lower = self._upper.T
         self._solver = None
 
     @staticmethod
@@ -143,7 +144,8 @@ class SparseNewtonMatrix:
             -1 / long_weights,
             np.repeat([-1.0, 1.0], self._large_count),
         )
-        values = self._upper.data = self._map @ np.concatenate(sources)
+        values = self._map @ np.concatenate(sources)
+        self._upper.data = self._lower.data = values
         boost = np.full(width, 1 + BOOST if free is None else IMMOVABLE)
         if free is not None:
             boost[free] = 1 + BOOST
@@ -170,7 +172,7 @@ class SparseNewtonMatrix:
         best = answer
         least = np.inf
         for _ in range(1 + MOST_REFINEMENTS):
-            residual = b - upper @ answer - upper.T @ answer + diagonal * answer
+            residual = b - upper @ answer - self._lower @ answer + diagonal * answer
             if not (error := peak(residual)) < least / 2:
                 break
             best = answer
