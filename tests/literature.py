@@ -318,3 +318,62 @@ def convex_clustering(rng, scale):
     return lambda f: [
         f.sum_squares(points - (U := f.variable(*points.shape))) / 2 + f.sum(f.norm(D @ U, 2, axis=1)) / 2
     ]
+
+
+@model
+def spectral_unmixing(rng, scale):
+    """A small least-squares problem on the simplex for each pixel (Heinz and Chang, 2001)."""
+    spectra = rng.random((50, 8))
+    pixels = round(400 * scale)
+    Y = spectra @ rng.dirichlet(np.ones(8), pixels).T + 0.02 * rng.standard_normal((50, pixels))
+
+    def statement(f):
+        shares = f.variable(8, pixels, lower=0)
+        return f.sum_squares(Y - spectra @ shares), f.sum(shares, axis=0) == 1
+
+    return statement
+
+
+@model
+def network_flow(rng, scale):
+    nodes = sparse.eye_array(round(1500 * scale), format="csc")
+    tails = rng.integers(nodes.shape[0], size=round(8000 * scale))
+    heads = (tails + rng.integers(1, 20, len(tails))) % nodes.shape[0]
+    incidence = (nodes[:, tails] - nodes[:, heads]).tocsr()
+    supply = incidence @ rng.random(len(tails))
+    cost = rng.random(len(tails))
+
+    def statement(f):
+        flow = f.variable(len(tails), lower=0, upper=2)
+        return cost @ flow + 0.1 * f.sum_squares(flow), incidence @ flow == supply
+
+    return statement
+
+
+@model
+def robust_smoothing(rng, scale):
+    """Kalman's smoother with Huber's loss (Mattingley and Boyd, 2010). The last state has no cost."""
+    steps = round(1000 * scale)
+    A = np.eye(4) + 0.1 * np.eye(4, k=2)
+    B = 0.1 * np.eye(4)[:, 2:]
+    y = 0.01 * rng.standard_normal((steps, 2)).cumsum(axis=0).cumsum(axis=0) + rng.standard_t(2, (steps, 2))
+
+    def statement(f):
+        x = f.variable(steps + 1, 4)
+        force = f.variable(steps, 2)
+        return f.sum_squares(force) + f.sum(f.huber(y - x[:-1, :2], 2)), x[1:] == x[:-1] @ A.T + force @ B.T
+
+    return statement
+
+
+@model
+def support_vector_regression(rng, scale):
+    """Drucker, Burges, Kaufman, Smola and Vapnik (1997)."""
+    X, y = _tall(rng, 3000 * scale, 40)
+
+    def statement(f):
+        w = f.variable(40)
+        r = y - X @ w
+        return [f.sum(f.pos(f.maximum(r, -r) - 0.5)) + f.sum_squares(w)]
+
+    return statement

@@ -12,7 +12,11 @@ from dantzig_lab.core.linalg.kronecker import Repeated
 from dantzig_lab.core.linalg.matrix import Block, Matrix, row_numbers
 from dantzig_lab.core.program import Program
 
-FEWEST_IN_PART = 60  # rows and columns; smaller parts are solved together, since each solve has a fixed cost
+LONG_ROW = 30  # entries
+# Each solve has a fixed cost, which is about that of a sparse factorisation's work on this many entries. Parts with
+# fewer are solved together, in bundles that keep the memory in check.
+FEWEST_ENTRIES = 10_000
+MOST_IN_BUNDLE = 400_000
 FEWEST_WITH_INTEGERS = 12  # columns; branching on two parts at once multiplies their work
 
 
@@ -28,7 +32,7 @@ class Part(NamedTuple):
         own = (
             replace(program, A=program.matrix, cones=cones, offset=0.0).with_rows(self.rows).with_columns(self.columns)
         )
-        matrix = Matrix(own.A.plain, tuple(map(_single_copy, own.A.blocks))).tidied()
+        matrix = Matrix(own.A.plain, tuple(map(_used_copies, own.A.blocks))).tidied()
         return replace(own, A=matrix)
 
 
@@ -41,16 +45,16 @@ def _copies(block: Block) -> tuple[Array, Array]:
     return design.split(left.indices, n_rows)[1], design.split(row_numbers(right), n_columns)[1]
 
 
-def _single_copy(block: Block) -> Block:
-    """A block that meets only one copy of a repeated matrix refers to that matrix itself."""
+def _used_copies(block: Block) -> Block:
+    """Without the copies of a repeated matrix that the block does not meet. One copy is that matrix itself."""
     left, design, right = block
     used = np.unique(np.concatenate(_copies(block)))
-    if not isinstance(design, Repeated) or len(used) != 1:
+    if not (isinstance(design, Repeated) and used.size):
         return block
-    rows, columns = (
-        np.flatnonzero(design.split(np.arange(size), size // design.copies)[1] == used[0]) for size in design.shape
-    )
-    return Block(left[:, rows], design.design, right[columns])
+    copy_of = (design.split(np.arange(size), size // design.copies)[1] for size in design.shape)
+    rows, columns = (np.flatnonzero(np.isin(copies, used)) for copies in copy_of)
+    fewer = design.design if len(used) == 1 else Repeated(design.design, len(used), design.on_left)
+    return Block(left[:, rows], fewer, right[columns])
 
 
 def _labels(program: Program) -> Array:
@@ -73,21 +77,40 @@ def _labels(program: Program) -> Array:
     return connected_components(graph, directed=False)[1][: n + m]
 
 
+def _row_entries(matrix: Matrix) -> Array:
+    """About how many entries each row would have, written out."""
+    entries = np.diff(matrix.plain.indptr).astype(float)
+    for left, design, _ in matrix.blocks:
+        entries += np.diff(left.indptr) * design.entries / design.shape[0]
+    return entries
+
+
+def _bundles(program: Program, labels: Array) -> Array:
+    """For each part, the number of the solve that it goes into. A large part stands alone."""
+    n = program.shape[1]
+    count = labels.max() + 1
+    if program.integers.size:
+        is_large = np.bincount(labels[:n], minlength=count) >= FEWEST_WITH_INTEGERS
+        small_bundle = np.zeros(count, int)
+    else:
+        entries = np.bincount(labels[n:], _row_entries(program.matrix), count)
+        is_large = entries >= FEWEST_ENTRIES
+        small_bundle = (np.cumsum(entries * ~is_large) // MOST_IN_BUNDLE).astype(int)
+    bundles = np.where(is_large, np.cumsum(is_large) - 1, is_large.sum() + small_bundle)
+    has_one_to_solve = is_large.sum() < 2 and not small_bundle.any()
+    return np.zeros(count, int) if has_one_to_solve else bundles
+
+
 def independent_parts(program: Program) -> tuple[Part, ...]:
     """Only where it pays. A sparse factorisation keeps parts apart by itself; the other methods do not."""
     n = program.shape[1]
-    has_integers = bool(program.integers.size)
-    has_dense_rows = program.matrix.blocks or np.diff(program.matrix.plain.indptr).max(initial=0) > FEWEST_IN_PART / 2
-    if not (has_integers or has_dense_rows):
+    has_dense_rows = program.matrix.blocks or np.diff(program.matrix.plain.indptr).max(initial=0) > LONG_ROW
+    if not (program.integers.size or has_dense_rows):
         return ()
     labels = _labels(program)
-    sizes = np.bincount(labels[:n] if has_integers else labels, minlength=labels.max() + 1)
-    fewest = FEWEST_WITH_INTEGERS if has_integers else FEWEST_IN_PART
-    is_large = sizes >= fewest
-    if is_large.sum() < 2:
+    bundle = _bundles(program, labels)[labels]
+    if not bundle.any():
         return ()
-    # Each large part stands alone, and the small ones make one more.
-    bundle = np.where(is_large, np.cumsum(is_large) - 1, is_large.sum())[labels]
     order = np.argsort(bundle, kind="stable")
     members = np.split(order, np.cumsum(np.bincount(bundle))[:-1])
-    return tuple(Part(each[each >= n] - n, each[each < n]) for each in members)
+    return tuple(Part(each[each >= n] - n, each[each < n]) for each in members if each.size)

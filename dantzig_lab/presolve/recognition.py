@@ -104,7 +104,8 @@ def _weighted_design(program: Separable, root: Array) -> tuple[Design, float] | 
 def _has_little_fill(design: Design) -> bool:
     if not (design.has_entries and design.has_cheap_products):
         return False
-    return factorises_within(design.matrix.tocsr(), np.full(design.shape[0], -1), LITTLE_FILL * design.entries)
+    no_cones = np.full(design.shape[0], -1)
+    return factorises_within(design.matrix.tocsr(), no_cones, LITTLE_FILL * design.entries, bands_only=True)
 
 
 def _as_least_squares(chain: Chain) -> Equivalent | None:

@@ -127,7 +127,7 @@ def test_many_responses_and_a_weighted_selector():
 
 
 def test_independent_parts_are_solved_apart():
-    X, y, lam = regression(40, 120)
+    X, y, lam = regression(50, 200)
     Y = np.column_stack([y, X[:, 9] + np.cos(y), -y])
     for loss in ("sum_squares({}) / 2", "norm1({})"):
         model = {"minimize": loss.format("Y - X @ beta") + " + lam * norm1(beta)", "subject_to": "beta >= -1"}

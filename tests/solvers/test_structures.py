@@ -14,16 +14,23 @@ from variants import LINEAR_AND_QUADRATIC
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.core.kinds import PENALISED
+from dantzig_lab.core.linalg.fill import factorises_within
 from dantzig_lab.core.linalg.matrix import Matrix
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.separable import PiecewiseQuadratic
 from dantzig_lab.data.generators import generate
+from dantzig_lab.presolve import parts
 from dantzig_lab.presolve.reductions import presolved
 from dantzig_lab.solvers.base import Settings
 from dantzig_lab.solvers.native.active_set.penalised import solve_penalised
 from dantzig_lab.solvers.native.barrier import newton, separable_working_set, terms
 from dantzig_lab.solvers.native.barrier.cones import Cones, WithCones
-from dantzig_lab.solvers.native.barrier.costs import as_sparse, with_thin_blocks_written_out
+from dantzig_lab.solvers.native.barrier.costs import (
+    as_sparse,
+    whole_cost,
+    with_thin_blocks_written_out,
+    working_set_cost,
+)
 from dantzig_lab.solvers.native.barrier.pricing import Pricing
 from support import regression
 
@@ -42,7 +49,7 @@ def test_the_barrier_method_agrees_with_cvxpy(name):
 
 def system_of(program, is_sparse, monkeypatch):
     written_out = replace(program, A=Matrix(program.A.tocsr()))
-    monkeypatch.setattr(separable_working_set, "as_sparse", lambda pricing: written_out if is_sparse else None)
+    monkeypatch.setattr(separable_working_set, "as_sparse", lambda pricing, cost: written_out if is_sparse else None)
     return separable_working_set.MovingSet(written_out, None, whole=True).system
 
 
@@ -70,7 +77,47 @@ def test_the_scaling_of_a_cone_maps_one_point_to_the_other():
     [("total variation", True), ("spike deconvolution", True), ("minimax fit", False), ("multi task lasso", False)],
 )
 def test_the_newton_system_follows_the_structure(name, is_sparse):
-    assert (as_sparse(Pricing(with_thin_blocks_written_out(presolved_model(name, 1)))) is not None) == is_sparse
+    pricing = Pricing(with_thin_blocks_written_out(presolved_model(name, 1)))
+    dense_cost = min(whole_cost(pricing), working_set_cost(pricing))
+    assert (as_sparse(pricing, dense_cost) is not None) == is_sparse
+
+
+def test_elimination_finds_the_little_fill_of_links_with_no_locality():
+    rng = np.random.default_rng(0)
+    ends = np.r_[rng.integers(np.arange(1, 3000)), np.arange(1, 3000), rng.integers(3000, size=600)]
+    edges = np.r_[np.arange(2999), np.arange(2999), 2999 + np.arange(600) // 2]  # a tree, and 300 more
+    A = sparse.csr_array((np.ones(len(ends)), (edges, ends)))
+    no_cones = np.full(A.shape[0], -1)
+    assert factorises_within(A, no_cones, 4e7)
+    assert not factorises_within(A, no_cones, 4e7, bands_only=True)
+    assert not factorises_within(sparse.random_array((3299, 3000), density=0.005, rng=rng, format="csr"), no_cones, 4e7)
+
+
+@pytest.mark.parametrize(("name", "has_own_unknowns"), [("network flow", True), ("bounded deblurring", False)])
+def test_rows_are_multiplied_out_only_where_they_overlap(name, has_own_unknowns, monkeypatch):
+    assert bool(system_of(presolved_model(name, 0.3), True, monkeypatch).matrix.long.size) == has_own_unknowns
+
+
+def test_a_working_set_that_keeps_growing_gives_way_to_the_whole_program(capsys):
+    solution = dl.solve_model(in_pyomo(MODELS["support vector regression"](0.5)), options={"verbose": True})
+    lines = capsys.readouterr().out.splitlines()
+    assert (solution.status, solution.fallbacks) == ("optimal", ())
+    assert "rows" in lines[0]
+    assert lines[-1].startswith("dense-barrier: 1540 columns")
+
+
+def test_rounding_error_in_a_multiplier_that_should_be_zero_needs_no_other_solver():
+    solution = dl.solve_model(in_pyomo(MODELS["robust smoothing"](1)))
+    assert (solution.status, solution.solver, solution.fallbacks) == ("optimal", "dense-barrier", ())
+
+
+def test_small_parts_are_solved_in_bundles(monkeypatch):
+    statement = MODELS["spectral unmixing"](0.2)
+    together = dl.solve_model(in_pyomo(statement))
+    monkeypatch.setattr(parts, "MOST_IN_BUNDLE", 12_000)
+    bundled = dl.solve_model(in_pyomo(statement))
+    assert (together.message, bundled.message) == ("converged", "4 independent parts, on dense-barrier")
+    assert (bundled.status, bundled.objective) == ("optimal", pytest.approx(by_cvxpy(statement), rel=1e-6))
 
 
 def test_auto_moves_on_from_a_method_that_stalls(monkeypatch):

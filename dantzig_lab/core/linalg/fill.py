@@ -9,6 +9,10 @@ from .matrix import selection
 
 BETTER_THAN_BAND = 8.0  # a minimum degree ordering needs about this many times fewer than a band does
 HIGH_DEGREE = 32
+# What a round of elimination itself takes, in multiplications.
+WORK_PER_ROUND = 1.5e6
+WORK_PER_LINK = 20.0
+WORK_PER_FILL = 4.0
 
 
 def _bipartite(rows: Sparse) -> Sparse:
@@ -19,9 +23,8 @@ def _bipartite(rows: Sparse) -> Sparse:
     return sparse.csr_array((np.ones(len(neighbours), bool), neighbours, ends), (sum(rows.shape),) * 2)
 
 
-def _dense_cost(last: Array) -> float:
-    """Of the flagged nodes, which end as one dense block."""
-    return float(np.count_nonzero(last)) ** 3 / 6
+def _dense_cost(count: float) -> float:
+    return float(count) ** 3 / 6
 
 
 def _band_cost(graph: Sparse, last: Array) -> float:
@@ -37,10 +40,38 @@ def _band_cost(graph: Sparse, last: Array) -> float:
         widths[linked] = np.maximum(place[linked] - earliest, 0)
     # A node with no neighbour but those at the end meets only those. Any other may come to meet them all.
     met = np.where(np.diff(links.indptr) > 0, count, np.diff(graph.indptr)[kept])
-    return float(np.sum(widths**2 / BETTER_THAN_BAND + met**2 / 2) + _dense_cost(last))
+    return float(np.sum(widths**2 / BETTER_THAN_BAND + met**2 / 2) + _dense_cost(count))
 
 
-def factorises_within(A: Sparse, cone_of: Array, allowed: float) -> bool:
+def _eliminates_within(graph: Sparse, allowed: float) -> bool:
+    """Eliminate nodes of low degree, many in each round, until the rest could be factorised as a dense block.
+
+    It suits links that have no locality, where a band is far wider than the fill. It gives up once it has taken
+    as long as the factorisation is allowed to.
+    """
+    rng = np.random.default_rng(0)
+    cost = work = 0.0
+    while cost + _dense_cost(graph.shape[0]) >= allowed:
+        work += WORK_PER_ROUND + WORK_PER_LINK * graph.nnz
+        if work >= allowed:
+            return False
+        graph = graph + sparse.eye_array(graph.shape[0], dtype=bool, format="csr")
+        degree = np.diff(graph.indptr)
+        rank = degree + rng.random(len(degree))
+        is_chosen = rank == np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1])  # so no two are linked
+        is_chosen &= degree <= np.median(degree)
+        fill = float(np.sum(degree[is_chosen].astype(float) ** 2))
+        cost += fill / 2
+        work += WORK_PER_FILL * fill
+        if work >= allowed:
+            return False
+        others = graph[~is_chosen]
+        links = others[:, is_chosen]
+        graph = others[:, ~is_chosen] + links @ links.T
+    return True
+
+
+def factorises_within(A: Sparse, cone_of: Array, allowed: float, bands_only: bool = False) -> bool:
     """Whether one of a few orderings costs less. The graph has a node for each column, row or whole cone."""
     n = A.shape[1]
     is_first = (cone_of < 0) | (np.diff(cone_of, prepend=-1) != 0)
@@ -56,6 +87,6 @@ def factorises_within(A: Sparse, cone_of: Array, allowed: float) -> bool:
     for last in (degree > 10 * np.sqrt(len(degree)), is_high & ~is_column, is_high & is_column, is_hub):
         is_new = not any(np.array_equal(last, earlier) for earlier in tried)
         tried.append(last)
-        if is_new and _dense_cost(last) < allowed and _band_cost(graph, last) < allowed:
+        if is_new and _dense_cost(last.sum()) < allowed and _band_cost(graph, last) < allowed:
             return True
-    return False
+    return not bands_only and _eliminates_within(graph, allowed)

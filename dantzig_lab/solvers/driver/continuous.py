@@ -252,7 +252,8 @@ class Driver:
         if self.passes or self.is_done:
             return False
         has_feasible_point = point is not None and Residuals(self.workspace.program, *point).primal < NEARLY_FEASIBLE
-        if self.settings.is_automatic and has_feasible_point and self.best.error > WORTH_POLISHING_FIRST:
+        is_far = self.best.error > WORTH_POLISHING_FIRST and result.status != Status.OPTIMAL
+        if self.settings.is_automatic and has_feasible_point and is_far:
             return False  # there is no contradiction to find, and the next solver is waiting
         is_near = self.best.error < WORTH_POLISHING or result.status == Status.OPTIMAL
         try:

@@ -54,17 +54,24 @@ def _dependent_rows(program: Separable) -> int:
     return max(int(in_blocks) - sum(min(block.design.shape) for block in program.A.blocks), 0)
 
 
-def working_set_cost(pricing: Pricing) -> float:
-    """The same on a working set. A column that can rest does so, unless it has curvature or a row's work to do."""
+def _likely_width(pricing: Pricing) -> float:
+    """Of a working set. A column that can rest does so, unless it has curvature or a row's work to do."""
     program = pricing.program
     n = pricing.n
-    if pricing.saves_little:
-        return np.inf
     is_pinned = pricing.is_pinned[:n]
     is_curved = ~is_pinned & (program.columns.curvature > 0)
     rows_at_work = np.count_nonzero(pricing.is_dense | (~program.rows.has_kink & (program.cone_of < 0)))
     n_independent = max(int(rows_at_work) - _dependent_rows(program), 0)
-    width = float(min(n / 2, is_curved.sum() / 2 + (n_independent or n)) + is_pinned.sum() / 2)
+    return float(min(n / 2, is_curved.sum() / 2 + (n_independent or n)) + is_pinned.sum() / 2)
+
+
+def working_set_cost(pricing: Pricing, width: float | None = None) -> float:
+    """As `whole_cost`, on a working set with this many columns, or else with a likely number of them."""
+    program = pricing.program
+    n = pricing.n
+    if pricing.saves_little:
+        return np.inf
+    width = width or _likely_width(pricing)
     pinned_rows = np.count_nonzero(pricing.is_pinned[n:])
     squares = np.count_nonzero(pricing.is_dense & program.rows.is_free)  # their Gram matrix is made anew at each move
     moving = PER_MOVE + squares * width * (PER_DENSE_ENTRY + width / BLAS_SPEED)
@@ -79,14 +86,13 @@ def _block_cost(block: Block) -> float:
     return design.entries * (PER_ENTRY + density * min(design.shape) / 2)
 
 
-def as_sparse(pricing: Pricing) -> Separable | None:
-    """The program with its matrix written out, if a sparse Newton system is estimated to be the cheaper."""
+def as_sparse(pricing: Pricing, dense_cost: float) -> Separable | None:
+    """The program with its matrix written out, if a sparse Newton system is estimated to cost less than that."""
     program = pricing.program
     blocks = program.A.blocks
     if not program.shape[0] or not all(block.design.has_entries for block in blocks):
         return None
-    dense = min(whole_cost(pricing), working_set_cost(pricing))
-    allowed = dense - PER_TERM * program.shape[0] - PER_ENTRY * program.A.plain.nnz
+    allowed = dense_cost - PER_TERM * program.shape[0] - PER_ENTRY * program.A.plain.nnz
     if sum(map(_block_cost, blocks)) >= allowed:
         return None
     A = program.A.tocsr()

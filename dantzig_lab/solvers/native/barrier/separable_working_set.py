@@ -37,7 +37,11 @@ SETTLED_PROGRESS = 0.1
 MOST_WAIT = 4
 STALLED = 14  # iterations without settling; the set is then taken to be infeasible, and starts again larger
 MOST_RESTARTS = 5
+SURPRISING = 2.0  # once the set costs this many times what was expected, a sparse system is weighed again
 VIOLATED = -1e-11
+# With no linear cost, the first μ is this share of a typical square, or of a column's pull from all its rows.
+SHARE_OF_SQUARES = 0.01
+SHARE_OF_PULLS = 0.1
 
 
 def _typical(values: Array, default: float = 1.0) -> float:
@@ -48,7 +52,10 @@ def _typical(values: Array, default: float = 1.0) -> float:
 class MovingSet:
     def __init__(self, program: Separable, start: Point | None, whole: bool) -> None:
         self.pricing = Pricing(with_thin_blocks_written_out(program))
-        written_out = as_sparse(self.pricing)
+        self._whole_cost = whole_cost(self.pricing)
+        self._expected_cost = np.inf if whole else working_set_cost(self.pricing)
+        self._is_growing = False
+        written_out = as_sparse(self.pricing, min(self._whole_cost, self._expected_cost))
         self.is_sparse = written_out is not None
         self.program = program = written_out or self.pricing.program
         if self.is_sparse:
@@ -70,7 +77,7 @@ class MovingSet:
                 inside[side][
                     largest(np.where(near, -prices.margin, -np.inf)[side], min(near[side].sum(), inside[side].sum()))
                 ] = True
-        self.is_whole = whole or self.is_sparse or whole_cost(self.pricing) <= working_set_cost(self.pricing)
+        self.is_whole = self.is_sparse or self._whole_cost <= self._expected_cost
         if self.is_whole:
             self.restart(prices, with_everything=True)
         else:
@@ -127,15 +134,22 @@ class MovingSet:
         self._reach = reach or _typical(np.abs(np.r_[f.lower, f.upper] - np.tile(t, 2)))
         self.state = Iterate(x, np.zeros((4, size)), np.zeros((4, size)), np.zeros(size), np.ones(size), 1.0)
         self._set_units(prices)
-        steepness = np.maximum(np.abs(f.left), np.abs(f.right)) * self.state.unit[part.terms]
-        curved = (np.abs(prices.slope[part.terms]) + f.curvature * self.state.unit[part.terms]) * self.state.unit[
-            part.terms
-        ]
-        self.state.mu = _typical(steepness[:width], 0) or _typical(steepness, 0) or 1e-2 * _typical(curved, 100)
+        self.state.mu = self._typical_share(prices)
         push = WARM_PUSH if is_warm else 1.0
         self._centre(part.terms, prices, push, push)
         self.system = TermSystem(part, self.state)
         self.waited = 0
+
+    def _typical_share(self, prices: Prices) -> float:
+        """What a term adds to the objective as it moves by its unit. Linear costs tell best, if there are any."""
+        part = self.part
+        f = part.functions
+        unit = self.state.unit[part.terms]
+        linear = np.maximum(np.abs(f.left), np.abs(f.right)) * unit
+        pulled = np.abs(prices.slope[part.terms]) * unit
+        of_squares = SHARE_OF_SQUARES * _typical(pulled + f.curvature * unit**2, 100)
+        of_pulls = SHARE_OF_PULLS * _typical(pulled[: part.width], 0)
+        return _typical(linear[: part.width], 0) or _typical(linear, 0) or max(of_squares, of_pulls)
 
     def _column_norms(self) -> Array:
         """In the dense rows, if there are any. A column that has none is taken to be like the others."""
@@ -252,12 +266,23 @@ class MovingSet:
             & (share * np.minimum(prices.margin, 1) < KEEP * self.system.progress)
         )
 
+    def is_outgrown(self) -> bool:
+        """Whether the set has become so wide that it is quicker to start again on the whole program."""
+        cost = working_set_cost(self.pricing, self.part.width)
+        if self._is_growing and cost > self._whole_cost:
+            return True
+        if cost < SURPRISING * self._expected_cost:
+            return False
+        self._expected_cost = cost
+        return as_sparse(self.pricing, min(cost, self._whole_cost)) is not None
+
     def move(self, prices: Prices) -> None:
         violated = self.violated(prices)
         progress = self.system.progress
         members = max(int(np.count_nonzero(self.inside & self.pricing.is_priced)), 1)
         share = violated / members
-        idle = self._idle(prices) & (self.leaves < MOST_LEAVES) & (share < UNSETTLED_SHARE)
+        self._is_growing = share >= UNSETTLED_SHARE
+        idle = self._idle(prices) & (self.leaves < MOST_LEAVES) & (not self._is_growing)
         self.waited = 0
         if not violated and idle.sum() <= 0.1 * members:
             return
@@ -303,6 +328,9 @@ def solve_separable(
     for _ in range(MOST_ITERATIONS):
         if limit := settings.limit():
             return _as_result(limit, working.prices(*working.system.point()), n)
+        if not working.waited and working.is_outgrown():
+            working = MovingSet(program, None, whole=True)
+            return solve_whole(working.system, settings, accepts)
         settings.iterations += 1
         working.waited += 1
         system = working.system

@@ -20,6 +20,8 @@ from .newton import Factor, Held, Weights
 from .restricted import Restricted
 
 LONGEST_MULTIPLIED = 32  # entries of a row, or of all the rows of a cone
+ALWAYS_MULTIPLIED = 4
+HARDLY_OVERLAPPING = 0.7  # the share of the products that are entries of their own
 IMMOVABLE = 1e100  # times the weight of a column that must not move
 LEAST_WEIGHT = 1e-100  # of a long row; with none, its unknown is zero
 BOOST = 1e-15  # of the diagonal, so that rounding error leaves no pivot at zero
@@ -54,6 +56,16 @@ def _products(T: Sparse, left: Array, right: Array) -> _Entries:
     return _Entries(T.indices[first], T.indices[second], T.data[first] * T.data[second], k[upper])
 
 
+def _scattered(T: Sparse, is_candidate: Array) -> Array:
+    """Flags the candidates if their products hardly overlap, as at the nodes of a network; or else none.
+
+    Multiplying such rows out makes many entries, and takes from the ordering the unknowns that would separate it.
+    """
+    rows = abs(T[is_candidate])
+    products = np.sum(np.diff(rows.indptr).astype(float) ** 2)
+    return is_candidate & bool(products and (rows.T @ rows).nnz > HARDLY_OVERLAPPING * products)
+
+
 class SparseNewtonMatrix:
     stiffness = 1e8
     """How many times its usual weight an equality's row is given. Each step leaves about one over this of its error."""
@@ -70,6 +82,8 @@ class SparseNewtonMatrix:
         is_steady = part.functions.is_free & (part.cone_of < 0) & (counts <= LONGEST_MULTIPLIED)
         is_steady[: part.width] = False
         is_long = counts > np.where(is_augmented & ~is_steady & (part.cone_of < 0), 1, LONGEST_MULTIPLIED)
+        is_long |= _scattered(T, ~is_long & (counts > ALWAYS_MULTIPLIED) & (part.cone_of < 0))
+        is_steady &= ~is_long
         is_small_cone = cones.total(counts[part.coned]) <= LONGEST_MULTIPLIED
 
         self.long = np.flatnonzero(is_long)
