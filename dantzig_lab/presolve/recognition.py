@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.kinds import BPDN, DANTZIG, GENERAL_DANTZIG, PENALISED, Kind
@@ -102,10 +103,10 @@ def _weighted_design(program: Separable, root: Array) -> tuple[Design, float] | 
 
 
 def _has_little_fill(design: Design) -> bool:
-    if not (design.has_entries and design.has_cheap_products):
+    if not (design.has_entries and (design.has_cheap_products or design.nonzeros < DENSE * design.entries)):
         return False
     no_cones = np.full(design.shape[0], -1)
-    return factorises_within(design.matrix.tocsr(), no_cones, LITTLE_FILL * design.entries, bands_only=True)
+    return factorises_within(sparse.csr_array(design.matrix), no_cones, LITTLE_FILL * design.nonzeros, bands_only=True)
 
 
 def _as_least_squares(chain: Chain) -> Equivalent | None:

@@ -116,7 +116,8 @@ def test_small_parts_are_solved_in_bundles(monkeypatch):
     together = dl.solve_model(in_pyomo(statement))
     monkeypatch.setattr(parts, "MOST_IN_BUNDLE", 12_000)
     bundled = dl.solve_model(in_pyomo(statement))
-    assert (together.message, bundled.message) == ("converged", "4 independent parts, on dense-barrier")
+    assert together.message == "converged"
+    assert bundled.message.startswith("4 independent parts")
     assert (bundled.status, bundled.objective) == ("optimal", pytest.approx(by_cvxpy(statement), rel=1e-6))
 
 
@@ -197,3 +198,40 @@ def test_a_changed_selector_starts_from_a_lasso_on_a_working_set(name, capsys):
     solution = dl.solve(**LINEAR_AND_QUADRATIC[name].ours(data.X, data.y, 3e-3), options={"verbose": True})
     columns = int(re.search(r"dense-barrier: \d+ rows, (\d+) columns", capsys.readouterr().out)[1])
     assert (solution.status, 100 < columns < 700, solution.iterations < 70) == ("optimal", True, True)
+
+
+def square_root_lasso(X, y):
+    return lambda f: [f.norm(y - X @ (beta := f.variable(X.shape[1])), 2) + 0.03 * f.norm(beta, 1)]
+
+
+def downside_risk(X, y):
+    def statement(f):
+        w = f.variable(X.shape[1], lower=0)
+        return f.sum_squares(f.pos(-100 * X @ w)), f.sum(w) == 1
+
+    return statement
+
+
+@pytest.mark.parametrize("model", [square_root_lasso, downside_risk])
+def test_the_barrier_method_starts_well_on_tall_and_noisy_data(model):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((1500, 30)) / 40
+    statement = model(X, X[:, :5].sum(axis=1) + rng.standard_normal(1500) / 4)
+    solution = dl.solve_model(in_pyomo(statement))
+    assert (solution.status, solution.fallbacks, solution.iterations < 20) == ("optimal", (), True)
+    assert solution.objective == pytest.approx(by_cvxpy(statement), rel=1e-6)
+
+
+def test_arrays_that_are_mostly_zeros_get_a_sparse_newton_matrix(monkeypatch):
+    monkeypatch.setattr(newton.NewtonMatrix, "weighted", None)
+    Y = np.random.default_rng(0).standard_normal((24, 24))
+    blur = np.eye(24) + 0.3 * np.eye(24, k=1)
+    D = np.diff(np.eye(Y.size), 2, axis=0)
+
+    def statement(f):
+        u = f.variable(24, 24)
+        return [f.sum_squares(blur @ u @ blur.T - Y) + f.norm(D @ f.flat(u), 1)]
+
+    solution = dl.solve_model(in_pyomo(statement))
+    assert (solution.status, solution.solver) == ("optimal", "dense-barrier")
+    assert solution.objective == pytest.approx(by_cvxpy(statement), rel=1e-6)

@@ -19,6 +19,7 @@ from .blas import Array, product
 # XᵀX must neither overflow nor vanish, with room to spare for the solvers' own products.
 SMALLEST_NORM = 1e-60
 LARGEST_NORM = 1e60
+SAMPLED_ROWS = 8
 STRIP_ENTRIES = 100_000  # taken at once where a whole copy of X would be wasteful
 
 
@@ -69,6 +70,11 @@ class Design(ABC):
     def entries(self) -> int:
         """How many numbers it stands for."""
         return self.shape[0] * self.shape[1]
+
+    @property
+    def nonzeros(self) -> int:
+        """At most this many of them are not zero."""
+        return self.entries
 
     @property
     def T(self) -> Design:
@@ -194,6 +200,10 @@ class Transposed(Design):
         return self.design.entries
 
     @property
+    def nonzeros(self) -> int:
+        return self.design.nonzeros
+
+    @property
     def T(self) -> Design:
         return self.design
 
@@ -268,6 +278,12 @@ class DenseDesign(Design):
             else:
                 result[at : at + height] = product(strip, values)
         return result
+
+    @cached_property
+    def nonzeros(self) -> int:
+        """They are counted only if a sample of the rows is mostly zeros, as in `np.diff(np.eye(n))`."""
+        sample = self.X[:: max(len(self.X) // SAMPLED_ROWS, 1)]
+        return self.entries if 2 * np.count_nonzero(sample) > sample.size else int(np.count_nonzero(self.X))
 
     @cached_property
     def norms(self) -> Array:

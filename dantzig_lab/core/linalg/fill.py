@@ -9,6 +9,7 @@ from .matrix import selection
 
 BETTER_THAN_BAND = 8.0  # a minimum degree ordering needs about this many times fewer than a band does
 HIGH_DEGREE = 32
+LONGEST_MULTIPLIED = 16  # entries of a row, or of all the rows of a cone, that are multiplied into the Newton matrix
 # What a round of elimination itself takes, in multiplications.
 WORK_PER_ROUND = 1.5e6
 WORK_PER_LINK = 20.0
@@ -72,9 +73,11 @@ def _eliminates_within(graph: Sparse, allowed: float) -> bool:
 
 
 def factorises_within(A: Sparse, cone_of: Array, allowed: float, bands_only: bool = False) -> bool:
-    """Whether one of a few orderings costs less. The graph has a node for each column, row or whole cone."""
+    """Whether one of a few orderings costs less. The graph has a node for each column, row or small cone."""
     n = A.shape[1]
-    is_first = (cone_of < 0) | (np.diff(cone_of, prepend=-1) != 0)
+    cone_entries = np.bincount(cone_of + 1, np.diff(A.indptr))[cone_of + 1]
+    stands_alone = (cone_of < 0) | (cone_entries > LONGEST_MULTIPLIED)
+    is_first = stands_alone | (np.diff(cone_of, prepend=-1) != 0)
     node = np.cumsum(is_first) - 1
     pattern = sparse.csr_array((np.ones(A.nnz, np.float32), A.indices, A.indptr), A.shape)
     rows = pattern if is_first.all() else (selection(node, node[-1] + 1).T @ pattern).tocsr()

@@ -82,8 +82,12 @@ class Repeated(Design):
         return self.design.entries * self.copies
 
     @property
+    def nonzeros(self) -> int:
+        return self.design.nonzeros * self.copies
+
+    @property
     def matrix(self) -> Sparse:
-        require_memory(BYTES_PER_ENTRY * self.entries, "writing this product of matrices out in full", "use auto")
+        require_memory(BYTES_PER_ENTRY * self.nonzeros, "writing this product of matrices out in full", "use auto")
         factors = sparse.csr_array(self.design.matrix), sparse.eye_array(self.copies)
         return sparse.kron(*(factors if self.on_left else factors[::-1]), format="csr")
 

@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
+from dantzig_lab.core.linalg.blas import Sparse
 from dantzig_lab.core.linalg.design import Design
 from dantzig_lab.core.linalg.fill import factorises_within
-from dantzig_lab.core.linalg.matrix import Block, Matrix
+from dantzig_lab.core.linalg.matrix import Block, Composed, Matrix
 from dantzig_lab.core.separable import Separable
 
 from .pricing import LONGEST_SPARSE_ROW, Pricing
@@ -19,20 +21,35 @@ PER_ENTRY = 60.0  # of a sparse matrix, for the products and solves of one itera
 PER_MOVE = 2e6  # of a working set
 MORE_ITERATIONS = 2.5  # that a working set takes, as a factor
 THIN = 0.05  # the density below which a block is no quicker as a block
+OVERLAP = 4.0  # multiplications for each entry, in a product of banded matrices
 
 
-def _is_thin(design: Design) -> bool:
+def _written_out_if_thin(design: Design) -> Sparse | None:
     n_rows, n_columns = design.shape
-    return design.has_entries and design.entries <= n_rows * min(THIN * n_columns, LONGEST_SPARSE_ROW)
+    most = n_rows * min(THIN * n_columns, LONGEST_SPARSE_ROW)
+    if not isinstance(design, Composed):
+        return sparse.csr_array(design.matrix) if design.has_entries and design.nonzeros <= most else None
+    first = _written_out_if_thin(design.first)
+    second = None if first is None else _written_out_if_thin(design.second)
+    if second is None:
+        return None
+    first = first @ design.middle
+    multiplications = np.diff(second.indptr)[first.indices].sum()
+    return first @ second if multiplications <= OVERLAP * most else None
 
 
 def with_thin_blocks_written_out(program: Separable) -> Separable:
     """A block's rows count as dense, which those of a difference operator or of word counts are not."""
-    thin = tuple(block for block in program.A.blocks if _is_thin(block.design))
-    if not thin:
+    plain = program.A.plain
+    others = []
+    for block in program.A.blocks:
+        if (entries := _written_out_if_thin(block.design)) is None:
+            others.append(block)
+        else:
+            plain = plain + block.left @ entries @ block.right
+    if len(others) == len(program.A.blocks):
         return program
-    others = tuple(block for block in program.A.blocks if not _is_thin(block.design))
-    return replace(program, A=Matrix(Matrix(program.A.plain, thin).tocsr(), others))
+    return replace(program, A=Matrix(Matrix(plain).tocsr(), tuple(others)))
 
 
 def _dense_cost(pricing: Pricing, width: float, rows_left_out: float = 0) -> float:

@@ -90,6 +90,14 @@ class Pricing:
         self.group_weights = plain.data[plain.indptr[rows[chosen]]]
         self.groups = Cones(program.cone_of[rows[chosen]])
 
+    def head_costs(self, heads: Array) -> Array:
+        """What it costs to raise each of these rows by one, if it is one column with a linear cost; or else zero."""
+        program = self.program
+        entries = program.A.plain[heads]
+        entries.data = 1 / entries.data
+        costs = entries @ np.where(program.columns.is_linear, program.columns.right, 0.0)
+        return np.where(program.row_counts[heads] == 1, costs, 0.0)
+
     def completed(self, inside: Array) -> Array:
         """With the pinned terms, whole groups, and just the sparse rows that meet a working column."""
         inside = inside | self.is_pinned

@@ -42,6 +42,7 @@ VIOLATED = -1e-11
 # With no linear cost, the first μ is this share of a typical square, or of a column's pull from all its rows.
 SHARE_OF_SQUARES = 0.01
 SHARE_OF_PULLS = 0.1
+FURTHEST_EQUATION = 3.0  # from being met at the start, in its own units
 
 
 def _typical(values: Array, default: float = 1.0) -> float:
@@ -134,6 +135,11 @@ class MovingSet:
         self._reach = reach or _typical(np.abs(np.r_[f.lower, f.upper] - np.tile(t, 2)))
         self.state = Iterate(x, np.zeros((4, size)), np.zeros((4, size)), np.zeros(size), np.ones(size), 1.0)
         self._set_units(prices)
+        # That reach falls short where an equation is light beside the other rows, as Σw = 1 is beside X.
+        misses = np.abs(needed / self.state.unit[part.terms])[f.lower == f.upper]
+        if (shortfall := misses.max(initial=0) / FURTHEST_EQUATION) > 1:
+            self._reach *= shortfall
+            self._set_units(prices)
         self.state.mu = self._typical_share(prices)
         push = WARM_PUSH if is_warm else 1.0
         self._centre(part.terms, prices, push, push)
@@ -219,10 +225,11 @@ class MovingSet:
         heads = z[cones.heads]
         shrink = np.minimum(1, (1 - min(room, 0.9)) * heads / np.maximum(cones.tail_norm(z), 1e-300))
         shrunk = np.where(cones.J > 0, z, z * shrink[cones.owner])
+        dual = cones.inside(z, np.zeros(len(size))) + mu * cones.inverse(s)
+        # At the optimum the head's dual is its column's cost. From far below that, the steps shrink to nothing.
+        dual[cones.heads] = np.maximum(dual[cones.heads], self.pricing.head_costs(terms[cones.heads] - self.n))
         state.slack[LOWER, terms] = np.where(is_resting, mu * cones.inverse(shrunk), s)
-        state.dual[LOWER, terms] = np.where(
-            is_resting, shrunk, cones.inside(z, np.zeros(len(size))) + mu * cones.inverse(s)
-        )
+        state.dual[LOWER, terms] = np.where(is_resting, shrunk, dual)
 
     def _push(self, push: float) -> None:
         state = self.state

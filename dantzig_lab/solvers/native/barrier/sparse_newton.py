@@ -14,12 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from dantzig_lab.core.linalg.blas import Array, Sparse, peak
+from dantzig_lab.core.linalg.fill import LONGEST_MULTIPLIED
 from dantzig_lab.core.linalg.matrix import identity, row_numbers
 
 from .newton import Factor, Held, Weights
 from .restricted import Restricted
 
-LONGEST_MULTIPLIED = 32  # entries of a row, or of all the rows of a cone
 ALWAYS_MULTIPLIED = 4
 HARDLY_OVERLAPPING = 0.7  # the share of the products that are entries of their own
 IMMOVABLE = 1e100  # times the weight of a column that must not move
