@@ -1,5 +1,5 @@
 description: What the paper leaves open, namely time against T, sparse X, operators and basis pursuit.
-takes: about 3 minutes
+takes: about 6 minutes
 
 data:
   - {name: sparsity, generator: orthogonal, n: 480, p: 2048, T: [10, 20, 40, 80, 160],

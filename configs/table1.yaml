@@ -1,5 +1,5 @@
 description: Table 1 of the paper, with 15 interior iterations or T greedy steps on dense orthogonal X.
-takes: about 22 minutes
+takes: about 25 minutes
 
 data:
   - {generator: orthogonal, n: 120, p: 512, T: 20}

@@ -1,5 +1,5 @@
 description: Table 2 of the paper, with dual simplex on DS2 at three loose tolerances.
-takes: about 7 minutes
+takes: about 9 minutes
 
 data:
   - {generator: orthogonal, n: 120, p: 512, T: 20}

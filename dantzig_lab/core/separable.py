@@ -135,6 +135,11 @@ class Separable:
     columns: PiecewiseQuadratic
     cone_of: Array
     """For each row, its cone or −1. A cone's rows are adjacent, and its first is at least the norm of the rest."""
+    softness: Array | None = None
+    """For each row, a κ that spreads its kink over a parabola of curvature 1/κ, as in Huber's loss.
+
+    Only the barrier method takes these, so they come from the last reduction.
+    """
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -159,6 +164,16 @@ class Separable:
 
     def values(self, x: Array) -> Array:
         return self.A.times(x) + self.offset
+
+    def gentlest_slopes(self, t: Array, rows: Array) -> Array:
+        """Of these rows' functions, where all the rows have the values t: the slope that is nearest to zero."""
+        g = self.rows.at(rows)
+        slopes = np.clip(0.0, *g.slopes(t[rows]))
+        if self.softness is not None:
+            soft = np.flatnonzero(self.softness[rows])
+            on_parabola = (t[rows] - g.kink)[soft] / self.softness[rows[soft]]
+            slopes[soft] = np.clip(on_parabola, g.left[soft], g.right[soft])
+        return slopes
 
     def with_rows(self, rows: Array) -> Separable:
         return replace(

@@ -15,13 +15,14 @@ from dantzig_lab.teaching.notation import miniature, statement
 from ..config.user_model import ModelSpec
 
 MOST_KEPT = 25
+MOST_COEFFICIENTS = 200  # far more than are shown, so that one model's largest are found among another's
 
 
 def _values(solution: Solution) -> dict[str, float]:
     if solution.values:
         return dict(sorted(solution.values.items(), key=lambda pair: pair[1] == 0)[:MOST_KEPT])
     support = solution.support if np.isfinite(solution.beta).all() else np.zeros(0, int)
-    kept = np.sort(support[largest(np.abs(solution.beta * solution.norms)[support], MOST_KEPT)])
+    kept = np.sort(support[largest(np.abs(solution.beta * solution.norms)[support], MOST_COEFFICIENTS)])
     return {solution.names[j] if solution.names else f"beta[{j}]": float(solution.beta[j]) for j in kept}
 
 

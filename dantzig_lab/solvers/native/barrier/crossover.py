@@ -5,14 +5,17 @@ from scipy import sparse
 
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import selection
+from dantzig_lab.core.separable import PiecewiseQuadratic
 
 from .cones import Cones
 from .newton import Held, Weights
+from .restricted import Restricted
 from .terms import ABOVE, BELOW, LOWER, UPPER, TermSystem
 
 MOST_REFINEMENTS = 8
 SOFTNESS = 1e-10  # a degenerate point has more tight rows than free columns
 EXACT, ALLOWED = 1e-14, 1e-12  # errors, as shares of the terms that they come from
+ROUNDING_SHARE = 1e-2  # a soft kink's slope is a small difference, whose error grows with the row's terms
 DAMPING = 1e-7  # in natural units; where the optimum is not unique, the step is the shortest
 
 
@@ -44,6 +47,21 @@ def face_of(system: TermSystem) -> Array:
     return np.concatenate([_tight_pairs(system).ravel(), *cones])
 
 
+def _on_their_pieces(part: Restricted, tight: Array) -> PiecewiseQuadratic:
+    """The terms' functions, with each soft kink replaced by the line or the parabola that the term is heading for."""
+    soft = np.flatnonzero(part.softness)
+    f = part.functions.at(soft)
+    softness = part.softness[soft]
+    start = f.kink + softness * f.left
+    end = f.kink + softness * f.right
+    pieces = [~tight[ABOVE, soft], ~tight[BELOW, soft]]
+    lower = np.select(pieces, [end, -np.inf], start)
+    upper = np.select(pieces, [np.inf, start], end)
+    slope = np.select(pieces, [f.right, f.left], -f.kink / softness)
+    curvature = np.select(pieces, [0.0, 0.0], 1 / softness)
+    return part.functions.replaced(soft, PiecewiseQuadratic.smooth(lower, upper, slope, curvature))
+
+
 class _Face:
     """What is held where, and Newton's method for the optimum with just those held."""
 
@@ -53,9 +71,10 @@ class _Face:
         self.coned = system.coned
         self.cones = cones = system.part.cones
         self.natural = system.natural
-        f = system.part.functions
         width = system.part.width
         tight = _tight_pairs(system)
+        self.functions = f = _on_their_pieces(system.part, tight)
+        tight[:, system.part.softness > 0] = False
         corners = [tight[LOWER] | (f.lower == f.upper), tight[UPPER], tight[ABOVE] & tight[BELOW]]
         self.corner = np.select(corners, [f.lower, f.upper, f.kink], np.nan)
         self.at_tip, self.on_surface = _tight_cones(system, cones)
@@ -87,7 +106,7 @@ class _Face:
 
     def _measure(self) -> None:
         """On a cone's surface the slope is its dual times the outward normal."""
-        f = self.part.functions
+        f = self.functions
         cones = self.cones
         self.t = self.part.times(self.x) + self.part.offset
         slope = np.where(self.is_below, f.left, f.right) + f.curvature * self.t
@@ -104,7 +123,7 @@ class _Face:
         reaches_free_column = part.row_sizes(1.0 * self.is_free) > 0
         self.rows = np.flatnonzero(self.is_held & reaches_free_column)
         firm = self.system.matrix.holding_stiffness * self.natural
-        D = np.where(self.is_held, 0.0, part.functions.curvature)
+        D = np.where(self.is_held, 0.0, self.functions.curvature)
         D[:width] += DAMPING * self.natural[:width]
         D[self.rows] += firm[self.rows]
         weights = Weights(D)
@@ -139,7 +158,7 @@ class _Face:
 
     def errors(self, sizes: Array, pulls: Array) -> tuple[float, float]:
         """In the face's own equations, and in the inequalities that make it the optimal face."""
-        f = self.part.functions
+        f = self.functions
         t = self.t
         slope = self.slopes()
         cones = self.cones
@@ -162,7 +181,8 @@ def crossover(system: TermSystem) -> tuple[Array, Array] | None:
     part = system.part
     sizes = system.unit + np.abs(part.offset) + part.row_sizes(np.abs(face.x))
     pulls = face.natural * system.unit + np.abs(face.slope)
-    pulls[: part.width] += part.column_sizes(np.abs(face.slope))
+    from_rounding = np.where(part.softness > 0, ROUNDING_SHARE * face.functions.curvature * sizes, 0.0)
+    pulls[: part.width] += part.column_sizes(np.abs(face.slope) + from_rounding)
     error, excess = face.errors(sizes, pulls)
     for turn in range(MOST_REFINEMENTS if face.free.size else 0):
         if turn == 0 or (turn == 2 and face.on_surface.any()):

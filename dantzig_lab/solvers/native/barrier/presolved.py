@@ -3,7 +3,9 @@
 from dantzig_lab.core.certificates.kkt import certify_program
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.program import Point, Program
+from dantzig_lab.presolve.chain import Chain
 from dantzig_lab.presolve.reductions import presolved
+from dantzig_lab.presolve.reductions.soft_kinks import WithSoftKinks
 from dantzig_lab.solvers.base import Settings, SolverResult, Start
 
 from .separable_working_set import solve_separable
@@ -12,7 +14,7 @@ from .separable_working_set import solve_separable
 def solve_presolved(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     if settings.own:
         raise InputError("option centring is for LPs and QPs, and this model has a cone")
-    chain = presolved(program)
+    chain = Chain(program, presolved, WithSoftKinks)
     point = None
     if start is not None and start.primal is not None and start.dual is not None:
         point = chain.apply(start.primal, start.dual)

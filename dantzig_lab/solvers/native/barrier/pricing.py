@@ -63,6 +63,10 @@ class Pricing:
         self.is_priced = np.r_[has_corner, is_inequality]
         self.is_pinned = np.r_[~has_corner, (self.is_dense & ~is_inequality) | (program.cone_of >= 0)]
         self.is_pinned[self.n + self.group_rows] = False
+        cone_sizes = np.bincount(program.cone_of + 1)
+        is_in_large_cone = (program.cone_of >= 0) & (cone_sizes[program.cone_of + 1] > LONGEST_SPARSE_ROW)
+        self.needs_columns = self.is_pinned[self.n :] & ~is_in_large_cone
+        """The rows that bring their columns into the first set. Those of a long residual would bring them all."""
         self._resting_slopes = least, greatest = f.slopes(self.rest)
         self._rooms = _Room(greatest - least, has_corner), _Room(g.upper - g.lower, is_inequality)
         self._sloped = np.flatnonzero(~g.is_interval)
@@ -114,7 +118,7 @@ class Pricing:
         g = self.program.rows
         t = program.values(x)
         slope = np.zeros(n + len(t))
-        slope[n + self._sloped] = np.clip(0.0, *g.at(self._sloped).slopes(t[self._sloped]))
+        slope[n + self._sloped] = program.gentlest_slopes(t, self._sloped)
         slope[terms] = slopes
         rows = slope[n:].copy()
         rows[self.group_rows] = 0

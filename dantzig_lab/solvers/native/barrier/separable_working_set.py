@@ -102,7 +102,7 @@ class MovingSet:
         violation = self._violation(prices.value)
         is_far_out = chosen[n:] & ~inside[n:] & (prices.margin[n:] < -0.5)
         is_stranded = (violation != 0) & ~pricing.is_dense & ~inside[n:]
-        chosen[:n] |= pricing.partners(1.0 * (is_far_out | is_stranded | (pricing.is_pinned[n:] & ~inside[n:])))
+        chosen[:n] |= pricing.partners(1.0 * (is_far_out | is_stranded | (pricing.needs_columns & ~inside[n:])))
         if is_infeasible:
             unmet = violation * (chosen | pricing.is_pinned)[n:] * ~is_far_out
             relief = np.where(chosen[:n], 0.0, pricing.relieving(unmet)) if unmet.any() else np.zeros(n)
