@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Two test processes share the cores, and idle BLAS threads spin.
@@ -14,8 +15,8 @@ from hypothesis import HealthCheck, settings
 
 from dantzig_lab.runners.cli import main
 from dantzig_lab.runners.execution import executors
-from dantzig_lab.solvers import find_solver
-from support import ROOT, install_plugin, regression
+from dantzig_lab.solvers import find_solver, solvers
+from support import READ_AT_START, ROOT, install_plugin, regression
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
@@ -38,10 +39,15 @@ def here(tmp_path, monkeypatch):
 
 @pytest.fixture
 def unruly(tmp_path_factory, monkeypatch):
-    """Makes the solvers of tests/runners/unruly_solvers.py known to the processes that a test starts."""
+    """Makes the solvers of tests/runners/unruly_solvers.py known here, and to the processes that a test starts."""
     folder = tmp_path_factory.mktemp("plugin")
     install_plugin(folder, ROOT / "tests/runners/unruly_solvers.py", ["HANG", "CRASH", "HOG", "LIAR", "GATED"])
     monkeypatch.setenv("PYTHONPATH", str(folder))
+    monkeypatch.setitem(READ_AT_START, "PYTHONPATH", str(folder))
+    monkeypatch.syspath_prepend(folder)
+    solvers.cache_clear()
+    yield
+    solvers.cache_clear()
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -66,6 +72,12 @@ def one_supervisor():
 def pytest_collection_modifyitems(items):
     """The pivot loop is compiled first, so that every later test, in either process, finds it on disk."""
     items.sort(key=lambda item: item.name != "test_random_problems_agree_with_linprog[compiled]")
+
+
+def pytest_collection_finish():
+    """Garbage collections need not walk the libraries and the collected tests, which stay to the end."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_runtest_setup(item):

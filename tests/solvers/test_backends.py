@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -7,9 +8,11 @@ import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import dantzig_lab as dl
+from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.data.generators import generate
-from dantzig_lab.solvers import find_solver
+from dantzig_lab.solvers import Settings, SolverResult, find_solver
 from dantzig_lab.solvers.base import SolverResult
+from dantzig_lab.solvers.driver.continuous import Driver, Workspace
 from dantzig_lab.solvers.native.simplex.factor import BlockInverse
 from support import ROOT, bpdn_by_sklearn, cli, dantzig_by_linprog, install_plugin, regression
 
@@ -168,3 +171,19 @@ def test_a_solver_in_another_package_joins_the_list_the_schema_and_the_contract(
     contract = [sys.executable, "-m", "pytest", "-q", str(ROOT / "tests/solvers/test_contract.py"), "-k", "linprog"]
     done = subprocess.run(contract, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+def test_a_limit_during_refinement_keeps_the_best_point_so_far(small):
+    highs = find_solver("highs-simplex")
+    calls = []
+
+    def once(program, settings, start):
+        calls.append(program)
+        if len(calls) == 1:
+            return highs.general(program, settings, start)
+        return SolverResult(dl.Status.TIME_LIMIT, "time limit", np.full(program.shape[1], 1e30))
+
+    program = compile_model(dl.build("ds2", *small)).program
+    found = Driver(Workspace(program), replace(highs, general=once), Settings(tol=1e-20)).run()
+    assert (len(calls), found.result.status) == (2, "time_limit")
+    assert found.certificate.objective == pytest.approx(dantzig_by_linprog(*small)[0])

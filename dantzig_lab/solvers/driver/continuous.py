@@ -145,12 +145,14 @@ class Driver:
         return CertifiedResult(SolverResult(result.status, result.message, *point), self.workspace.judge(point))
 
     def _consider(self, result: SolverResult, point: Point | None) -> None:
-        """Keep this point if it is the best so far. A limit ends the turn, unless a point has already passed."""
+        """Keep this point if it is the best so far. A limit ends the turn, unless a point has passed."""
         program = self.workspace.program
         if result.status in LIMITS:
             if not self.passes:
                 origin = Point(program.nearest_to_zero, np.zeros(program.shape[0]))
-                self.best = self._judged(result, point or self.best.point or origin)
+                reached = self._judged(result, point or self.best.point or origin)
+                earlier = self.best.point if self.best.error < reached.error else None
+                self.best = self._judged(result, earlier) if earlier else reached
             return
         found = self._judged(result, point)
         has_nothing = self.best.certificate is None and self.best.result.status == Status.ERROR
