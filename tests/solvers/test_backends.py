@@ -11,7 +11,6 @@ import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.data.generators import generate
 from dantzig_lab.solvers import Settings, SolverResult, find_solver
-from dantzig_lab.solvers.base import SolverResult
 from dantzig_lab.solvers.driver.continuous import Driver, Workspace
 from dantzig_lab.solvers.native.simplex.factor import BlockInverse
 from support import ROOT, bpdn_by_sklearn, cli, dantzig_by_linprog, install_plugin, regression
