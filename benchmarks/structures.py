@@ -19,6 +19,7 @@ import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
 
 GRACE = 0.03  # seconds
+PATIENCE = 120  # seconds for one large model; CVXPY takes over 20 minutes on the fused Lasso
 
 
 def _solve(statement: Any, solver: str = "auto") -> Any:
@@ -62,7 +63,11 @@ print(json.dumps([time.perf_counter() - began, error, resource.getrusage(resourc
 
 def _alone(name: str, who: str) -> list[float]:
     """Seconds, error and peak memory, in a process of its own."""
-    done = subprocess.run([sys.executable, "-c", ALONE, name, who], cwd=ROOT / "tests", capture_output=True, check=True)
+    command = [sys.executable, "-c", ALONE, name, who]
+    try:
+        done = subprocess.run(command, cwd=ROOT / "tests", capture_output=True, check=True, timeout=PATIENCE)
+    except subprocess.TimeoutExpired:
+        return [PATIENCE, np.inf, np.inf]
     return json.loads(done.stdout)
 
 
@@ -71,7 +76,7 @@ def tenfold() -> Iterator[Row]:
         seconds, error, memory = _alone(name, "ours")
         peer_seconds, _, peer_memory = _alone(name, "peer")
         row = compare(f"{name}, ten times the size", (seconds, error), "CVXPY", (peer_seconds, np.nan), 1 / 1.5)
-        row.ratio += f", {memory / peer_memory:.1f}× its memory"
+        row.ratio += f", {memory / peer_memory:.1f}× its memory" if peer_memory < np.inf else "; it was stopped"
         row.target = "≤ 1.5× its time, 2× its memory:"
         row.met = seconds <= 1.5 * peer_seconds and memory <= 2 * peer_memory and error < 10 * ACCURACY
         yield row
