@@ -39,6 +39,8 @@ def disguises() -> Iterator[Row]:
     for solver in chosen:
         batches = (range(at, min(at + BATCH, COUNT)) for at in range(0, COUNT, BATCH))
         verdicts = ChainMap(*Parallel(-1)(delayed(_verdicts)(solver, seeds) for seeds in batches))
+        if not verdicts:  # it takes only integer programs
+            continue
         counts, wrong = Counter(verdicts.values()), [seed for seed, verdict in verdicts.items() if verdict == "wrong"]
         least, share = 0.97 * (solver == "auto"), counts["right"] / counts.total()
         target = "none wrong" + f", {least:.0%} settled" * bool(least) + ":"

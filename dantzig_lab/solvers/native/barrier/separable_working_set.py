@@ -37,6 +37,7 @@ SETTLED_PROGRESS = 0.1
 MOST_WAIT = 4
 STALLED = 14  # iterations without settling; the set is then taken to be infeasible, and starts again larger
 MOST_RESTARTS = 5
+WORTH_RESTARTING = 1.75  # times the whole program's cost, since the iterations so far are lost
 SURPRISING = 2.0  # once the set costs this many times what was expected, a sparse system is weighed again
 VIOLATED = -1e-11
 # With no linear cost, the first μ is this share of a typical square, or of a column's pull from all its rows.
@@ -276,7 +277,7 @@ class MovingSet:
     def is_outgrown(self) -> bool:
         """Whether the set has become so wide that it is quicker to start again on the whole program."""
         cost = working_set_cost(self.pricing, self.part.width)
-        if self._is_growing and cost > self._whole_cost:
+        if self._is_growing and cost > WORTH_RESTARTING * self._whole_cost:
             return True
         if cost < SURPRISING * self._expected_cost:
             return False
