@@ -1,5 +1,5 @@
 description: The paper's four formulations on four solvers, on the diabetes data and on generated data.
-takes: about 20 seconds
+takes: about 40 seconds
 
 data:
   - {dataset: diabetes, center: true, scale: true, lam_ratio: 0.05}
