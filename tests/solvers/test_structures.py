@@ -23,7 +23,7 @@ from dantzig_lab.presolve import parts
 from dantzig_lab.presolve.reductions import presolved
 from dantzig_lab.solvers.base import Settings
 from dantzig_lab.solvers.native.active_set.penalised import solve_penalised
-from dantzig_lab.solvers.native.barrier import newton, separable_working_set, terms
+from dantzig_lab.solvers.native.barrier import moving_set, newton, terms
 from dantzig_lab.solvers.native.barrier.cones import Cones, WithCones
 from dantzig_lab.solvers.native.barrier.costs import (
     as_sparse,
@@ -51,8 +51,8 @@ def test_the_barrier_method_agrees_with_cvxpy(name):
 
 def system_of(program, is_sparse, monkeypatch):
     written_out = replace(program, A=Matrix(program.A.tocsr()))
-    monkeypatch.setattr(separable_working_set, "as_sparse", lambda pricing, cost: written_out if is_sparse else None)
-    return separable_working_set.MovingSet(written_out, None, whole=True).system
+    monkeypatch.setattr(moving_set, "as_sparse", lambda pricing, cost: written_out if is_sparse else None)
+    return moving_set.MovingSet(written_out, None, whole=True).system
 
 
 @pytest.mark.parametrize("name", ["isotropic total variation", "isotonic regression", "markowitz", "multi task lasso"])
