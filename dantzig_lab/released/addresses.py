@@ -57,7 +57,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     ),
     "solvers.barrier.finish": ("solvers.native.barrier.crossover",),
     "solvers.barrier.folded": ("solvers.native.barrier.presolved",),
-    "solvers.barrier.moving": ("solvers.native.barrier.separable_working_set",),
+    "solvers.barrier.moving": ("solvers.native.barrier.separable_working_set", "solvers.native.barrier.moving_set"),
     "solvers.barrier.working": ("solvers.native.barrier.dantzig_working_set",),
     **_into("", "api", "paths series specs user_code"),
     **_into("", "pipeline", "changes grading"),
