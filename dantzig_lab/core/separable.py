@@ -37,6 +37,10 @@ class PiecewiseQuadratic(NamedTuple):
     def joined(cls, *parts: PiecewiseQuadratic) -> PiecewiseQuadratic:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
+    @classmethod
+    def where(cls, flags: Array, flagged: PiecewiseQuadratic, other: PiecewiseQuadratic) -> PiecewiseQuadratic:
+        return cls(*(np.where(flags, a, b) for a, b in zip(flagged, other, strict=True)))
+
     def at(self, index: Array) -> PiecewiseQuadratic:
         return PiecewiseQuadratic(*(values[index] for values in self))
 
@@ -68,6 +72,10 @@ class PiecewiseQuadratic(NamedTuple):
     def is_free(self) -> Array:
         """Whether it has neither a bound nor a kink."""
         return np.isinf(self.lower) & np.isinf(self.upper) & (self.left == self.right)
+
+    @property
+    def is_square(self) -> Array:
+        return self.is_free & (self.curvature > 0)
 
     def of(self, factor: Any, shift: Any = 0.0) -> PiecewiseQuadratic:
         """The functions of s that these are of t = factor·s + shift."""
@@ -109,8 +117,8 @@ class Blend:
     def __init__(self, first: PiecewiseQuadratic, second: PiecewiseQuadratic) -> None:
         tied = (first.left == second.left) & np.isfinite(first.upper) & np.isfinite(second.lower)
         self._first_is_gentler = gentler = (first.left < second.left) | tied
-        self._gentle = PiecewiseQuadratic(*(np.where(gentler, a, b) for a, b in zip(first, second, strict=True)))
-        self._steep = PiecewiseQuadratic(*(np.where(gentler, b, a) for a, b in zip(first, second, strict=True)))
+        self._gentle = PiecewiseQuadratic.where(gentler, first, second)
+        self._steep = PiecewiseQuadratic.where(gentler, second, first)
         self.is_possible = np.isfinite(self._gentle.upper) & np.isfinite(self._steep.lower)
 
     @property
@@ -135,10 +143,10 @@ class Separable:
     columns: PiecewiseQuadratic
     cone_of: Array
     """For each row, its cone or −1. A cone's rows are adjacent, and its first is at least the norm of the rest."""
-    softness: Array | None = None
+    smoothing: Array | None = None
     """For each row, a κ that spreads its kink over a parabola of curvature 1/κ, as in Huber's loss.
 
-    Only the barrier method takes these, so they come from the last reduction.
+    That is Moreau's smoothing of the kink. Only the barrier method takes it, so it comes from the last reduction.
     """
 
     @property
@@ -169,9 +177,9 @@ class Separable:
         """Of these rows' functions, where all the rows have the values t: the slope that is nearest to zero."""
         g = self.rows.at(rows)
         slopes = np.clip(0.0, *g.slopes(t[rows]))
-        if self.softness is not None:
-            soft = np.flatnonzero(self.softness[rows])
-            on_parabola = (t[rows] - g.kink)[soft] / self.softness[rows[soft]]
+        if self.smoothing is not None:
+            soft = np.flatnonzero(self.smoothing[rows])
+            on_parabola = (t[rows] - g.kink)[soft] / self.smoothing[rows[soft]]
             slopes[soft] = np.clip(on_parabola, g.left[soft], g.right[soft])
         return slopes
 

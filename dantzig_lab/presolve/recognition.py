@@ -114,7 +114,7 @@ def _as_least_squares(chain: Chain) -> Equivalent | None:
     program: Separable = chain.program
     rows = program.rows
     f = program.columns
-    are_squares = rows.is_free.all() and (rows.curvature > 0).all() and (program.cone_of < 0).all()
+    are_squares = rows.is_square.all() and (program.cone_of < 0).all()
     if not (are_squares and all(program.shape)) or (f.lower > f.upper).any():
         return None
     root = np.sqrt(rows.curvature)

@@ -241,8 +241,8 @@ def test_arrays_that_are_mostly_zeros_get_a_sparse_newton_matrix(monkeypatch):
 
 @pytest.mark.parametrize("shape", [(300, 8), (30, 90)])
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
-@pytest.mark.parametrize("outlier_is_last", [False, True])
-def test_hubers_loss_needs_no_column_of_its_own(shape, storage, outlier_is_last, capsys):
+@pytest.mark.parametrize("is_written_by_hand", [False, True])
+def test_hubers_loss_needs_no_column_of_its_own(shape, storage, is_written_by_hand, capsys):
     rng = np.random.default_rng(0)
     X = rng.standard_normal(shape) * (rng.random(shape) < 0.8)
     y = X[:, :3].sum(axis=1) + rng.standard_t(2, len(X))
@@ -250,7 +250,7 @@ def test_hubers_loss_needs_no_column_of_its_own(shape, storage, outlier_is_last,
     def statement(f):
         beta = f.variable(X.shape[1])
         r = y - storage(X) @ beta
-        if outlier_is_last:  # by hand, lopsided, and with the kink and the square's minimum away from zero
+        if is_written_by_hand:  # with unequal slopes, and with the square's minimum away from zero
             outlier = f.variable(len(y))
             loss = f.sum_squares(r - 2 * outlier) + f.sum(r - 2 * outlier) + f.norm(outlier, 1) + f.sum(outlier) / 3
         else:

@@ -19,7 +19,7 @@ from .blas import Array, product
 # XᵀX must neither overflow nor vanish, with room to spare for the solvers' own products.
 SMALLEST_NORM = 1e-60
 LARGEST_NORM = 1e60
-SAMPLED_ROWS = 8
+SAMPLED_ROWS = 8  # enough to see that an array is dense, without a pass over all of it
 STRIP_ENTRIES = 100_000  # taken at once where a whole copy of X would be wasteful
 
 

@@ -10,6 +10,8 @@ from dantzig_lab.core.program import Point
 from dantzig_lab.core.separable import Blend, Separable, others, scatter
 from dantzig_lab.presolve.chain import Reduction
 
+NOISE = 1e-14  # the rounding error in a row's value, as a share of its terms
+
 
 class WithoutLoneColumns(Reduction):
     """The row says t + a·x = w, with w in the row's interval. So t is w − a·x."""
@@ -51,12 +53,12 @@ class WithoutLoneColumns(Reduction):
         program = self.program
         t = program.values(x)[self._rows]
         # A value that only rounding error keeps off a kink or a bound is put on it.
-        noise = 1e-14 * (abs(program.A.plain) @ abs(x) + abs(program.offset))[self._rows]
+        noise = NOISE * (abs(program.A.plain) @ abs(x) + abs(program.offset))[self._rows]
         g = program.rows.at(self._rows)
         for corner in (np.where(g.has_kink, g.kink, np.nan), g.lower, g.upper):
             t = np.where(abs(t - corner) <= noise, corner, t)
         # A small residual has few digits, so it takes those of its multiplier, which stands for the same number.
-        is_square = g.is_free & (g.curvature > 0)
+        is_square = g.is_square
         priced = -(multipliers[self._rows] + g.left) / np.where(is_square, g.curvature, 1.0)
         t = np.where(is_square & (abs(t - priced) <= 10 * noise.max()), priced, t)
         t[self._blended] = self._blend.split(t[self._blended])[1]

@@ -10,15 +10,11 @@ from dantzig_lab.core.program import Point
 from dantzig_lab.core.separable import PiecewiseQuadratic, Separable, others, scatter
 from dantzig_lab.presolve.chain import Reduction
 
-NOISE = 1e-14  # of a row's terms
+from .lone_columns import NOISE
 
 
 def _is_only_a_kink(f: PiecewiseQuadratic) -> Array:
     return f.has_kink & (f.curvature == 0) & np.isinf(f.lower) & np.isinf(f.upper)
-
-
-def _is_square(f: PiecewiseQuadratic) -> Array:
-    return f.is_free & (f.curvature > 0)
 
 
 class WithSoftKinks(Reduction):
@@ -32,7 +28,7 @@ class WithSoftKinks(Reduction):
         rows = row_numbers(plain)[entries]
         of_u = program.rows.at(rows)
         of_v = program.columns.at(plain.indices[entries]).of(-1 / plain.data[entries])
-        has_both = (_is_only_a_kink(of_u) & _is_square(of_v)) | (_is_square(of_u) & _is_only_a_kink(of_v))
+        has_both = (_is_only_a_kink(of_u) & of_v.is_square) | (of_u.is_square & _is_only_a_kink(of_v))
         fits = np.flatnonzero(has_both & (program.cone_of[rows] < 0))
         if not 0 < len(fits) < self._width:  # the barrier method needs a column to be left
             return
@@ -41,14 +37,15 @@ class WithSoftKinks(Reduction):
         self._columns = plain.indices[entries[chosen]]
         self._weights = plain.data[entries[chosen]]
         self._kept = others(self._width, self._columns)
-        self._v_has_kink = of_v.has_kink[chosen]
-        both = of_u.at(chosen), of_v.at(chosen)
-        self._kinked = PiecewiseQuadratic(*np.where(self._v_has_kink, both[1], both[0]))
-        self._square = square = PiecewiseQuadratic(*np.where(self._v_has_kink, both[0], both[1]))
-        self._softness = 1 / square.curvature
-        self._rounded = self._kinked._replace(kink=self._kinked.kink - self._softness * square.left)
+        of_u = of_u.at(chosen)
+        of_v = of_v.at(chosen)
+        self._v_has_kink = of_v.has_kink
+        self._kinked = PiecewiseQuadratic.where(self._v_has_kink, of_v, of_u)
+        self._square = PiecewiseQuadratic.where(self._v_has_kink, of_u, of_v)
+        self._smoothing = 1 / self._square.curvature
+        self._rounded = self._kinked._replace(kink=self._kinked.kink - self._smoothing * self._square.left)
         changed = replace(program, rows=program.rows.replaced(self._rows, self._rounded)).with_columns(self._kept)
-        self.program = replace(changed, softness=scatter(program.shape[0], self._rows, self._softness))
+        self.program = replace(changed, smoothing=scatter(program.shape[0], self._rows, self._smoothing))
 
     def apply(self, x: Array, multipliers: Array) -> Point:
         return Point(x[self._kept], multipliers)
@@ -57,10 +54,10 @@ class WithSoftKinks(Reduction):
         rounded = self._rounded
         t = self.program.values(x)[self._rows]
         from_kink = t - rounded.kink
-        on_parabola = np.clip(from_kink, self._softness * rounded.left, self._softness * rounded.right)
+        on_parabola = np.clip(from_kink, self._smoothing * rounded.left, self._smoothing * rounded.right)
         kinked_share = self._kinked.kink + (from_kink - on_parabola)
         # A small residual has few digits, so it takes those of its multiplier, which stands for the same number.
-        priced = -(multipliers[self._rows] + self._square.left) * self._softness
+        priced = -(multipliers[self._rows] + self._square.left) * self._smoothing
         noise = NOISE * (self.program.A.magnitudes(np.abs(x)) + np.abs(self.program.offset))[self._rows]
         squared_share = np.where(np.abs(t - kinked_share - priced) <= noise, priced, t - kinked_share)
         v = np.where(self._v_has_kink, kinked_share, squared_share)

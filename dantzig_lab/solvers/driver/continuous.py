@@ -151,8 +151,9 @@ class Driver:
             if not self.passes:
                 origin = Point(program.nearest_to_zero, np.zeros(program.shape[0]))
                 reached = self._judged(result, point or self.best.point or origin)
-                earlier = self.best.point if self.best.error < reached.error else None
-                self.best = self._judged(result, earlier) if earlier else reached
+                if self.best.point and self.best.error < reached.error:
+                    reached = self._judged(result, self.best.point)  # the earlier point, under the limit's status
+                self.best = reached
             return
         found = self._judged(result, point)
         has_nothing = self.best.certificate is None and self.best.result.status == Status.ERROR

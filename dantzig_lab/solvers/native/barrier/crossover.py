@@ -49,16 +49,16 @@ def face_of(system: TermSystem) -> Array:
 
 def _on_their_pieces(part: Restricted, tight: Array) -> PiecewiseQuadratic:
     """The terms' functions, with each soft kink replaced by the line or the parabola that the term is heading for."""
-    soft = np.flatnonzero(part.softness)
+    soft = np.flatnonzero(part.smoothing)
     f = part.functions.at(soft)
-    softness = part.softness[soft]
-    start = f.kink + softness * f.left
-    end = f.kink + softness * f.right
+    smoothing = part.smoothing[soft]
+    start = f.kink + smoothing * f.left
+    end = f.kink + smoothing * f.right
     pieces = [~tight[ABOVE, soft], ~tight[BELOW, soft]]
     lower = np.select(pieces, [end, -np.inf], start)
     upper = np.select(pieces, [np.inf, start], end)
-    slope = np.select(pieces, [f.right, f.left], -f.kink / softness)
-    curvature = np.select(pieces, [0.0, 0.0], 1 / softness)
+    slope = np.select(pieces, [f.right, f.left], -f.kink / smoothing)
+    curvature = np.select(pieces, [0.0, 0.0], 1 / smoothing)
     return part.functions.replaced(soft, PiecewiseQuadratic.smooth(lower, upper, slope, curvature))
 
 
@@ -74,7 +74,7 @@ class _Face:
         width = system.part.width
         tight = _tight_pairs(system)
         self.functions = f = _on_their_pieces(system.part, tight)
-        tight[:, system.part.softness > 0] = False
+        tight[:, system.part.smoothing > 0] = False
         corners = [tight[LOWER] | (f.lower == f.upper), tight[UPPER], tight[ABOVE] & tight[BELOW]]
         self.corner = np.select(corners, [f.lower, f.upper, f.kink], np.nan)
         self.at_tip, self.on_surface = _tight_cones(system, cones)
@@ -181,7 +181,7 @@ def crossover(system: TermSystem) -> tuple[Array, Array] | None:
     part = system.part
     sizes = system.unit + np.abs(part.offset) + part.row_sizes(np.abs(face.x))
     pulls = face.natural * system.unit + np.abs(face.slope)
-    from_rounding = np.where(part.softness > 0, ROUNDING_SHARE * face.functions.curvature * sizes, 0.0)
+    from_rounding = np.where(part.smoothing > 0, ROUNDING_SHARE * face.functions.curvature * sizes, 0.0)
     pulls[: part.width] += part.column_sizes(np.abs(face.slope) + from_rounding)
     error, excess = face.errors(sizes, pulls)
     for turn in range(MOST_REFINEMENTS if face.free.size else 0):

@@ -76,9 +76,9 @@ class Restricted:
         self.width, self.sparse_from = len(self.columns), len(self.columns) + len(self.dense_rows)
         self.offset = np.r_[np.zeros(self.width), program.values(np.where(inside[:n], 0.0, x))[self.rows]]
         self.functions = PiecewiseQuadratic.joined(program.columns.at(self.columns), program.rows.at(self.rows))
-        self.softness = np.zeros(len(self.terms))
-        if program.softness is not None:
-            self.softness[self.width :] = program.softness[self.rows]
+        self.smoothing = np.zeros(len(self.terms))
+        if program.smoothing is not None:
+            self.smoothing[self.width :] = program.smoothing[self.rows]
         self.cone_of = np.r_[np.full(self.width, -1), program.cone_of[self.rows]]
         coned = np.flatnonzero(self.cone_of >= 0)
         self.coned = coned[np.argsort(self.terms[coned])]

@@ -20,7 +20,7 @@ from dantzig_lab.core.linalg.matrix import identity, row_numbers
 from .newton import Factor, Held, Weights
 from .restricted import Restricted
 
-ALWAYS_MULTIPLIED = 4
+ALWAYS_MULTIPLIED = 4  # entries; an unknown would save so short a row almost nothing
 HARDLY_OVERLAPPING = 0.7  # the share of the products that are entries of their own
 IMMOVABLE = 1e100  # times the weight of a column that must not move
 LEAST_WEIGHT = 1e-100  # of a long row; with none, its unknown is zero
@@ -63,7 +63,9 @@ def _scattered(T: Sparse, is_candidate: Array) -> Array:
     """
     rows = abs(T[is_candidate])
     products = np.sum(np.diff(rows.indptr).astype(float) ** 2)
-    return is_candidate & bool(products and (rows.T @ rows).nnz > HARDLY_OVERLAPPING * products)
+    if products and (rows.T @ rows).nnz > HARDLY_OVERLAPPING * products:
+        return is_candidate
+    return np.zeros_like(is_candidate)
 
 
 class SparseNewtonMatrix:

@@ -5,7 +5,7 @@ Each term t has up to four complementary pairs, a slack against a dual variable:
     LOWER   t − lower   against its multiplier        ABOVE   (t − kink)₊   against right − slope
     UPPER   upper − t   against its multiplier        BELOW   (kink − t)₊   against slope − left
 
-A kink of softness κ is at kink + κ·slope. Eliminating the pairs leaves Δslope = D·Δt + e for each term, and
+A kink with smoothing κ is at kink + κ·slope. Eliminating the pairs leaves Δslope = D·Δt + e for each term, and
 so one system in the working columns.
 """
 
@@ -80,7 +80,7 @@ class TermSystem:
         self._bounds, self._above, self._below, self._cones = map(slice, ends, ends[1:])
         self._bounded = self.owner[self._bounds]
         self._kinked = self.owner[self._above]
-        self._softness = part.softness[self._kinked]
+        self._smoothing = part.smoothing[self._kinked]
         self._side = np.where(self.slot[self._bounds] == LOWER, 1.0, -1.0)
         self._bound = np.where(self._side > 0, f.lower[self._bounded], f.upper[self._bounded])
         self.equal = np.flatnonzero(f.lower == f.upper)
@@ -90,7 +90,7 @@ class TermSystem:
         firmness = self.matrix.stiffness * self.natural[self.equal]
         self._held = Held(selection(self.equal, len(self.unit)), firmness)
         self.cones = WithCones(len(self.owner), part.cones) if self.coned.size else None
-        self.is_linear = not (self.cones or f.curvature.any() or self._softness.any())
+        self.is_linear = not (self.cones or f.curvature.any() or self._smoothing.any())
         self.before = self.x, self.y
         self._measure()
 
@@ -115,7 +115,7 @@ class TermSystem:
         self.slope[self.coned] -= y[self._cones]
         self._dual_residual = self.part.transposed_times(self.slope)
         self._bound_residual = self._side * (t[self._bounded] - self._bound) - x[self._bounds]
-        from_kink = (t - f.kink)[self._kinked] - self._softness * self.slope[self._kinked]
+        from_kink = (t - f.kink)[self._kinked] - self._smoothing * self.slope[self._kinked]
         self._kink_residual = from_kink - x[self._above] + x[self._below]
         self._cone_residual = t[self.coned] - x[self._cones]
         self._equality_residual = (f.lower - t)[self.equal]
@@ -153,7 +153,7 @@ class TermSystem:
     def _barrier_weights(self) -> Array:
         x = self.x
         y = self.y
-        self._kink_weight = 1 / (x[self._above] / y[self._above] + x[self._below] / y[self._below] + self._softness)
+        self._kink_weight = 1 / (x[self._above] / y[self._above] + x[self._below] / y[self._below] + self._smoothing)
         D = self.part.functions.curvature + self._by_term(y[self._bounds] / x[self._bounds])
         D[self._kinked] += self._kink_weight
         return D
