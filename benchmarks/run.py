@@ -5,6 +5,7 @@ import sys
 import inputs  # noqa: F401 (it puts the tests' modules on the path)
 
 # isort: split
+from again import again, steady_memory
 from changed import changes, cones, language, lists, tight, variants
 from fitting import reading, validation, validation_of_changes
 from general import clime, dense_text
@@ -19,7 +20,7 @@ UNCHANGED = lasso, shapes, modelling, building, paths, riboflavin, sparse_text, 
 CHANGED = changes, language, variants, cones, lists, tight
 STRUCTURES = literature, tenfold, nearly_plain, hard_changes, matrices
 OTHERS = clime, dense_text, validation, validation_of_changes, reading, model_files, coverage, public, disguises, easy
-GROUPS = {group.__name__: group for group in (*UNCHANGED, *CHANGED, *STRUCTURES, *OTHERS)}
+GROUPS = {group.__name__: group for group in (again, steady_memory, *UNCHANGED, *CHANGED, *STRUCTURES, *OTHERS)}
 RENAMED = {"extended": "changes"}
 
 if __name__ == "__main__":

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .algebra import max as max
     from .algebra import min as min
     from .algebra.transforms.plain import reformulate
+    from .api.compiled_model import compile as compile
     from .api.paths import path
     from .api.solving import build, solve, solve_model
     from .api.specs import extend
@@ -80,6 +81,7 @@ _HOMES = {
     ),
     "estimators.inference": ("debias",),
     "estimators.precision": ("CLIME", "CLIMECV"),
+    "api.compiled_model": ("compile",),
     "api.paths": ("path",),
     "teaching.ranging": ("sensitivity",),
     "runners.results": ("load_results",),

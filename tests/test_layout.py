@@ -20,7 +20,7 @@ PACKAGE = ROOT / "dantzig_lab"
 # A folder may import from those before it.
 LAYERS = [
     "version", "core", "algebra", "presolve", "data", "models", "configs", "solvers", "pipeline", "api", "estimators",
-    "teaching", "runners", "lessons", "released",
+    "teaching", "plugin", "runners", "lessons", "released",
 ]  # fmt: skip
 RELEASED = ROOT / "tests/released"
 

@@ -6,7 +6,7 @@ Expressions see only `beta` and `penalty`. They can extend these forms as well, 
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,8 +16,11 @@ from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.algebra.formulations.written import Written
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.solution import Solution, Status
 from dantzig_lab.models import find_formulation
 from dantzig_lab.pipeline.certify import Answer
+
+from .series import Options, Series
 
 SHIPPED_NAMES = {"N", "P", "magnitude", "residual", "s", "v", "w"}  # taken in the shipped models, and free in these
 
@@ -75,3 +78,20 @@ def compact_form(form: Formulation, problem: Problem) -> Compact | None:
             dual = form.dual if function is _dantzig else None  # with the kind, it gives the solver its start
             return Compact(replace(form, function=function, dual=dual), duals)
     return None
+
+
+class CompactSeries(Series):
+    """It solves the compact form. A proof that there is no optimum is given in the shipped model's own names."""
+
+    def __init__(self, compact: Compact, form: Formulation, problem: Problem, options: Options, start: Any) -> None:
+        super().__init__(compact.form, problem, "auto", options, start)
+        self._duals = compact.duals
+        self._whole = Series(form, problem, "auto", options)
+
+    def at(self, lam: float | None) -> Solution:
+        solution = super().at(lam)
+        if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return self._whole.at(lam)
+        if self.answer and self.answer.multipliers is not None:
+            solution.dual = self._duals(self.problem, self.answer)
+        return solution

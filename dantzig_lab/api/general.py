@@ -1,90 +1,57 @@
-"""Solving the general Dantzig problem from its matrices, with no Pyomo model, and certifying each column."""
+"""The general Dantzig problem as a formulation, for CLIME. Its matrix is the problem's X, and its sides are y."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 
-from dantzig_lab.core.certificates.proofs import proves_infeasible
+from dantzig_lab.algebra import Model, mat
+from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.core.kinds import GENERAL_DANTZIG
-from dantzig_lab.core.kinds.general_dantzig import certify_each_column, program_of_column
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
-from dantzig_lab.core.solution import LIMITS, Solution
-from dantzig_lab.pipeline.capabilities import AUTO
-from dantzig_lab.pipeline.grading import graded, unproved, without_point
-from dantzig_lab.solvers import find_solver
-from dantzig_lab.solvers.base import Settings, SolverResult
-from dantzig_lab.solvers.driver import Workspace, solve_program
+from dantzig_lab.core.solution import Solution
+from dantzig_lab.solvers.base import Settings
 
-from .series import Options
+from .series import Options, Series
 
 
 def inverse_problem(S: Array, lam: float, names: Sequence[str] | None = None) -> Problem:
     """minimise Σ|B| subject to |SB − I| ≤ λ."""
-    problem = Problem(
-        S, np.eye(len(S)), names=names, params={"widths": np.full((1, 1), lam), "weights": np.ones((1, 1))}
-    )
-    return problem.but(response_names=problem.names, Xty=None)
+    params = {"widths": np.zeros((1, 1)), "weights": np.ones((1, 1))}
+    problem = Problem(S, np.eye(len(S)), lam, names=names, params=params)
+    return problem.but(response_names=problem.names)
 
 
-def _mend(problem: Problem, B: Array, Z: Array, settings: Settings) -> tuple[str, ...]:
-    """Give each column that fails its certificate to HiGHS. Returns a note for each."""
-    each = certify_each_column(problem, B, Z)
-    notes = []
-    for column in np.flatnonzero(~each.passes(settings.required)):
-        notes.append(
-            f"ds-simplex: column {column} had gap {each.gap[column]:.1e}, violation {each.violation[column]:.1e}"
-        )
-        workspace = Workspace(program_of_column(problem, int(column)))
-        found = solve_program(workspace, find_solver("highs-simplex"), settings.aside(tol=settings.tol), None)
-        if found.point and not found.diagnosis:
-            B[:, column] = found.point.x[: problem.p] - found.point.x[problem.p :]
-            Z[:, column] = found.point.multipliers
-    return tuple(notes)
-
-
-def _infeasible(problem: Problem, result: SolverResult, settings: Settings) -> Solution:
-    """Its `bound` is the smallest feasible λ."""
-    assert result.dual is not None
-    assert result.bound is not None
-    solution = without_point(result, problem.p, settings)
-    solution.bound = result.bound
-    column = int(result.dual.any(axis=0).argmax())
-    if not proves_infeasible(program_of_column(problem, column), result.dual[:, column]):
-        return unproved(solution)
-    solution.proof = "some of that column's rows add up to a contradiction, in which every variable cancels"
-    return solution
-
-
-def solve_general_problem(
-    problem: Problem,
-    options: Options = None,
-    threads: int | None = None,
-    report: Callable[[int, int], None] | None = None,
-) -> Solution:
+class GeneralSeries(Series):
     """`report` hears how many columns are done, and of how many."""
-    solver = find_solver(GENERAL_DANTZIG.preferred[0].solver)
-    settings = replace(AUTO.settings(options), own={"threads": threads})
-    if report:
-        settings = replace(settings, watcher=lambda done: report(done, problem.k))
-    result = solver.native[GENERAL_DANTZIG](problem, settings, None)
-    solved = time.perf_counter()
-    B = result.primal
-    Z = result.dual
-    if B is None or Z is None:
-        solution = _infeasible(problem, result, settings)
-    else:
-        certificate = GENERAL_DANTZIG.certify(problem, B, Z)
-        notes: tuple[str, ...] = ()
-        if result.status not in LIMITS and not certificate.passes(settings.required):
-            notes = _mend(problem, B, Z, settings)
-            certificate = GENERAL_DANTZIG.certify(problem, B, Z)
-        solution = graded(result, B, certificate, settings)
-        solution.fallbacks = notes
-    solution.solver = solver.name
-    solution.names = problem.names
-    solution.response_names = problem.response_names
-    solution.timings = {"solve": solved - settings.started, "certify": time.perf_counter() - solved}
-    return solution
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options = None,
+        threads: int | None = None,
+        report: Callable[[int, int], None] | None = None,
+    ) -> None:
+        weights = np.broadcast_to(problem.params["weights"], (problem.p, problem.k))
+        widths = np.broadcast_to(problem.params["widths"], problem.Y.shape)
+
+        def general_dantzig(problem: Problem) -> Model:
+            m = pyo.ConcreteModel()
+            m.beta = pyo.Var(range(problem.p), range(problem.k))
+            B = mat(m.beta)
+            m.size = pyo.Objective(expr=(weights * abs(B)).sum())
+            m.near = pyo.Constraint(expr=abs(problem.X @ B - problem.Y) <= widths + problem.lam)
+            return m
+
+        form = Formulation(GENERAL_DANTZIG.name, general_dantzig, GENERAL_DANTZIG, is_shipped=True, joint=True)
+        super().__init__(form, problem.but(params={**problem.params, "threads": threads}), "auto", options)
+        self._watcher = (lambda done: report(done, problem.k)) if report else None
+
+    def _settings(self) -> Settings:
+        return replace(super()._settings(), watcher=self._watcher)
+
+
+def solve_general_problem(problem: Problem, options: Options = None, threads: int | None = None) -> Solution:
+    return GeneralSeries(problem, options, threads).at(problem.lam)

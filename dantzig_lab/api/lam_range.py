@@ -44,7 +44,6 @@ def lam_range(series: Series) -> Range:
         return Range(problem.lam_max, usual)
     widest = float(problem.design.norms.max())
     far = FAR * max(problem.lam_max, widest * np.sqrt(problem.n), widest**2, length, length / widest)
-    series.expect(np.geomspace(far, problem.lam_max / STRIDE**MOST_STRIDES))
     limit = series.at(far)
     if limit.status == Status.OPTIMAL:  # a strong predictor that is not penalised must not hide the others
         length = max(float(np.linalg.norm(problem.residual(limit.beta))), LEAST_RESIDUAL * length)

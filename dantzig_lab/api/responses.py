@@ -1,13 +1,26 @@
-"""A matrix of responses: whether a model takes them together, and joining the answers if it takes them one by one."""
+"""A matrix of responses: whether a model takes them together, and solving them one by one if it does not."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from dantzig_lab.algebra.formulations.formulation import Formulation
+from dantzig_lab.core.errors import InputError, UnsupportedError
+from dantzig_lab.core.kinds import DANTZIG, GENERAL_DANTZIG
+from dantzig_lab.core.linalg.design import as_real
+from dantzig_lab.core.linalg.matrix import Composed
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Solution, Status
 from dantzig_lab.core.tables import Table
+from dantzig_lab.pipeline.capabilities import AUTO
+from dantzig_lab.pipeline.prepare import Queue
+from dantzig_lab.pipeline.routes import suits_pivoting_together
+from dantzig_lab.solvers import find_solver
+from dantzig_lab.solvers.base import Settings, SolverResult
+
+from .compact import CompactSeries, compact_form
+from .series import Options, Series, parameter_of
 
 # The status of the whole is the first of these that any response has.
 WORST_FIRST = (
@@ -69,3 +82,70 @@ def joined(solutions: Sequence[Solution], problem: Problem) -> Solution:
         tables=_joined_tables(solutions, responses),
         shipped_variables=worst.shipped_variables,
     )
+
+
+def _dantzig_together(problem: Problem) -> Queue:
+    """The Dantzig selectors of all the responses are one general problem, solved when the first is asked for."""
+    solver = find_solver(GENERAL_DANTZIG.preferred[0].solver)
+    results: list[SolverResult] = []
+
+    def next_result(settings: Settings) -> SolverResult:
+        if not results:
+            gram = Composed(problem.design.T, None, problem.design)
+            params = {"widths": np.zeros((1, 1)), "weights": np.ones((1, 1))}
+            whole = solver.native[GENERAL_DANTZIG](
+                Problem(gram, problem.Xty, problem.lam, params=params), settings, None
+            )
+            for k in reversed(range(problem.k)):
+                point = () if whole.primal is None or whole.dual is None else (whole.primal[:, k], whole.dual[:, k])
+                results.append(SolverResult(whole.status, whole.message, *point))
+        return results.pop()
+
+    return Queue(solver.name, next_result)
+
+
+class SeriesByColumn:
+    """A series for each column of y, whose answers are joined. They share the time limit of each solve."""
+
+    def __init__(self, form: Formulation, problem: Problem, solver: str, options: Options, start: Any) -> None:
+        self.problem = problem
+        self._has_start = start is not None
+        starts = None if start is None else as_real(getattr(start, "beta", start), "start")
+        if starts is not None and starts.shape != (problem.p, problem.k):
+            raise InputError(f"start must have shape {problem.p, problem.k}, not {starts.shape}")
+        self.columns = [
+            Series(form, problem.of_response(k), solver, options, None if starts is None else starts[:, k])
+            for k in range(problem.k)
+        ]
+
+    def at(self, lam: float | None) -> Solution:
+        first = self.columns[0]
+        form = first.form
+        settings = first.solver.settings(first.options)
+        problem = self.problem.but(lam=parameter_of(form, lam))
+        is_plain = first.solver is AUTO and form.is_unchanged and form.solves is DANTZIG and not form.is_dual
+        is_steered = self._has_start or settings.working_set or settings.max_iterations is not None
+        queue = _dantzig_together(problem) if is_plain and not is_steered and suits_pivoting_together(problem) else None
+        seconds_left = settings.time_limit
+        solutions = []
+        for series in self.columns:
+            series.warm.queue = queue
+            series.seconds_left = seconds_left
+            solutions.append(series.at(lam))
+            seconds_left = series.seconds_left
+        return joined(solutions, self.problem)
+
+    def down(self, lams: Sequence[Any]) -> Iterator[Solution]:
+        return map(self.at, lams)
+
+
+def series_for(
+    form: Formulation, problem: Problem, solver: str = "auto", options: Options = None, start: Any = None
+) -> Series | SeriesByColumn:
+    if solves_by_column(form, problem):
+        return SeriesByColumn(form, problem, solver, options, start)
+    if start is not None and problem.k > 1:
+        raise UnsupportedError(f"{form.name} takes all the responses at once, and cannot use a start")
+    if solver == "auto" and (compact := compact_form(form, problem)):
+        return CompactSeries(compact, form, problem, options, start)
+    return Series(form, problem, solver, options, start)

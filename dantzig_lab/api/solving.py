@@ -1,12 +1,12 @@
 """`solve`, `build` and `solve_model`."""
 
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any, overload
 
 import numpy as np
 
+from dantzig_lab.algebra.compiler.acceptance import require_model
 from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
@@ -14,11 +14,10 @@ from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.solution import Solution
 from dantzig_lab.pipeline.capabilities import choose_solver, starts_warm
-from dantzig_lab.pipeline.load import load
-from dantzig_lab.pipeline.prepare import Hints, prepare_model
-from dantzig_lab.pipeline.run import run
 
-from .series import Options, parameter_of, series_for
+from .compiled_model import CompiledModel, Options, is_mapping
+from .responses import series_for
+from .series import parameter_of
 from .specs import ModelLike, as_formulation
 
 __all__ = ["Options", "build", "solve", "solve_model"]
@@ -150,21 +149,19 @@ def solve(
         raise InputError(f"{form.name} does not use λ, so a list of λ would give one answer many times")
     series = series_for(form, _problem(form, X, y), solver, options, start)
     solutions = {}
-    series.expect(values)
-    for place in sorted(range(len(lams)), key=lambda place: -values[place]):
-        solution = solutions[place] = series.at(lams[place])
+    falling = sorted(range(len(lams)), key=lambda place: -values[place])
+    for place, solution in zip(falling, series.down([lams[place] for place in falling]), strict=True):
+        solutions[place] = solution
         solution.timings["total"] = time.perf_counter() - began
         began = time.perf_counter()
     return [solutions[place] for place in range(len(lams))] if is_list else solutions[0]
 
 
-def _without_data(entry: Mapping[str, Any]) -> Model:
-    form = as_formulation(entry)
-    if form.takes_data:
-        raise InputError(f"{form.name} uses X, y or λ; pass it to solve, with its data")
-    model = form()
-    model.name = form.name
-    return model
+class _Memory(list[CompiledModel]):
+    """Holds the compiled model that `solve_model` leaves on a model. A copy of the model starts cold."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Memory, ()
 
 
 def solve_model(m: Model, solver: str = "auto", options: Options = None, *, warm_start: bool = True) -> Solution:
@@ -178,7 +175,7 @@ def solve_model(m: Model, solver: str = "auto", options: Options = None, *, warm
     options : mapping, optional
         As for `solve`.
     warm_start : bool, default True
-        Whether a solver that can do so starts from the model's last answer. It never does with ``max_iterations``.
+        Whether to go on from this model's last solve, as `compile` does. No solver does with ``max_iterations``.
 
     Returns
     -------
@@ -190,15 +187,12 @@ def solve_model(m: Model, solver: str = "auto", options: Options = None, *, warm
     >>> dl.solve_model(lp).variables["x"].tolist()
     [0.0, 4.0]
     """
-    began = time.perf_counter()
-    chosen = choose_solver(solver)
-    settings = chosen.settings(options)
-    if isinstance(m, Mapping) and not hasattr(m, "ctype"):
-        m = _without_data(m)
-    prepared = prepare_model(m)
-    last = vars(m).get("_last_answer") if warm_start and settings.max_iterations is None else None
-    answer = run(replace(prepared, hints=Hints(last=last)), chosen, settings)
-    load(answer)
-    object.__setattr__(m, "_last_answer", answer.as_hint or last)
-    answer.solution.timings["total"] = time.perf_counter() - began
-    return answer.solution
+    if is_mapping(m):
+        return CompiledModel(m, solver, options).solve()
+    require_model(m)
+    memory = m.__dict__.setdefault("_solve_model", _Memory())
+    if memory and warm_start:
+        memory[0].use(solver, options)
+    else:
+        memory[:] = [CompiledModel(m, solver, options)]
+    return memory[0].solve()

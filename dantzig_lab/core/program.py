@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -26,11 +26,22 @@ class Feature(StrEnum):
 
 
 CATEGORIES = {"lp": Feature.LINEAR, "diagonal-qp": Feature.DIAGONAL_QUADRATIC, "qp": Feature.QUADRATIC}
+Fields = TypeVar("Fields", "Factored", "Program")
 
 
 class Point(NamedTuple):
     x: Array
     multipliers: Array
+
+
+def _replaced(original: Fields, fields: dict[str, Any], follows_from: dict[str, tuple[str, ...]]) -> Fields:
+    """`dataclasses.replace`, which also keeps each cached property whose matrices are the same objects."""
+    known = vars(original)
+    copy = replace(original, **fields)
+    for name, matrices in follows_from.items():
+        if name in known and all(fields.get(matrix, known[matrix]) is known[matrix] for matrix in matrices):
+            vars(copy)[name] = known[name]
+    return copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,22 +59,44 @@ class Factored:
     R: Any
     b: Array
 
+    @cached_property
+    def _matrices(self) -> tuple[Matrix, Matrix]:
+        left = Matrix(self.L)
+        return left, left if self.R is self.L else Matrix(self.R)
+
+    @property
+    def are_squares(self) -> bool:
+        return self.L is self.R and bool((self.weights >= 0).all())
+
+    def with_numbers(self, **fields: Any) -> Factored:
+        _ = self._matrices
+        return _replaced(self, fields, {"_matrices": ("L", "R")})
+
+    def factors(self, x: Array) -> tuple[Array, Array]:
+        left = self.L @ x
+        return left + self.a, (left if self.R is self.L else self.R @ x) + self.b
+
     def value(self, x: Array) -> float:
-        return scalar(self.c, x) + self.constant + scalar(self.weights, (self.L @ x + self.a) * (self.R @ x + self.b))
+        return scalar(self.c, x) + self.constant + float(self.products(x).sum())
 
     def gradient(self, x: Array) -> Array:
-        left = self.L @ x + self.a
-        right = self.R @ x + self.b
-        return self.c + self.L.T @ (self.weights * right) + self.R.T @ (self.weights * left)
+        L, R = self._matrices
+        left, right = self.factors(x)
+        if R is L:
+            return self.c + L.transposed_times(self.weights * (left + right))
+        return self.c + L.transposed_times(self.weights * right) + R.transposed_times(self.weights * left)
 
     def products(self, x: Array) -> Array:
-        return self.weights * (self.L @ x + self.a) * (self.R @ x + self.b)
+        left, right = self.factors(x)
+        return self.weights * left * right
 
     def terms(self, x: Array, share: float = 1.0) -> float:
         """The size that the value's rounding error is in proportion to, counting this share of the products."""
-        left = abs(self.L) @ abs(x) + abs(self.a)
-        right = abs(self.R) @ abs(x) + abs(self.b)
-        products = left * abs(self.R @ x + self.b) + right * abs(self.L @ x + self.a) + 1e-14 * left * right
+        L, R = self._matrices
+        left, right = self.factors(x)
+        left_terms = L.magnitudes(x) + abs(self.a)
+        right_terms = R.magnitudes(x) + abs(self.b)
+        products = left_terms * abs(right) + right_terms * abs(left) + 1e-14 * left_terms * right_terms
         return scalar(abs(self.c), abs(x)) + abs(self.constant) + share * scalar(abs(self.weights), products)
 
 
@@ -104,6 +137,20 @@ class Program:
         return Matrix.of(self.A)
 
     @cached_property
+    def hessian(self) -> Matrix:
+        return Matrix(self.Q)
+
+    @cached_property
+    def curvature(self) -> Array:
+        """Q's diagonal."""
+        return self.Q.diagonal()
+
+    def with_numbers(self, **fields: Any) -> Program:
+        """With other costs, bounds or entries, and the same cones."""
+        follows_from = {"hessian": ("Q",), "curvature": ("Q",), "parts": ("A", "Q"), "cone_of": (), "cone_heads": ()}
+        return _replaced(self, fields, {"matrix": ("A",), **follows_from})
+
+    @cached_property
     def derived(self) -> dict[object, Any]:
         """What later stages have worked out from this program, such as its presolved form, for each other's use."""
         return {}
@@ -111,14 +158,19 @@ class Program:
     @cached_property
     def explicit(self) -> Program:
         """The same program with A as a CSR array."""
-        return replace(self, A=self.A.tocsr()) if isinstance(self.A, Matrix) else self
+        if not isinstance(self.A, Matrix):
+            return self
+        program = self.with_numbers(A=self.A.tocsr())
+        if not self.A.blocks:
+            vars(program)["matrix"] = self.A
+        return program
 
     @property
     def category(self) -> str:
         """`lp`, `diagonal-qp` or `qp`."""
         if not self.Q.nnz:
             return "lp"
-        return "diagonal-qp" if self.Q.nnz == np.count_nonzero(self.Q.diagonal()) else "qp"
+        return "diagonal-qp" if self.Q.nnz == np.count_nonzero(self.curvature) else "qp"
 
     @property
     def needs(self) -> frozenset[Feature]:
@@ -128,7 +180,7 @@ class Program:
     @property
     def nearest_to_zero(self) -> Array:
         """The point within the variables' bounds that is nearest to zero."""
-        return np.clip(0.0, self.lower, self.upper)
+        return np.minimum(np.maximum(self.lower, 0.0), self.upper)
 
     rest = nearest_to_zero  # its released name
 
@@ -155,12 +207,14 @@ class Program:
             (row_numbers(self.Q), self.Q.indices),
             (coned, self.cone_heads[self.cone_of[coned]]),
         ]
-        for left, _, right in A.blocks:
-            members = np.r_[n + row_numbers(left), right.indices]
-            links.append((members, np.full(len(members), members[0])))
+        size = n + m
+        for block in A.blocks:  # each copy of a block is a node, which joins its rows and its columns
+            of_rows, of_columns = block.copies()
+            links += [(n + row_numbers(block.left), size + of_rows), (block.right.indices, size + of_columns)]
+            size += getattr(block.design, "copies", 1)
         ends = tuple(np.concatenate(side) for side in zip(*links, strict=True))
-        graph = sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(n + m, n + m))
-        labels = connected_components(graph, directed=False)[1] if n + m else np.zeros(0, int)
+        graph = sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(size, size))
+        labels = connected_components(graph, directed=False)[1][: n + m] if size else np.zeros(0, int)
         return labels[n:], labels[:n]
 
     def objective(self, x: Array) -> float:

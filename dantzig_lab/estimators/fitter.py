@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
+from dantzig_lab.algebra.canonical.columns import EXACT, Refinement
 from dantzig_lab.algebra.compiler import Compiled, compile_model
 from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.algebra.transforms.intercept import Intercept
@@ -20,9 +21,9 @@ from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array, Sparse
 from dantzig_lab.core.losses import Repetition
 from dantzig_lab.core.problem import Problem
-from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.solution import Solution
 from dantzig_lab.data.standardise import Standardised
+from dantzig_lab.pipeline.prepare import Stopwatch, WarmStart
 
 from .centring import Uncentred, has_residual, intercept_directions, intercept_of_predictions
 from .inspection import is_least_squares, limits_on_beta
@@ -246,8 +247,8 @@ class _SeriesWithIntercept(Series):
         self._has_variable = recipe.fit_intercept and not recipe.is_of_residual
         self.intercepts = np.zeros(problem.k)
         """What the last answer adds to the intercepts that centring gave."""
-        if recipe.uncentred or self._has_variable:
-            self.compile_with(self._compiled)
+        if recipe.uncentred or not recipe.centring_is_enough:
+            self.first_refinement = EXACT  # the intercept's column is found for the exact model's rows
 
     @cached_property
     def _columns(self) -> list[Intercept]:
@@ -261,12 +262,11 @@ class _SeriesWithIntercept(Series):
         problem = Problem(self._data.uncentred_X(), self.problem.y, names=self.problem.names)
         return problem.but(Xty=self.problem.Xty, lam_max=self.problem.lam_max)
 
-    def _compiled(self, model: Model, square_sizes: Sequence[Array] = ()) -> Compiled:
-        compiled = compile_model(model, square_sizes)
+    def _matrices(self, problem: Problem, clock: Stopwatch, refinement: Refinement | None) -> Compiled:
+        compiled = super()._matrices(problem, clock, refinement)
         if uncentred := self._recipe.uncentred:
-            lam = model.lam() if self.form.parameter_name and model.origin.lam_is_live else model.origin.problem.lam
             sizes = [cones.sizes for cones in compiled.reader.squares]
-            other = compile_model(self.form(self._uncentred_problem.at(lam)), sizes)
+            other = compile_model(self.form(self._uncentred_problem.at(problem.lam)), sizes)
             compiled = uncentred.restored(compiled, other.structured)
         if self._has_variable:
             for column in self._columns:
@@ -295,7 +295,7 @@ class _SeriesWithIntercept(Series):
             optimum and all(b.is_idle_at(compiled.structured, optimum) for b in self._columns)
         ):
             self._has_variable = True
-            self.compile_with(self._compiled)
+            self.warm = WarmStart()
             return self.at(lam)
         if x is not None:
             acting = self.own_intercept_columns(compiled)

@@ -13,18 +13,15 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from dantzig_lab.api.general import inverse_problem, solve_general_problem
+from dantzig_lab.api.general import GeneralSeries, inverse_problem
 from dantzig_lab.api.series import Options
 from dantzig_lab.core.errors import InputError, warn
 from dantzig_lab.core.linalg.blas import Array, lower_gram
 from dantzig_lab.core.problem import as_parameter
 from dantzig_lab.core.progress import counting
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import Settings
-from dantzig_lab.solvers.native.parametric import TYPICAL_PIVOTS, available_threads, on_threads
+from dantzig_lab.solvers.native.parametric import TYPICAL_PIVOTS, available_threads
 from dantzig_lab.solvers.native.parametric.compiled import LOOP
-from dantzig_lab.solvers.native.parametric.entries import GivenMatrix
-from dantzig_lab.solvers.native.parametric.follower import Follower
 
 from .validation import GroupsForSplitter
 
@@ -99,14 +96,14 @@ class _Clime(EmpiricalCovariance):
         mean, S = self._moments(X)
         problem = inverse_problem(S, lam, getattr(self, "feature_names_in_", None))
         with self._counting("columns") as report:
-            solution = solve_general_problem(problem, self.options, self._threads, report)
+            solution = GeneralSeries(problem, self.options, self._threads, report).at(lam)
         del problem, S
         if solution.status == Status.INFEASIBLE:
             if may_rise and solution.bound < 1:
                 return self._fit_at(X, min(ABOVE_LEAST * solution.bound, (1 + solution.bound) / 2))
             cause = "a column of X is constant" if solution.bound >= 1 else "the covariance matrix is singular"
             raise InputError(f"CLIME is infeasible at λ = {lam:.6g}, since {cause}: {solution.message}")
-        if solution.beta.ndim < min(len(mean), 2):  # there is no point, and the proof of that is lost in rounding error
+        if np.isnan(solution.objective):  # there is no point, and the proof of that is lost in rounding error
             raise InputError(
                 f"CLIME has no answer at λ = {lam:.6g}, since some columns are nearly collinear: {solution.message}"
             )
@@ -212,18 +209,6 @@ class CLIME(_Clime):
         return self._fit_at(X, min(float(np.sqrt(np.log(X.shape[1]) / len(X))), 0.5), may_rise=True)
 
 
-def _path(S: Array, lams: Array, threads: int | None) -> Iterator[Array | None]:
-    """The symmetric estimate at each falling λ, or None once there is none. Each column goes on from its last basis."""
-    matrix = GivenMatrix(S)
-    ones = np.ones(len(S))
-    zeros = np.zeros(len(S))
-    followers = [Follower(matrix, unit, zeros, ones, ones) for unit in np.eye(len(S))]
-    for lam in lams:
-        statuses = on_threads(lambda follower, lam=lam: follower.to(lam, Settings()), followers, threads)  # type: ignore[misc]
-        is_solved = all(status == Status.OPTIMAL for status in statuses)
-        yield symmetrised(np.array([follower.point()[0] for follower in followers])) if is_solved else None
-
-
 class CLIMECV(GroupsForSplitter, _Clime):
     """CLIME, with λ chosen by cross-validation.
 
@@ -282,9 +267,11 @@ class CLIMECV(GroupsForSplitter, _Clime):
         """It ends at the first λ that is infeasible."""
         mean = self._mean(X[train])
         held_out = X[test] - mean
-        for precision in _path(_covariance(X[train], mean), lams, self._threads):
-            if precision is None:
+        problem = inverse_problem(_covariance(X[train], mean), 0.0)
+        for solution in GeneralSeries(problem, threads=self._threads).down(lams):
+            if solution.status != Status.OPTIMAL:
                 return
+            precision = symmetrised(solution.beta.reshape(problem.p, problem.p))
             loss = np.sum(held_out @ precision * held_out) / len(held_out) - _log_determinant(precision)
             yield np.inf if np.isnan(loss) else float(loss)
 

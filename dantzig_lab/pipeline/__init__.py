@@ -1,1 +1,1 @@
-"""The stages that every model passes through: prepare, plan, execute, certify and load."""
+"""The stages that every model passes through: prepare, route, execute, certify and load."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dantzig_lab.algebra.canonical.columns import Refinement
 from dantzig_lab.algebra.compiler import Compiled
-from dantzig_lab.algebra.compiler.layouts import names_of
 from dantzig_lab.core.certificates.certificate import Certificate
 from dantzig_lab.core.certificates.kkt import certify_program
 from dantzig_lab.core.certificates.residuals import Residuals
@@ -19,8 +19,9 @@ from dantzig_lab.solvers.driver.polish import polished
 
 from .execute import Result
 from .grading import INTEGER_PROOF, diagnosed, dust_in_words, graded, unproved, without_point
-from .points import LastAnswer, completed, read_component
-from .prepare import Prepared, Source, with_matrices
+from .points import completed, read_component
+from .prepare import Prepared, Source
+from .routes import Step
 
 MOST_VALUES = 100_000  # of a model with no β, kept by name in its Solution
 MISFIT = "its answer does not fit the model's own rows, so the model is not the problem that it declares"
@@ -30,7 +31,7 @@ SAME_BETA = 1e-9
 SAME_PROBLEM = 1e-5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Answer:
     """A Solution, with what it takes to load it into its model or to start the next solve from it."""
 
@@ -41,6 +42,8 @@ class Answer:
     diagnosis: Diagnosis | None = None
     cleaned: Program | None = None
     """The program that was solved, if rounding error had to be taken out of its bounds."""
+    step: Step | None = None
+    result: Result | None = None
 
     @property
     def optimum(self) -> Point | None:
@@ -48,9 +51,8 @@ class Answer:
             return None
         return Point(self.x, self.multipliers)
 
-    @property
-    def as_hint(self) -> LastAnswer | None:
-        return LastAnswer.of(self.compiled, self.optimum) if self.compiled and self.optimum else None
+    def refinement(self, may_rescale: bool) -> Refinement | None:
+        return self.compiled.refined(self.x, self.solution.status, may_rescale) if self.compiled else None
 
 
 def _graded_from_data(
@@ -95,10 +97,21 @@ def _held_to_own_rows(prepared: Prepared, result: SolverResult, point: Point, se
     return answer
 
 
+def _refuted(source: Source, result: SolverResult, settings: Settings) -> Solution:
+    """If the result's ray is a proof, the solution's `bound` is the smallest feasible λ."""
+    solution = without_point(result, source.problem.p, settings)
+    refutes = source.kind.refutes
+    if refutes is None or result.dual is None or result.bound is None or not refutes(source.problem, result.dual):
+        return unproved(solution)
+    solution.bound = result.bound
+    solution.proof = "some of that column's rows add up to a contradiction, in which every variable cancels"
+    return solution
+
+
 def _from_beta(prepared: Prepared, source: Source, result: SolverResult, settings: Settings) -> Answer:
-    compiled = prepared.compiled
+    compiled = prepared.compiled if prepared.shipped else prepared.matrices
     if result.primal is None:
-        return Answer(unproved(without_point(result, source.problem.p, settings)), compiled)
+        return Answer(_refuted(source, result, settings), compiled)
     solution = _graded_from_data(source, result, result.primal, source.certify(result.primal, result.dual), settings)
     if compiled is None:
         return Answer(solution)
@@ -113,7 +126,7 @@ def _from_beta(prepared: Prepared, source: Source, result: SolverResult, setting
 
 
 def _without_optimum(prepared: Prepared, found: CertifiedResult, settings: Settings) -> Answer:
-    compiled = with_matrices(prepared).matrices  # a proof is given in the model's own names
+    compiled = prepared.matrices  # a proof is given in the model's own names
     p = prepared.declared.problem.p if prepared.declared else len(compiled.beta_offset)
     solution = without_point(found.result, p, settings)
     solution = diagnosed(solution, found.diagnosis, compiled, settings) if found.diagnosis else unproved(solution)
@@ -143,25 +156,35 @@ def _from_program(prepared: Prepared, found: CertifiedResult, settings: Settings
         remarks.append(dust_in_words(compiled, found.cleaned))
     solution.proof = "; ".join(remarks)
     if not len(beta) and len(compiled.variables) <= MOST_VALUES:
-        names = names_of(compiled.variables)
-        solution.values = dict(zip(names, point.x[compiled.places].tolist(), strict=True))
+        solution.values = dict(zip(compiled.variable_names, point.x[compiled.places].tolist(), strict=True))
     return Answer(solution, compiled, point.x, result.dual, cleaned=found.cleaned)
 
 
+def _of_part(found: CertifiedResult, settings: Settings) -> Answer:
+    """Only the verdict matters, since the whole is certified afresh."""
+    if found.diagnosis:
+        return Answer(without_point(SolverResult(found.diagnosis.status, ""), 0, settings), diagnosis=found.diagnosis)
+    if found.certificate is None:
+        return Answer(unproved(without_point(found.result, 0, settings)))
+    return Answer(unproved(graded(found.result, np.zeros(0), found.certificate, settings)))
+
+
 @np.errstate(all="ignore")  # a wild point fails through NaN
-def certify(prepared: Prepared, result: Result, solver: str, settings: Settings) -> Answer:
+def certify(prepared: Prepared, result: Result, step: Step, settings: Settings) -> Answer:
     with prepared.clock.timed("certify"):
         if isinstance(result, CertifiedResult):
-            answer = _from_program(prepared, result, settings)
+            answer = _of_part(result, settings) if prepared.is_part else _from_program(prepared, result, settings)
         else:
             assert prepared.declared is not None
             answer = _from_beta(prepared, prepared.declared, result, settings)
+    answer.step = step
+    answer.result = result
     solution = answer.solution
     source = prepared.source
     solution.model = prepared.name
-    solution.solver = solver
+    solution.solver = (result.result if isinstance(result, CertifiedResult) else result).solver or step.solver.name
     solution.timings = prepared.clock.timings
-    if source and len(solution.beta) == source.problem.p * source.problem.k:
+    if source and solution.beta.size == source.problem.p * source.problem.k:
         problem = source.problem
         solution.beta = solution.beta.reshape(problem.p, problem.k) if problem.k > 1 else solution.beta
         solution.names = problem.names

@@ -3,9 +3,12 @@
 import pyomo.environ as pyo
 
 from dantzig_lab.algebra.compiler import Compiled
+from dantzig_lab.algebra.pyomo_internals import load_values, stored_direction
 from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.program import Point
 
 from .certify import Answer
+from .points import LastAnswer
 
 
 class Duals(pyo.Suffix):
@@ -17,7 +20,7 @@ class Duals(pyo.Suffix):
 
     def import_enabled(self) -> bool:
         model = self.parent_block()
-        if self._direction & pyo.Suffix.IMPORT:  # the user has asked for it since
+        if stored_direction(self) & pyo.Suffix.IMPORT:  # the user has asked for it since
             return True
         if model is None or list(model.component_data_objects(pyo.SOSConstraint, active=True)):
             return False
@@ -27,7 +30,7 @@ class Duals(pyo.Suffix):
 
     @property
     def direction(self) -> int:
-        return self._direction | (pyo.Suffix.IMPORT if self.import_enabled() else pyo.Suffix.LOCAL)
+        return stored_direction(self) | (pyo.Suffix.IMPORT if self.import_enabled() else pyo.Suffix.LOCAL)
 
     @direction.setter
     def direction(self, direction: int) -> None:
@@ -37,9 +40,11 @@ class Duals(pyo.Suffix):
 def load_point(compiled: Compiled, x: Array | None, multipliers: Array | None) -> None:
     """Set the variables, and `model.dual[c]`: the optimum's derivative with respect to c's bound."""
     model = compiled.model
-    values = [None] * len(compiled.variables) if x is None else x[compiled.places].tolist()
-    for variable, value in zip(compiled.variables, values, strict=True):
-        variable.set_value(value, skip_validation=True)
+    if x is None:
+        for variable in compiled.variables:
+            variable.set_value(None)
+    else:
+        load_values(compiled.variables, x[compiled.places].tolist())
     if model.component("dual") is None:
         model.dual = Duals()
     duals = model.component("dual")
@@ -54,6 +59,8 @@ def load_point(compiled: Compiled, x: Array | None, multipliers: Array | None) -
         if x is not None and multipliers is not None:
             reduced = compiled.sense * compiled.structured.reduced_costs(x, multipliers)[compiled.places]
             costs.update(zip(compiled.variables, reduced.tolist(), strict=True))
+    if x is not None and multipliers is not None:  # `sensitivity` describes this optimum, if it still is one
+        object.__setattr__(model, "_last_answer", LastAnswer.of(compiled, Point(x, multipliers)))
 
 
 def load(answer: Answer) -> None:

@@ -90,7 +90,7 @@ class LastAnswer:
 
     def within(self, compiled: Compiled) -> Point:
         """New variables start nearest to zero, and new rows with no multiplier."""
-        if compiled.variables is self.variables:
+        if compiled.variables is self.variables and compiled.constraints is self.constraints:
             return self.point
         program = compiled.structured
         old_x, old_multipliers = self.point

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dantzig_lab.algebra.compiler import Compiled, compile_model
+from dantzig_lab.algebra.canonical.columns import EXACT, Refinement
+from dantzig_lab.algebra.compiler import Compiled
+from dantzig_lab.algebra.compiler.compilation import Compilation
 from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.algebra.transforms.changes import first_change
 from dantzig_lab.algebra.transforms.rebuilding import present_origin
@@ -19,8 +21,9 @@ from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.program import Point
 from dantzig_lab.core.pyomo_types import Model
-from dantzig_lab.solvers.base import Settings, Start
+from dantzig_lab.solvers.base import Settings, SolverResult, Start
 from dantzig_lab.solvers.driver import Workspace
+from dantzig_lab.solvers.driver.again import KeptState
 from dantzig_lab.solvers.driver.diagnosis import Diagnosis
 
 from .points import LastAnswer, read_component
@@ -75,31 +78,40 @@ class Source(NamedTuple):
         return self.kind.certify(self.problem, beta, dual)
 
 
-class Hints(NamedTuple):
-    """What is known from earlier solves. None of it can change a verdict."""
+class Queue(NamedTuple):
+    """A solver that was given several problems at once, and has their results in order."""
+
+    solver: str
+    next_result: Callable[[Settings], SolverResult]
+
+
+@dataclass
+class WarmStart:
+    """What one compiled model keeps from its earlier solves. None of it can change a verdict."""
 
     start: Start | None = None
     """β, and perhaps the dual point."""
     last: LastAnswer | None = None
-    """This model's last optimum."""
+    """The last optimum of the model's matrices."""
     infeasibility: Diagnosis | None = None
-    """The proof that a nearby model had no feasible point, which may serve for this one."""
+    """The last proof that there was no feasible point, which may serve again."""
+    queue: Queue | None = None
+    kept: KeptState | None = None
+    """None until a general solver has found an optimum."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Prepared:
     name: str
     source: Source | None
     """None for a model that the user built without a formulation."""
     change: str
     """Why the model is not simply its formulation's kind of problem; or "" if it is."""
+    compile: Callable[[Refinement | None], Compiled] | None = None
     compiled: Compiled | None = None
     """None until a solver needs the matrices. An unchanged shipped problem may never be built at all."""
-    hints: Hints = field(default_factory=Hints)
-    compile: Callable[..., Compiled] = compile_model
+    warm: WarmStart = field(default_factory=WarmStart)
     clock: Stopwatch = field(default_factory=Stopwatch)
-    may_relax: bool = True
-    """Whether the answer may come from other matrices that have the same optimum."""
     is_part: bool = False
     """Whether the compiled program is only one independent part of the model's."""
 
@@ -115,8 +127,19 @@ class Prepared:
 
     @property
     def matrices(self) -> Compiled:
-        assert self.compiled is not None, "with_matrices comes first"
+        """The model is built and compiled when they are first asked for."""
+        return self.compiled or self.compile_with(None)
+
+    def compile_with(self, refinement: Refinement | None) -> Compiled:
+        assert self.compile is not None
+        vars(self).pop("workspace", None)
+        with self.clock.timed("compile"):
+            self.compiled = self.compile(refinement)
         return self.compiled
+
+    @property
+    def last_point(self) -> Point | None:
+        return self.warm.last.within(self.matrices) if self.warm.last else None
 
     @cached_property
     def workspace(self) -> Workspace:
@@ -140,36 +163,39 @@ def prepare_formulation(form: Formulation, problem: Problem) -> Prepared:
         change = "it has been extended"
     elif form.solves is None:
         change = NO_KIND
-    elif problem.k > 1:
+    elif problem.k > 1 and not form.joint:
         change = "it has several responses"
     return Prepared(form.name, Source(form, problem), change)
 
 
-def with_matrices(prepared: Prepared, model: Model = None) -> Prepared:
-    """Build the model, unless it is given, and compile it."""
-    if prepared.compiled is not None:
-        return prepared
-    if model is None:
-        assert prepared.source is not None
-        with prepared.clock.timed("build"):
-            model = prepared.source.form(prepared.source.problem)
-    with prepared.clock.timed("compile"):
-        return replace(prepared, compiled=prepared.compile(model))
+class HeldModel:
+    """A model that the user holds, and may change at any time."""
 
+    def __init__(self, model: Model, refinement: Refinement) -> None:
+        self._compilation = Compilation(model, refinement)
+        self._compared_at = -1  # the count of edits when it was last compared with its formulation
+        self._change = ""
 
-def without_start(prepared: Prepared) -> Prepared:
-    return prepared if prepared.hints.start is None else replace(prepared, hints=prepared.hints._replace(start=None))
+    def prepare(self) -> Prepared:
+        """Bring its matrices up to date, and find whether it has been changed since it was built."""
+        m = self._compilation.model
+        origin = present_origin(m)
+        if origin and origin.form:
+            prepared = prepare_formulation(origin.form, origin.problem)
+        else:
+            own_name = "model" if m.name == "unknown" else m.local_name
+            prepared = Prepared(origin.name if origin else own_name, None, NO_KIND)
+        prepared.compile = self._compilation.current
+        compiled = prepared.matrices
+        if prepared.change or origin is None or origin.form is None:
+            return prepared
+        if self._compared_at != self._compilation.edits:
+            with prepared.clock.timed("compile"):
+                self._change = first_change(compiled, origin.form, origin)
+            self._compared_at = self._compilation.edits
+        return replace(prepared, name=f"{prepared.name} (changed)", change=self._change) if self._change else prepared
 
 
 def prepare_model(m: Model) -> Prepared:
-    """Compile a model as it stands, and find whether it has been changed since it was built."""
-    origin = present_origin(m)
-    if origin is None or origin.form is None:
-        own_name = "model" if m.name == "unknown" else m.local_name
-        return with_matrices(Prepared(origin.name if origin else own_name, None, NO_KIND), m)
-    prepared = with_matrices(prepare_formulation(origin.form, origin.problem), m)
-    if prepared.change:
-        return prepared
-    with prepared.clock.timed("compile"):
-        change = first_change(prepared.matrices, origin.form, origin)
-    return replace(prepared, name=f"{prepared.name} (changed)", change=change) if change else prepared
+    """For one look at a model as it stands, with no part of it relaxed."""
+    return HeldModel(m, EXACT).prepare()

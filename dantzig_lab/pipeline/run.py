@@ -1,138 +1,127 @@
-"""The stages in order. Read this file first."""
+"""The one loop from a prepared model to its answer: take a step, certify its result, and fall back if it fails."""
 
-from collections.abc import Iterator
+import time
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
-from dantzig_lab.algebra.canonical.ranks import coarsened
 from dantzig_lab.core.errors import TooLargeError, UnsupportedError
+from dantzig_lab.core.program import Point
 from dantzig_lab.core.solution import LIMITS, Solution, Status
 from dantzig_lab.solvers.base import Settings, Solver
+from dantzig_lab.solvers.driver import CertifiedResult
+from dantzig_lab.solvers.driver.joining import joined_results
 
-from .capabilities import AUTO, choose_solver
+from .capabilities import AUTO
 from .certify import Answer, certify
 from .execute import execute
-from .plan import Plan, Step, plan
-from .prepare import Hints, Prepared, with_matrices, without_start
+from .plan import plan
+from .points import LastAnswer
+from .prepare import NO_KIND, Prepared
+from .routes import Case, Route, Step
 
-MOST_RESCALINGS = 3  # of the cones that stand for sums of squares
-
-
-def _answer(prepared: Prepared, chosen: Plan, step: Step, solver: Solver, settings: Settings) -> Answer:
-    """Execute one step and certify its result.
-
-    A sum of squares in a constraint becomes a cone, which must be scaled to the sum's size. If the result shows that
-    the compiler's guess was far off, the model is compiled again and the step repeated.
-    """
-    answer = certify(prepared, execute(prepared, chosen, step, solver, settings), solver.name, settings)
-    for _ in range(MOST_RESCALINGS):
-        compiled = answer.compiled
-        if compiled is None or answer.solution.status in LIMITS or answer.diagnosis:
-            break
-        if (sizes := compiled.better_square_sizes(answer.x, answer.solution.status == Status.OPTIMAL)) is None:
-            break
-        with prepared.clock.timed("compile"):
-            hints = prepared.hints._replace(last=None)
-            prepared = replace(prepared, compiled=prepared.compile(compiled.model, sizes), hints=hints)
-        again = certify(prepared, execute(prepared, chosen, step, solver, settings), solver.name, settings)
-        if answer.solution.status == Status.OPTIMAL != again.solution.status and compiled.holds_squares(answer.x):
-            break
-        answer = again
-    return answer
+MOST_RESCALINGS = 3  # for each step, of the cones that stand for sums of squares
 
 
-def _steps(prepared: Prepared, solver: Solver, settings: Settings) -> Iterator[tuple[Prepared, Plan, Step]]:
-    """The model is compiled only once the steps that need no matrices have been tried."""
-    first = plan(prepared, solver, settings)
-    for step in first.steps:
-        yield prepared, first, step
-    if first.needs_matrices:
-        prepared = with_matrices(prepared)
-        second = plan(prepared, solver, settings)
-        for step in second.steps:
-            if step not in first.steps:
-                yield prepared, second, step
-
-
-def _error(solution: Solution) -> float:
-    return float(np.nan_to_num(solution.gap + solution.violation, nan=np.inf))
+def _error(answer: Answer) -> float:
+    return float(np.nan_to_num(answer.solution.gap + answer.solution.violation, nan=np.inf))
 
 
 def _is_verdict(solution: Solution, settings: Settings) -> bool:
-    meets_loose_tol = max(solution.gap, solution.violation) <= settings.tol
+    meets_loose_tol = solution.gap <= settings.tol and solution.violation <= settings.tol
     return meets_loose_tol or solution.status not in (Status.INACCURATE, Status.ERROR)
 
 
-def _first_verdict(steps: Iterator[tuple[Prepared, Plan, Step]], settings: Settings) -> Answer:
-    """What `auto` does. With no verdict, or at a limit, the answer is the one with the least error."""
-    answers: list[Answer] = []
-    notes: list[str] = []
-    while not (answers and _is_verdict(answers[-1].solution, settings)):
-        label = "a general solver"
-        try:
-            if (following := next(steps, None)) is None:
+def _note(step: Step, solution: Solution) -> str:
+    if np.isnan(solution.gap):
+        return f"{step.label}: {solution.status}, {solution.message}"
+    return f"{step.label}: {solution.status}, gap {solution.gap:.1e}, violation {solution.violation:.1e}"
+
+
+def _solve_in_parts(case: Case, notes: list[str]) -> CertifiedResult:
+    """Each part goes through the loop by itself, until one has no optimum."""
+    whole = case.prepared
+    last = whole.last_point
+    results = []
+    with whole.clock.solving(case.settings):
+        started = case.settings.started
+        for number, part in enumerate(case.parts, 1):
+            compiled = replace(whole.matrices, structured=part.of(case.program))
+            own = Prepared(whole.name, None, NO_KIND, compiled=compiled, is_part=True)
+            own.clock.timings["solve"] = time.perf_counter() - started  # the parts share one time limit
+            own.warm.last = last and LastAnswer.of(compiled, Point(last.x[part.columns], last.multipliers[part.rows]))
+            answer = run(own, AUTO, case.settings)
+            assert isinstance(answer.result, CertifiedResult)
+            answer.result.result.solver = answer.solution.solver
+            results.append(answer.result)
+            notes += [f"part {number}, {note}" for note in answer.solution.fallbacks]
+            if answer.result.result.primal is None or answer.diagnosis:
                 break
-            prepared, chosen, step = following
-            label = step.label
-            solver = choose_solver(step.solver)
-            if not solver.available:
-                continue
-            if answers:  # a start may be what the last solver failed on
-                prepared = without_start(prepared)
-            own = replace(settings, working_set=step.working_set, is_automatic=True)
-            answers.append(_answer(prepared, chosen, step, solver, own))
-        except (TooLargeError, UnsupportedError) as error:
-            if not answers:
-                raise
-            notes.append(f"{label}: {error}")
-            continue
-        found = answers[-1].solution
-        if not _is_verdict(found, settings):
-            notes.append(f"{label}: {found.status}, gap {found.gap:.1e}, violation {found.violation:.1e}")
-
-    answer = last = answers[-1]
-    if last.solution.status in LIMITS or not _is_verdict(last.solution, settings):
-        answer = min(answers, key=lambda each: _error(each.solution))
-    if last.solution.status in LIMITS:
-        answer.solution.status = last.solution.status
-        answer.solution.message = last.solution.message
-    answer.solution.fallbacks = tuple(notes)
-    return answer
+        return joined_results(whole.workspace, case.parts, results)
 
 
-def _run_as_compiled(prepared: Prepared, solver: Solver, settings: Settings) -> Answer:
-    steps = _steps(prepared, solver, settings)
-    if solver is AUTO:
-        return _first_verdict(steps, settings)
-    return _answer(*next(steps), solver, settings)
+def _attempt(case: Case, step: Step, earlier: list[Answer], notes: list[str]) -> Answer:
+    settings = replace(case.settings, working_set=step.working_set)
+    if step.route is Route.PARTS:
+        return certify(case.prepared, _solve_in_parts(case, notes), step, settings)
+    result = execute(case, step, settings, earlier[-1].result if earlier else None)
+    return certify(case.prepared, result, step, settings)
 
 
-def _run_through_coarser_weights(prepared: Prepared, solver: Solver, settings: Settings) -> Answer:
-    """For large sorted norms: solve a relaxation, and refine it until it is exact at its own optimum."""
-    exact = prepared.matrices
-    cuts = {atom: ranked.first_cuts() for atom, ranked in exact.reader.sorted_norms.items()}
-    while True:
-        with coarsened(cuts):
-            relaxed = with_matrices(replace(prepared, compiled=None, hints=Hints()), exact.model)
-            answer = _run_as_compiled(relaxed, solver, settings)
-        if answer.solution.status == Status.UNBOUNDED:
-            return _run_as_compiled(prepared, solver, settings)
-        if answer.solution.status != Status.OPTIMAL or answer.x is None or answer.compiled is None:
-            return answer
-        norms = answer.compiled.reader.sorted_norms
-        finer = {atom: norms[atom].finer_cuts(each, answer.x) for atom, each in cuts.items()}
-        if all(finer[atom] is cuts[atom] for atom in cuts):
-            return answer
-        if all(len(finer[atom]) == len(cuts[atom]) for atom in cuts):
-            return _run_as_compiled(prepared, solver, settings)
-        cuts = finer
+def _best(answers: list[Answer], settings: Settings) -> Answer:
+    """The verdict. With none, or at a limit, it is the answer that has the least error."""
+    last = answers[-1].solution
+    if _is_verdict(last, settings) and last.status not in LIMITS:
+        return answers[-1]
+    best = min(reversed(answers), key=_error)
+    if last.status in LIMITS:
+        best.solution.status = last.status
+        best.solution.message = last.message
+    return best
 
 
 def run(prepared: Prepared, solver: Solver, settings: Settings) -> Answer:
-    """Plan, execute and certify. Loading the answer into a model is the caller's choice."""
-    if prepared.change and (solver is AUTO or solver.general):
-        prepared = with_matrices(prepared)
-        if prepared.may_relax and prepared.matrices.reader.sorted_norms:
-            return _run_through_coarser_weights(prepared, solver, settings)
-    return _run_as_compiled(prepared, solver, settings)
+    """Every step that is given up leaves a note in the answer's `fallbacks`."""
+    case = Case(prepared, replace(settings, is_automatic=solver is AUTO))
+    answers: list[Answer] = []
+    notes: list[str] = []
+    given_up: set[Step] = set()
+    repeats = Counter[Step]()
+    while True:
+        step = None
+        try:
+            step = next((each for each in plan(case, solver) if each not in given_up and each.solver.available), None)
+            if step is None:
+                break
+            answer = _attempt(case, step, answers, notes)
+        except (TooLargeError, UnsupportedError) as error:
+            if not answers:
+                raise
+            notes.append(f"{step.label if step else 'a general solver'}: {error}")
+            if step is None:
+                break
+            given_up.add(step)
+            continue
+
+        has_verdict = _is_verdict(answer.solution, settings)
+        if not has_verdict:
+            notes.append(_note(step, answer.solution))
+        if not prepared.is_part and (refinement := answer.refinement(repeats[step] < MOST_RESCALINGS)):
+            # The answer shows that the matrices do not yet stand for the model, so it is no answer.
+            repeats[step] += refinement.square_sizes is not prepared.matrices.reader.refinement.square_sizes
+            prepared.compile_with(refinement)
+            prepared.warm.last = prepared.warm.kept = None
+            case = Case(prepared, case.settings)
+            continue
+        answers.append(answer)
+        if has_verdict:
+            break
+        given_up.add(step)
+        prepared.warm.start = None  # it may be what the solver failed on
+
+    best = _best(answers, settings)
+    if best is answers[-1] and solver is not AUTO and not _is_verdict(best.solution, settings):
+        notes.pop()  # a named solver's last word is the answer itself
+    best.solution.fallbacks = tuple(notes)
+    return best

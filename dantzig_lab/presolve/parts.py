@@ -4,15 +4,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.kronecker import Repeated
-from dantzig_lab.core.linalg.matrix import Block, Matrix, row_numbers
+from dantzig_lab.core.linalg.matrix import Block, Matrix
 from dantzig_lab.core.program import Program
 
-LONG_ROW = 30  # entries
 # Each solve has a fixed cost, which is about that of a sparse factorisation's work on this many entries. Parts with
 # fewer are solved together, in bundles that keep the memory in check.
 FEWEST_ENTRIES = 10_000
@@ -36,45 +33,16 @@ class Part(NamedTuple):
         return replace(own, A=matrix)
 
 
-def _copies(block: Block) -> tuple[Array, Array]:
-    """For each entry of the left and of the right factor, the copy of a repeated matrix that it meets."""
-    left, design, right = block
-    if not isinstance(design, Repeated):
-        return np.zeros(left.nnz, int), np.zeros(right.nnz, int)
-    n_rows, n_columns = design.design.shape
-    return design.split(left.indices, n_rows)[1], design.split(row_numbers(right), n_columns)[1]
-
-
 def _used_copies(block: Block) -> Block:
     """Without the copies of a repeated matrix that the block does not meet. One copy is that matrix itself."""
     left, design, right = block
-    used = np.unique(np.concatenate(_copies(block)))
+    used = np.unique(np.concatenate(block.copies()))
     if not (isinstance(design, Repeated) and used.size):
         return block
     copy_of = (design.split(np.arange(size), size // design.copies)[1] for size in design.shape)
     rows, columns = (np.flatnonzero(np.isin(copies, used)) for copies in copy_of)
     fewer = design.design if len(used) == 1 else Repeated(design.design, len(used), design.on_left)
     return Block(left[:, rows], fewer, right[columns])
-
-
-def _labels(program: Program) -> Array:
-    """For each column and then each row, the number of its part."""
-    m, n = program.shape
-    matrix = program.matrix
-    coned = np.flatnonzero(program.cone_of >= 0)
-    links = [
-        (n + row_numbers(matrix.plain), matrix.plain.indices),
-        (row_numbers(program.Q), program.Q.indices),
-        (coned, program.cone_heads[program.cone_of[coned]]),
-    ]
-    size = n + m
-    for block in matrix.blocks:  # each copy of a block is a node, which joins its rows and its columns
-        of_rows, of_columns = _copies(block)
-        links += [(n + row_numbers(block.left), size + of_rows), (block.right.indices, size + of_columns)]
-        size += getattr(block.design, "copies", 1)
-    ends = tuple(np.concatenate(side) for side in zip(*links, strict=True))
-    graph = sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(size, size))
-    return connected_components(graph, directed=False)[1][: n + m]
 
 
 def _row_entries(matrix: Matrix) -> Array:
@@ -102,12 +70,9 @@ def _bundles(program: Program, labels: Array) -> Array:
 
 
 def independent_parts(program: Program) -> tuple[Part, ...]:
-    """Only where it pays. A sparse factorisation keeps parts apart by itself; the other methods do not."""
+    """Empty if the program is best solved at once."""
     n = program.shape[1]
-    has_dense_rows = program.matrix.blocks or np.diff(program.matrix.plain.indptr).max(initial=0) > LONG_ROW
-    if not (program.integers.size or has_dense_rows):
-        return ()
-    labels = _labels(program)
+    labels = np.concatenate(program.parts[::-1])  # the columns, and then the rows
     bundle = _bundles(program, labels)[labels]
     if not bundle.any():
         return ()

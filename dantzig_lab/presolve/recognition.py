@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.kinds import BPDN, DANTZIG, GENERAL_DANTZIG, PENALISED, Kind
 from dantzig_lab.core.linalg.blas import Array, Sparse
 from dantzig_lab.core.linalg.design import DenseDesign, Design, SparseDesign
-from dantzig_lab.core.linalg.fill import factorises_within
 from dantzig_lab.core.linalg.kronecker import Repeated
 from dantzig_lab.core.linalg.matrix import Composed, selection
 from dantzig_lab.core.problem import Problem
@@ -20,10 +18,8 @@ from .chain import Chain
 from .reductions import presolved
 
 SAME = 1e-14  # numbers that differ by this share are one number, computed in two ways
-LITTLE_FILL = 100.0  # multiplications for each entry; if a sparse factorisation takes no more, that is the quicker way
 DENSE = 0.2
 SPECK = 1e-11  # of the largest weight in a proof
-MOST_PIVOTED = 150  # rows in the basis; with one right-hand side and more rows, the barrier method is the quicker
 SAME_CORRELATION = 1e-13  # of λmax; Xᵀy is a long sum
 
 
@@ -102,13 +98,6 @@ def _weighted_design(program: Separable, root: Array) -> tuple[Design, float] | 
     return DenseDesign(matrix.scaled(root).submatrix(np.arange(n_rows), np.arange(n_columns))), 1.0
 
 
-def _has_little_fill(design: Design) -> bool:
-    if not (design.has_entries and (design.has_cheap_products or design.nonzeros < DENSE * design.entries)):
-        return False
-    no_cones = np.full(design.shape[0], -1)
-    return factorises_within(sparse.csr_array(design.matrix), no_cones, LITTLE_FILL * design.nonzeros, bands_only=True)
-
-
 def _as_least_squares(chain: Chain) -> Equivalent | None:
     """Every row is a square. It is BPDN if every column has the same multiple of |x|, and no more."""
     program: Separable = chain.program
@@ -118,7 +107,7 @@ def _as_least_squares(chain: Chain) -> Equivalent | None:
     if not (are_squares and all(program.shape)) or (f.lower > f.upper).any():
         return None
     root = np.sqrt(rows.curvature)
-    if (found := _weighted_design(program, root)) is None or _has_little_fill(found[0]):
+    if (found := _weighted_design(program, root)) is None:
         return None
     design, k = found
     y = -root * (program.offset + rows.left / rows.curvature) / k
@@ -186,12 +175,6 @@ def _reciprocals(matrix: Sparse) -> Sparse:
     return selection(matrix.indices, matrix.shape[1], 1 / matrix.data)
 
 
-def _is_worth_pivoting(G: Design, copies: int) -> bool:
-    if isinstance(G, Composed):
-        return bool(G.gram_factor()) and (copies > 1 or min(G.second.shape) <= MOST_PIVOTED)
-    return G.has_entries and (copies > 1 or min(G.shape) <= MOST_PIVOTED) and not _has_little_fill(G)
-
-
 def _as_general_dantzig(chain: Chain) -> Equivalent | None:
     """Every column is a weight times |x|, every row is an interval, and the matrix is one G for each of some parts."""
     program: Separable = chain.program
@@ -208,7 +191,7 @@ def _as_general_dantzig(chain: Chain) -> Equivalent | None:
         return None
     left, design, right = matrix.blocks[0]
     G, row_grid, column_grid = _one_copy(design)
-    if not (_is_reordering(left) and _is_reordering(right) and _is_worth_pivoting(G, row_grid.shape[1])):
+    if not (_is_reordering(left) and _is_reordering(right)):
         return None
     to_rows, to_columns = _reciprocals(left), _reciprocals(right.T.tocsr())  # so to_columns is the inverse of `right`
     H = (to_rows.T @ ((rows.upper + rows.lower) / 2 - program.offset))[row_grid]

@@ -33,7 +33,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "algebra.formulation": ("algebra.formulations.formulation", "core.pyomo_types"),
     "algebra.language": ("algebra.formulations.language", "algebra.formulations.functions"),
     "algebra.written": ("algebra.formulations.written", "algebra.formulations.components"),
-    **_into("algebra", "algebra.transforms", "dual intercept parametric plain"),
+    **_into("algebra", "algebra.transforms", "dual intercept plain"),
     "algebra.reduction": ("algebra.expressions.scalar_node",),
     "rewrites": ("presolve",),
     **_into("rewrites", "presolve", "chain free_pairs idle recentring scaling slacks"),
@@ -49,7 +49,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "solvers.effort": ("solvers.driver.continuous",),
     **_into("solvers", "solvers.native", "active_set barrier gram simplex textbook"),
     **_into("solvers.active_set", "solvers.native.active_set", "block factor homotopy matrix_free noise_bound single"),
-    **_into("solvers.simplex", "solvers.native.simplex", "columns crossover engine factor screening side"),
+    **_into("solvers.simplex", "solvers.native.simplex", "crossover screening"),
     **_into(
         "solvers.barrier",
         "solvers.native.barrier",
@@ -65,16 +65,17 @@ MOVED: dict[str, tuple[str, ...]] = {
     "runners.notation.expressions": ("teaching.notation.expressions",),
     "runners.notation.matrices": ("released.algebra", "teaching.notation.matrices"),
     "runners.text": ("core.text",),
-    "job": ("released.job",),
+    "job": ("pipeline.prepare",),
     "model_point": ("pipeline.points", "pipeline.load"),
-    "routing": ("pipeline.capabilities", "released.job"),
-    "solving": ("api.solving", "released.job"),
+    "routing": ("pipeline.capabilities",),
+    "solving": ("api.solving",),
     "fitting": ("estimators",),
     **_into("fitting", "estimators", "fitter inspection validation"),
     "fitting.lam_range": ("api.lam_range",),
     **_into("", "teaching", "duality ranging tracing"),
     **_into("tracing", "teaching.tracing", "plane steps"),
     # From release 0.3.0.
+    "solvers.native.active_set.penalised": ("solvers.native.active_set",),
     **_into("pipeline", "algebra.transforms", "changes"),
 }
 
@@ -85,6 +86,7 @@ SHADOWED = ("algebra.dot", "algebra.formulation")
 # A module that is still there, and the modules that some of its names have gone to.
 SPLIT: dict[str, tuple[str, ...]] = {
     "algebra.compiler": ("algebra.compiler.passes",),
+    "api.series": ("api.responses", "api.compact"),
     "estimators": ("estimators.regressors",),
     "runners.execution.progress": ("core.progress",),
 }
@@ -106,7 +108,7 @@ RENAMED: dict[str, dict[str, str]] = {
     "algebra.factors": {"FEWEST_IN_BLOCK": "algebra.canonical.columns:FEWEST_IN_BLOCK"},
     "data.readers.formats": {"NOT_READ": "data.readers.foreign:BY_SUFFIX"},
     "data.readers.frames": {"read_r": "data.readers.r_data:read_r"},
-    "routing": {"OUTSIDE_ADVICE": "pipeline.plan:OUTSIDE_ADVICE"},
+    "routing": {"OUTSIDE_ADVICE": "pipeline.routes:OUTSIDE_ADVICE"},
     "core.separable": {"Functions": "core.separable:PiecewiseQuadratic"},
     "data.readers.table": {"fold": "data.readers.table:normalised", "find_table": "data.readers.layout:find_table"},
     "job": {
@@ -129,10 +131,8 @@ RENAMED: dict[str, dict[str, str]] = {
         "Outcome": "solvers.driver.continuous:CertifiedResult",
         "Task": "solvers.driver.continuous:Workspace",
     },
-    "algebra.dot": {"Members": "algebra.operands:Operands"},
+    "algebra.dot": {"Members": "algebra.operands:Operands", "forget_rules": "algebra.pyomo_internals:forget_rules"},
     "solvers.generation": {"Members": "solvers.generation:Membership"},
     "solvers.gram": {"scatter": "core.separable:scatter"},
-    "solvers.simplex.columns": {"Universe": "solvers.simplex.columns:Candidates"},
     "solvers.simplex.crossover": {"like_dual": "core.kinds.dantzig:dual_guess"},
-    "solvers.simplex.side": {"Block": "solvers.simplex.side:Stop"},
 }

@@ -161,6 +161,10 @@ class SolverResult:
     """A simplex solver's column and row statuses, from which it can start again."""
     bound: float | None = None
     """With integer variables, the solver's lower bound on the objective."""
+    solver: str = ""
+    """The solver that found the point, if the one that was called left the work to another."""
+    iterations: int = 0
+    """Those that no settings have counted, as in a sweep."""
 
 
 @dataclass(eq=False)
@@ -227,7 +231,7 @@ class Solver:
     """An optional module, and the command that installs it."""
     features: frozenset[Feature] = frozenset()
     rank: Callable[[Program], float | None] = lambda program: LAST
-    """`auto` tries the capable solvers from the lowest rank up. None keeps this one out."""
+    """Its place among the `RANKS` of pipeline/routes.py, if it is not listed there. None keeps it out of `auto`."""
     structured: General | None = None
     """Solves a program whose matrix refers to its blocks, on a working set of its own choosing."""
     paths: Mapping[Kind, Breakpoints] = field(default_factory=dict)

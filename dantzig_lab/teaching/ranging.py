@@ -20,8 +20,8 @@ from dantzig_lab.core.text import WIDTH
 from dantzig_lab.pipeline.capabilities import AUTO
 from dantzig_lab.pipeline.certify import Answer, certify
 from dantzig_lab.pipeline.load import load, load_point
-from dantzig_lab.pipeline.points import LastAnswer
 from dantzig_lab.pipeline.prepare import Prepared, prepare_model
+from dantzig_lab.pipeline.routes import Route, Step
 from dantzig_lab.pipeline.run import run
 from dantzig_lab.presolve.scaling import Scaling
 from dantzig_lab.solvers.base import SolverResult
@@ -163,7 +163,7 @@ def _optimum(m: Model, prepared: Prepared) -> Answer:
         certificate = certify_program(compiled.structured, *point)
         if certificate.passes(settings.required):
             result = CertifiedResult(SolverResult(Status.OPTIMAL, "", *point), certificate)
-            return certify(prepared, result, AUTO.name, settings)
+            return certify(prepared, result, Step(AUTO, Route.MATRICES), settings)
     return run(prepared, AUTO, settings)
 
 
@@ -193,7 +193,7 @@ def sensitivity(m: Model) -> Sensitivity:
     >>> float(dl.sensitivity(m).constraints.loc["demand", "dual"])
     1.5
     """
-    prepared = replace(prepare_model(m), change="its own multipliers are wanted", may_relax=False)  # from its matrices
+    prepared = replace(prepare_model(m), change="its own multipliers are wanted")  # from its matrices
     compiled = prepared.matrices
     program = compiled.program
     if program.cones or program.integers.size:
@@ -212,7 +212,6 @@ def sensitivity(m: Model) -> Sensitivity:
     if basis is not None:
         point = basis.point
         load_point(compiled, *point)
-    object.__setattr__(m, "_last_answer", LastAnswer.of(compiled, point))
     at = Residuals(program, *point)
     degenerate = _has_many_prices(at) if basis is None else basis.is_degenerate
     notes = [MANY_PRICES] * degenerate + ([NO_RANGES] if basis is None else [MANY_OPTIMA] * basis.has_ties)

@@ -12,8 +12,7 @@ from dantzig_lab.algebra.transforms.plain import reformulate
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.text import WIDTH, aligned, one_line
-from dantzig_lab.pipeline.capabilities import AUTO
-from dantzig_lab.pipeline.plan import plan
+from dantzig_lab.pipeline.plan import plan_in_words
 from dantzig_lab.pipeline.prepare import prepare_model
 from dantzig_lab.teaching.duality import dual_model
 from dantzig_lab.teaching.notation import PLAIN, Algebra, is_round, miniature, stated
@@ -61,7 +60,7 @@ def _size(compiled: Compiled, problem: Problem | None) -> str:
 
 def _plan(compiled: Compiled) -> str:
     try:
-        return str(plan(prepare_model(compiled.model), AUTO, AUTO.settings(None)))
+        return plan_in_words(prepare_model(compiled.model))
     except UnsupportedError as error:
         return one_line(f"auto has no solver for it: {error}")
 

@@ -14,6 +14,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as NewSolverFactor
 from pyomo.opt import OptSolver
 
 from dantzig_lab.algebra.compiler.acceptance import is_kernel
+from dantzig_lab.algebra.pyomo_internals import model_of_solver
 from dantzig_lab.api import solving
 from dantzig_lab.core.pyomo_types import Model
 
@@ -89,7 +90,7 @@ def solvers_intercepted(take: Taker) -> Iterator[None]:
         return _StandIn(take) if makes_solver else real(factory, *arguments, **keywords)
 
     def solve(real: Any, *arguments: Any, **keywords: Any) -> Any:
-        held = [getattr(each, "_pyomo_model", None) for each in arguments[:1]]  # by a persistent solver
+        held = map(model_of_solver, arguments[:1])
         model = _model_among((*arguments, *held), keywords)
         return real(*arguments, **keywords) if model is None else take(model)
 

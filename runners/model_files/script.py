@@ -13,6 +13,7 @@ from unittest.mock import patch
 import pyomo.environ as pyo
 from pyomo.core.base.set import SetOperator
 
+from dantzig_lab.algebra.pyomo_internals import has_initial_members
 from dantzig_lab.api.user_code import UserCodeError, UserFile
 from dantzig_lab.core.errors import InputError, UnsupportedError, unknown
 from dantzig_lab.core.pyomo_types import Model
@@ -183,7 +184,7 @@ class Script:
         if self.data is not None:
             return self._data.instance_of(model)
         given = (each for each in model.component_objects(pyo.Set) if not isinstance(each, SetOperator))
-        if any(each._init_values is None for each in given):
+        if not all(map(has_initial_members, given)):
             raise InputError(f"{self.file.path} has an AbstractModel; give its data too: {self.file.path} DATA.dat")
         return model.create_instance()
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from dantzig_lab.algebra.pyomo_internals import model_of_portal, stored_entries
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.pyomo_types import Model
 
@@ -48,7 +49,7 @@ class ScriptData:
             return real(portal, **keywords)
         file = DataFile(path)
         self._loaded.append((portal, file))
-        file.check(portal._model, self._own_words)
+        file.check(model_of_portal(portal), self._own_words)
         return real(portal, **keywords | {"filename": str(file.copy_into(folder))})
 
     def _check(self, model: Model, given: Any) -> None:
@@ -59,7 +60,7 @@ class ScriptData:
         elif isinstance(given, pyo.DataPortal):
             for file in [file for portal, file in self._loaded if portal is given]:
                 file.check(model, self._own_words)
-            names = [name for name in given._data.get(None, ()) if name not in self._own_words]
+            names = [name for name in stored_entries(given).get(None, ()) if name not in self._own_words]
         for name in names:
             if model.component(name) is None:
                 raise InputError(no_such_data(name, model))

@@ -105,7 +105,8 @@ def test_a_native_answer_lands_in_the_model_as_a_general_one_does(model, ratio, 
     native, general = (dl.build(model, X, y, None if model == "bp" else lam) for _ in range(2))
     with monkeypatch.context() as patch:
         patch.setattr(Driver, "run", lambda *_: pytest.fail("a general solver ran"))
-        assert dl.solve_model(native).solver == ("greedy" if model == "ds3" else "dense-barrier")
+        expected = "none" if ratio > 1 and model != "bp" else "greedy" if model == "ds3" else "ds-simplex"
+        assert dl.solve_model(native).solver == expected
     general.keep_general = pyo.Constraint(expr=general.beta[0] <= 1e3)
     dl.solve_model(general, "highs-qp" if model == "ds3" else "highs-simplex")
     compiled = compile_model(native)

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import dantzig_lab as dl
-from dantzig_lab.algebra import compiler
+from dantzig_lab.algebra.compiler import passes
 from dantzig_lab.data.generators import generate
 from dantzig_lab.solvers import Settings
 from support import ROOT, bpdn_by_sklearn, dantzig_by_linprog, regression
@@ -60,10 +60,10 @@ def test_a_long_list_equals_single_solves_however_lambda_enters(bound, small, mo
         {"minimize": "lam * norm1(beta)", "subject_to": f"norm_inf(X.T @ r) <= {bound}"},
         [1, 2, 3.1, 4, 5, 6, 9],
     )
-    singles, runs, run = [dl.solve(X, y, lam, model).objective for lam in lams], [], compiler._Compiler.run
-    monkeypatch.setattr(compiler._Compiler, "run", lambda self: runs.append(1) or run(self))
+    singles, runs, run = [dl.solve(X, y, lam, model).objective for lam in lams], [], passes.Compiler.run
+    monkeypatch.setattr(passes.Compiler, "run", lambda self: runs.append(1) or run(self))
     assert [each.objective for each in dl.solve(X, y, lams, model)] == pytest.approx(singles)
-    assert (len(runs) == 3) == (bound in ("lam", "2 * lam + 1"))
+    assert len(runs) == 2
 
 
 @pytest.mark.parametrize(
@@ -155,6 +155,6 @@ def test_bpdn_without_a_gram_matrix(arguments, capsys):
     data = generate(600, 4000, 20, **arguments)
     dense, lam = data.X @ np.eye(4000), 0.02 * np.abs(data.X.T @ data.y).max()
     solution = dl.solve(data.X, data.y, lam, "bpdn", options={"verbose": True})
-    assert "objective" not in capsys.readouterr().out  # only the steps on a Gram matrix log one
+    assert {line.rpartition(" by ")[2] for line in capsys.readouterr().out.splitlines()} == {"conjugate gradients"}
     assert solution.objective == pytest.approx(bpdn_by_sklearn(dense, data.y, lam)[0], rel=1e-9)
     assert dl.solve(data.X, data.y, lam).objective == pytest.approx(dl.solve(dense, data.y, lam).objective, rel=1e-9)

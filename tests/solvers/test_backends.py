@@ -9,10 +9,11 @@ from scipy.sparse.linalg import LinearOperator
 
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
+from dantzig_lab.core.problem import Problem
 from dantzig_lab.data.generators import generate
 from dantzig_lab.solvers import Settings, SolverResult, find_solver
 from dantzig_lab.solvers.driver.continuous import Driver, Workspace
-from dantzig_lab.solvers.native.simplex.factor import BlockInverse
+from dantzig_lab.solvers.native.simplex.vertex import Vertex
 from support import ROOT, bpdn_by_sklearn, cli, dantzig_by_linprog, install_plugin, regression
 
 
@@ -140,24 +141,14 @@ def test_x_may_be_an_operator(model, solver):
 
 
 def test_each_update_keeps_the_inverse_exact():
-    G, inverse = np.random.default_rng(0).standard_normal((30, 30)), BlockInverse()
-
-    def check(rows, columns):
-        np.testing.assert_allclose(G[np.ix_(rows, columns)] @ inverse.solve(0, np.ones(len(rows))), 1, atol=1e-8)
-
-    for k in range(20):
-        column, row = inverse.solve(0, G[:k, k]), inverse.solve(1, G[k, :k])
-        inverse.grow(0, column, row, G[k, k] - G[k, :k] @ column)
-    rows, columns = list(range(20)), list(range(20))
-    check(rows, columns)
-    inverse.replace(0, 3, inverse.solve(0, G[rows, 25]))
-    columns[3] = 25
-    inverse.replace(1, 7, inverse.solve(1, G[26, columns]))
-    rows[7] = 26
-    check(rows, columns)
-    inverse.shrink(0, 2, 5)
-    columns[2], rows[5] = columns[-1], rows[-1]
-    check(rows[:-1], columns[:-1])
+    X, y, lam = regression(30, 60, ratio=0.001)
+    vertex, sizes = Vertex(Problem(X, y, lam)), []
+    for _ in vertex.follower.breakpoints(lam, Settings(), at_once=1):
+        basis = vertex.basis
+        block = X[:, basis.tight].T @ X[:, basis.support]
+        np.testing.assert_allclose(block @ basis.inverse, np.eye(len(block)), atol=1e-7)
+        sizes.append(len(block))
+    assert set(np.diff(sizes)) == {-1, 0, 1}
 
 
 def test_a_solver_in_another_package_joins_the_list_the_schema_and_the_contract(here, monkeypatch):

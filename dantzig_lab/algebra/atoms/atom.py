@@ -8,7 +8,6 @@ import numpy as np
 
 from dantzig_lab.algebra.canonical.affine import Affine, Refusal
 from dantzig_lab.algebra.expressions.labels import Axes
-from dantzig_lab.algebra.expressions.lam import note_bent
 from dantzig_lab.algebra.expressions.lowering import Lowering
 from dantzig_lab.algebra.expressions.nodes import as_result, rearranged
 from dantzig_lab.algebra.expressions.scalar_node import ScalarNode
@@ -63,9 +62,8 @@ class Atom(Vector):
 
     def rewrite(self, reader: Lowering) -> Affine:
         argument = self.argument(reader)
-        if argument.is_constant:
-            note_bent(*self.items)
-            return Affine.constant(self.evaluate(argument.offset))
+        if reader.is_data(argument):
+            return reader.computed(self.evaluate, argument)
         return self.bound_above(reader, argument)
 
     def text(self, name: Namer) -> str:

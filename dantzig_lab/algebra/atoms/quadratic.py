@@ -15,8 +15,8 @@ from .atom import Atom
 
 def _expected_sizes(reader: Lowering, argument: Affine, owner: Array, count: int) -> Array:
     """From an earlier solve; or else the constraint's bound, or the size of the argument's constant, or 1."""
-    if len(reader.squares) < len(reader.known_sizes):
-        return reader.known_sizes[len(reader.squares)]
+    if (sizes := reader.known_sizes()) is not None:
+        return sizes
     total = reader.expected_size or float(argument.offset @ argument.offset) or 1.0
     return np.full(count, total / max(count, 1))
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from dantzig_lab.algebra.canonical.affine import Affine
 from dantzig_lab.algebra.canonical.columns import ORDINARY
-from dantzig_lab.algebra.canonical.ranks import Ranked, averaged, coarsening
+from dantzig_lab.algebra.canonical.ranks import Ranked, averaged, first_cuts
 from dantzig_lab.algebra.expressions.lowering import Lowering
 from dantzig_lab.algebra.expressions.nodes import Constant, as_result
 from dantzig_lab.algebra.expressions.variables import vec
@@ -86,14 +86,16 @@ class SortedNorm1(Atom):
     def bound_above(self, reader: Lowering, argument: Affine) -> Affine:
         n = len(argument)
         magnitudes = split(reader, argument)
-        is_coarse = n >= FEWEST_COARSENED and self in coarsening()
-        weights = averaged(self.weights, coarsening()[self]) if is_coarse else self.weights
+        weights = self.weights
+        needs_network = int(np.count_nonzero(np.diff(weights))) * n > 3 * sum(len(upper) for upper, _ in comparators(n))
+        if needs_network and n >= FEWEST_COARSENED and reader.refinement.cuts is not None:
+            cuts = reader.refinement.cuts.get(self, first_cuts(n))
+            reader.sorted_norms[self] = Ranked(argument, weights, cuts)
+            weights = averaged(weights, cuts)
+            needs_network = False
         falls = -np.diff(weights)
         counts = np.flatnonzero(falls) + 1
-        has_fewer_rows_as_network = counts.size * n > 3 * sum(len(upper) for upper, _ in comparators(n))
-        if is_coarse or (has_fewer_rows_as_network and n >= FEWEST_COARSENED):
-            reader.sorted_norms[self] = Ranked(argument, self.weights)
-        if has_fewer_rows_as_network and not is_coarse:
+        if needs_network:
             total = _through_network(reader, magnitudes).mapped(weights[None, :])
         else:
             total = magnitudes.mapped(np.full((1, n), weights[-1]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -67,6 +67,19 @@ class SquareCones(NamedTuple):
         return np.nan_to_num(ratios, nan=0, posinf=0, neginf=0)
 
 
+class Refinement(NamedTuple):
+    """What earlier solves have shown about the rewrites that depend on the answer."""
+
+    square_sizes: Sequence[Array] = ()
+    """For each run of square cones in turn, the sizes to scale them for."""
+    cuts: Mapping[Hashable, Array] | None = None
+    """For each large sorted norm, the cuts of its coarse weights (see ranks.py). None asks for the exact weights."""
+
+
+EXACT = Refinement()
+COARSE = Refinement(cuts={})
+
+
 class Columns:
     def __init__(self, model: Any, variables: list[Any]) -> None:
         self.model = model
@@ -85,11 +98,10 @@ class Columns:
         """The component being read."""
         self.expected_size = 0.0
         """How large its value is likely to be; 0 if nothing says."""
-        self.known_sizes: Sequence[Array] = ()
-        """For each run of `squares` in turn, the sizes that an earlier solve found."""
+        self.refinement = EXACT
         self.squares: list[SquareCones] = []
         self.sorted_norms: dict[Hashable, Ranked] = {}
-        """Those that are large enough to be solved through coarser weights."""
+        """Those that have been given coarser weights."""
         self._names = Counter[tuple[int, str]]()
 
     @property
@@ -143,6 +155,26 @@ class Columns:
         columns = np.insert(tails.matrix.plain.indices, starts, heads.matrix.plain.indices)
         edges = np.r_[0, np.cumsum(sizes + 1)].tolist()
         self.cones += [columns[start:end] for start, end in pairwise(edges)]
+
+    def known_sizes(self) -> Array | None:
+        """Those that an earlier solve found for the next run of `squares`."""
+        sizes = self.refinement.square_sizes
+        return sizes[len(self.squares)] if len(self.squares) < len(sizes) else None
+
+    # Data are numbers that hold no variable. compiler/parameters.py has a reader for which they may change.
+
+    def is_data(self, value: Affine) -> bool:
+        return value.is_constant
+
+    def computed(self, function: Callable[[Array], Array], data: Affine) -> Affine:
+        return Affine.constant(function(data.offset))
+
+    def times(self, value: Affine, data: Affine) -> Affine:
+        """Entry by entry."""
+        return value * data.offset
+
+    def add_range(self, role: str, body: Affine, half_width: Affine) -> None:
+        self.add_rows(role, body, -half_width.offset, half_width.offset)
 
     def _roles_in(self, value: Affine) -> tuple[Array, Array]:
         entries = value.matrix.plain

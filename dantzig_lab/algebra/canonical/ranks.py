@@ -5,9 +5,6 @@ model that has it is a relaxation. The two agree at any v whose sorted |v| is co
 answer needs few blocks for that. So an optimum of the relaxation at which they agree is an optimum of the model.
 """
 
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -21,23 +18,10 @@ AGREE = 1e-11  # of the norm, which is as many digits as the certificate asks of
 REAL_FALL = 1e-6  # of the largest; a smaller one is the solver's rounding
 MARGIN = 1.2  # the next answer may have this many times the nonzeros, and one round costs more than the spare cuts
 
-Cuts = Mapping[Hashable, Array]
-"""For each atom, the ranks at which a block begins, other than the first."""
-_CUTS = ContextVar[Cuts | None]("cuts", default=None)
 
-
-@contextmanager
-def coarsened(cuts: Cuts) -> Iterator[None]:
-    """Within this, the compiler gives these atoms their coarse weights."""
-    token = _CUTS.set(cuts)
-    try:
-        yield
-    finally:
-        _CUTS.reset(token)
-
-
-def coarsening() -> Cuts:
-    return _CUTS.get() or {}
+def first_cuts(count: int) -> Array:
+    """The ranks at which a block begins, other than the first."""
+    return 2 ** np.arange((count - 1).bit_length())
 
 
 def averaged(weights: Array, cuts: Array) -> Array:
@@ -51,12 +35,11 @@ class Ranked(NamedTuple):
 
     argument: Affine
     weights: Array
+    cuts: Array
 
-    def first_cuts(self) -> Array:
-        return 2 ** np.arange((len(self.weights) - 1).bit_length())
-
-    def finer_cuts(self, cuts: Array, x: Array) -> Array:
+    def finer_cuts(self, x: Array) -> Array:
         """With a cut at every rank as far as the sorted sizes at x fall; or the same cuts, if the norms agree there."""
+        cuts = self.cuts
         sizes = np.sort(np.abs(self.argument.at(x)))[::-1]
         norm = self.weights @ sizes
         if norm - averaged(self.weights, cuts) @ sizes <= AGREE * norm:

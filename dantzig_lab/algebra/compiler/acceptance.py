@@ -1,9 +1,9 @@
 """What a model may hold besides its expressions, and its variables' bounds."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,10 +11,11 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 
 from dantzig_lab.algebra.canonical.affine import Refusal
 from dantzig_lab.algebra.expressions.operands import members_of
+from dantzig_lab.algebra.pyomo_internals import stored_domain
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 
-from .terms import number
+from .readings import value_of
 
 # Components that the compiler reads, or that do not change the problem.
 UNDERSTOOD = (
@@ -116,16 +117,16 @@ def _meeting(lower: float, upper: float) -> float:
     return lower if 0 < lower - upper <= ROUNDING * abs(lower) else upper
 
 
-def interval(lower: Any, upper: Any) -> tuple[float, float]:
-    low = -np.inf if lower is None else lower if type(lower) is float else number(lower)
-    high = np.inf if upper is None else upper if type(upper) is float else number(upper)
+def interval(lower: Any, upper: Any, read: Callable[[Any], float] = value_of) -> tuple[float, float]:
+    low = -np.inf if lower is None else lower if type(lower) is float else read(lower)
+    high = np.inf if upper is None else upper if type(upper) is float else read(upper)
     if not (low < np.inf and high > -np.inf):
         raise Refusal(f"has the bounds [{low}, {high}]")
     return low, _meeting(low, high)
 
 
 def _check_fixed(variable: Any) -> None:
-    value = number(variable)
+    value = value_of(variable)
     lower, upper = interval(*variable.bounds)
     nearest = min(max(value, lower), upper)
     if not abs(value - nearest) <= ROUNDING * (abs(nearest) or 1):
@@ -134,22 +135,43 @@ def _check_fixed(variable: Any) -> None:
         raise Refusal(f"is an integer variable, and is fixed at {value:g}")
 
 
-def free_variables(model: Any) -> list[Any]:
+def _all_variables(model: Any) -> list[Any]:
     components = list(model.component_objects(pyo.Var, active=True))
     if any(component.is_reference() for component in components):  # which repeats the entries of others
-        every = list(model.component_data_objects(pyo.Var, active=True))
-    else:
-        every = [variable for component in components for variable in members_of(component)]
-    for variable in every:
-        if variable.fixed:
+        return list(model.component_data_objects(pyo.Var, active=True))
+    return [variable for component in components for variable in members_of(component)]
+
+
+class Outline(NamedTuple):
+    """A model's active parts."""
+
+    free: list[Any]
+    fixed: list[Any]
+    objective: Any
+    constraints: list[Any]
+    ordered_sets: list[Any]
+
+    @classmethod
+    def of(cls, model: Any) -> "Outline":
+        """Raises if the model holds anything that cannot be compiled."""
+        refuse_other_components(model)
+        variables = _all_variables(model)
+        fixed = [variable for variable in variables if variable.fixed]
+        for variable in fixed:
             with reading("variable", variable):
                 _check_fixed(variable)
-    return [variable for variable in every if not variable.fixed]
+        return cls(
+            free=[variable for variable in variables if not variable.fixed] if fixed else variables,
+            fixed=fixed,
+            objective=only_objective(model),
+            constraints=list(model.component_data_objects(pyo.Constraint, active=True)),
+            ordered_sets=list(model.component_data_objects(pyo.SOSConstraint, active=True)),
+        )
 
 
 def _domain(variable: Any) -> tuple[float, float, bool]:
     try:
-        own = interval(variable._lb, variable._ub)
+        own = interval(*stored_domain(variable)[:2])
         domain = interval(*variable.domain.bounds())
         lower = max(own[0], domain[0])
         upper = min(own[1], domain[1])
@@ -170,12 +192,11 @@ def domains(variables: list[Any]) -> Array:
     """A row for each variable: its lower bound, its upper bound and whether it is an integer."""
     rows = []
     starts = []
-    lower = upper = domain = object()
-    for j, variable in enumerate(variables):  # the entries of an indexed Var mostly share these three objects
-        if variable._lb is not lower or variable._ub is not upper or variable._domain is not domain:
-            lower = variable._lb
-            upper = variable._ub
-            domain = variable._domain
+    last: tuple[Any, ...] = (None, None, None)
+    for j, stated in enumerate(map(stored_domain, variables)):  # the entries of a Var mostly share these three objects
+        if stated[0] is not last[0] or stated[1] is not last[1] or stated[2] is not last[2]:
+            last = stated
+            variable = variables[j]
             with reading("variable", variable):
                 rows.append(_domain(variable))
             starts.append(j)

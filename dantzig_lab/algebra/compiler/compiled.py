@@ -1,8 +1,8 @@
 """A model's matrices, and the Pyomo objects behind their rows and columns."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from dantzig_lab.algebra.canonical.affine import Affine
-from dantzig_lab.algebra.canonical.columns import Added
+from dantzig_lab.algebra.canonical.columns import Added, Refinement
 from dantzig_lab.algebra.expressions.operands import operands_of
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Program
+from dantzig_lab.core.solution import Status
 from dantzig_lab.core.tables import Table
 
-from .layouts import layouts_of
+from .layouts import Layout, layouts_of, names_of
 from .terms import Reader
 
 FAR_OFF = 100.0  # a cone that is scaled for a sum this many times too large or too small loses two digits
@@ -51,6 +52,13 @@ class Compiled:
     """The constraints |t| ≤ λ, whose rows are −λ ≤ t ≤ λ."""
     rooted: dict[int, Affine]
     """The constraints ‖v‖² ≤ t², whose rows are ‖v‖ ≤ t. This maps each to its t."""
+    known: dict[str, Any] = field(default_factory=dict)
+    """What has been worked out about the variables, which outlasts a change in the numbers or the rows."""
+
+    def _once(self, name: str, work_out: Callable[[], Any]) -> Any:
+        if name not in self.known:
+            self.known[name] = work_out()
+        return self.known[name]
 
     @property
     def program(self) -> Program:
@@ -60,10 +68,14 @@ class Compiled:
     def variables(self) -> list[Any]:
         return self.reader.variables
 
-    @cached_property
+    @property
     def places(self) -> Array:
         """The column of each of `variables`. The other columns are the atoms'."""
-        return np.array(self.reader.places, int)
+        return self._once("places", lambda: np.array(self.reader.places, int))
+
+    @property
+    def variable_names(self) -> list[str]:
+        return self._once("names", lambda: list(names_of(self.variables)))
 
     @property
     def is_plain(self) -> bool:
@@ -92,9 +104,13 @@ class Compiled:
     def duals(self, x: Array, multipliers: Array) -> Array:
         """For each constraint, the derivative of the minimised objective with respect to its bound."""
         duals = multipliers[: len(self.constraints)].copy()
-        duals[self.mirrored] = 0.0 - np.abs(duals[self.mirrored])
-        for row, (place, factor) in self.spread.items():
-            duals[row] -= np.abs(multipliers[slice(*self.added_starts[place : place + 2])]).sum() / factor
+        if self.mirrored:
+            duals[self.mirrored] = 0.0 - np.abs(duals[self.mirrored])
+        if self.spread:
+            sizes = np.diff(self.added_starts)
+            totals = np.bincount(np.repeat(np.arange(len(sizes)), sizes), abs(multipliers[len(duals) :]), len(sizes))
+            places, factors = zip(*self.spread.values(), strict=True)
+            duals[list(self.spread)] -= totals[list(places)] / factors
         for row, head in self.rooted.items():
             length = head.at(x)[0]
             if duals[row]:
@@ -103,11 +119,27 @@ class Compiled:
 
     def tables(self, x: Array) -> dict[str, Table]:
         """Each of the model's variables at x, by name."""
-        if self.reader.layouts is None:
-            self.reader.layouts = layouts_of(self.model, self.variables, self.places)
-        return {name: layout.at(x) for name, layout in self.reader.layouts.items()}
+        layouts: dict[str, Layout] = self._once("layouts", lambda: layouts_of(self.model, self.variables, self.places))
+        return {name: layout.at(x) for name, layout in layouts.items()}
 
-    def holds_squares(self, x: Array | None) -> bool:
+    def refined(self, x: Array | None, status: Status, may_rescale: bool) -> Refinement | None:
+        """How to compile the model again, if a solve that ended so at x shows that these matrices will not do."""
+        present = self.reader.refinement
+        may_rescale = may_rescale and status in (Status.OPTIMAL, Status.INACCURATE, Status.ERROR)
+        if may_rescale and (sizes := self._better_square_sizes(x, status == Status.OPTIMAL)) is not None:
+            return present._replace(square_sizes=sizes)
+        norms = self.reader.sorted_norms
+        if norms and status == Status.UNBOUNDED:  # which a relaxation may be when the model is not
+            return present._replace(cuts=None)
+        if not norms or status != Status.OPTIMAL or x is None:
+            return None
+        cuts = {atom: norm.finer_cuts(x) for atom, norm in norms.items()}
+        if all(cuts[atom] is norm.cuts for atom, norm in norms.items()):
+            return None
+        has_more_cuts = any(len(cuts[atom]) > len(norm.cuts) for atom, norm in norms.items())
+        return present._replace(cuts=cuts if has_more_cuts else None)
+
+    def _holds_squares(self, x: Array | None) -> bool:
         """Whether each sum of squares is within its bound at x, to the accuracy that its cone is meant to give."""
         if x is None:
             return False
@@ -119,7 +151,7 @@ class Compiled:
                 return False
         return True
 
-    def better_square_sizes(self, x: Array | None, is_optimal: bool) -> list[Array] | None:
+    def _better_square_sizes(self, x: Array | None, is_optimal: bool) -> list[Array] | None:
         """The sums of squares at x, if the cone of one of them was scaled for a very different size."""
         squares = self.reader.squares
         program = self.structured
@@ -136,7 +168,7 @@ class Compiled:
         found = [np.where(sums > 0, sums, cones.sizes) for sums, cones in zip(found, squares, strict=True)]
         ratios = np.concatenate([sums / cones.sizes for sums, cones in zip(found, squares, strict=True)])
         is_off = ((ratios > FAR_OFF) | (ratios < 1 / FAR_OFF)).any()
-        return found if is_off and not (is_optimal and self.holds_squares(x)) else None
+        return found if is_off and not (is_optimal and self._holds_squares(x)) else None
 
     def row_owner(self, row: int) -> Any:
         if row < len(self.constraints):
@@ -150,7 +182,9 @@ class Compiled:
 
     @cached_property
     def added_columns(self) -> dict[int, tuple[str, int]]:
-        runs = self.reader.auxiliary
+        width = self.reader.width
+        of_estimator = width, self.structured.shape[1] - width, "intercept", -np.inf
+        runs = [*self.reader.auxiliary, of_estimator]
         columns = [first + k for first, count, *_ in runs for k in range(count)]
         return dict(zip(columns, _numbered([name for _, count, name, _ in runs for _ in range(count)]), strict=True))
 

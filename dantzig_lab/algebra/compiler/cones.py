@@ -20,6 +20,7 @@ def _bounds_of(reader: Reader, column: int) -> tuple[float, float]:
     place = bisect_left(reader.places, column)
     if place == len(reader.places) or reader.places[place] != column:  # an atom added it
         return -np.inf, np.inf
+    reader.has_read_bounds = True
     return interval(*reader.variables[place].bounds)
 
 
@@ -55,8 +56,8 @@ def _only_falling(reader: Reader, terms: Terms, sign: float) -> int | None:
 
 def _rotated(reader: Reader, roots: Affine, u: Affine, v: Affine) -> tuple[Affine, Affine]:
     """‖r‖² ≤ uv is ‖(r, (u/k − kv)/2)‖ ≤ (u/k + kv)/2 for any k > 0, and is best scaled at k² = u/v."""
-    is_known = len(reader.squares) < len(reader.known_sizes)
-    ratio = reader.known_sizes[len(reader.squares)] if is_known else np.ones(1)
+    if (ratio := reader.known_sizes()) is None:
+        ratio = np.ones(1)
     k = np.sqrt(ratio)
     reader.squares.append(SquareCones(u, roots, np.zeros(len(roots), int), ratio, v))
     half_u = u * (0.5 / k)

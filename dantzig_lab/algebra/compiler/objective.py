@@ -67,7 +67,7 @@ class ObjectiveReader:
 
     def _add_products(self, terms: Terms, vector: Combined, weights: Array) -> None:
         left, right = (self.reader.stretched(self.reader.lower(child), vector.size) for child in vector.children)
-        if left.is_constant or right.is_constant:
+        if self.reader.is_data(left) or self.reader.is_data(right):
             self._add_whole(terms, vector, weights)
         elif (used := np.flatnonzero(weights)).size:
             terms.pairs.append((weights[used], left[used], right[used]))
@@ -76,7 +76,7 @@ class ObjectiveReader:
         """With plain columns as the roots; or None if the atom is constant."""
         if id(atom) not in self._squares:
             argument = atom.argument(self.reader)
-            squares = None if argument.is_constant else atom.squares(self.reader, argument)
+            squares = None if self.reader.is_data(argument) else atom.squares(self.reader, argument)
             if squares is not None and squares.linear is None:  # otherwise the atom has made its own columns
                 squares = squares._replace(roots=self.reader.add_defined(squares.roots, "inside"))
             self._squares[id(atom)] = squares

@@ -18,7 +18,8 @@ from dantzig_lab.algebra.expressions.operands import Operands
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import Matrix, row_numbers
 
-from .terms import Reader, number
+from .readings import number
+from .terms import Reader
 
 MOST_ROUNDS = 20  # in which a bound is passed from one row to the next
 SAFETY = 1e-12  # of a row's terms, by which an implied bound is loosened to cover its rounding error

@@ -15,23 +15,25 @@ from dantzig_lab.algebra.atoms.absolute import Absolute
 from dantzig_lab.algebra.atoms.largest import Largest
 from dantzig_lab.algebra.atoms.norm_inf import NormInf
 from dantzig_lab.algebra.canonical.affine import Affine, Refusal
-from dantzig_lab.algebra.canonical.columns import Added
+from dantzig_lab.algebra.canonical.columns import Added, Refinement
 from dantzig_lab.algebra.canonical.curvature import is_semidefinite
 from dantzig_lab.algebra.expressions.dot import Dot
 from dantzig_lab.algebra.expressions.nodes import Combined
 from dantzig_lab.algebra.expressions.operands import Operands, operands_of
 from dantzig_lab.algebra.expressions.scalar_node import ScalarNode
+from dantzig_lab.algebra.pyomo_internals import owner_reference
 from dantzig_lab.core.errors import UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import Matrix, row_numbers
 from dantzig_lab.core.program import Factored, Program
 
-from .acceptance import ROUNDING, domains, free_variables, interval, only_objective, reading, refuse_other_components
+from .acceptance import ROUNDING, Outline, domains, interval, reading
 from .assembly import Terms, assemble, first_row_with
 from .compiled import Compiled
 from .cones import as_cone
 from .ordered_sets import add_ordered_set, implied_bounds, members_in_order
 from .quadratics import Products, multiplied_out, replace_by_cone
+from .readings import number
 from .terms import Reader
 
 __all__ = ["Compiled", "compile_model"]
@@ -43,33 +45,30 @@ RULE = "A convex function may only be minimised, and a concave one only maximise
 
 
 def compile_model(model: Any, square_sizes: Sequence[Array] = ()) -> Compiled:
-    """Compile the active parts of `model`, or raise UnsupportedError naming the component in the way.
-
-    `square_sizes` is the result of `Compiled.better_square_sizes`, from an earlier compilation.
-    """
-    with PauseGC():  # nothing here forms a cycle, and a collection would walk the whole model
-        refuse_other_components(model)
-        return _Compiler(model, square_sizes).run()
+    """Compile the active parts of `model`, or raise UnsupportedError naming the component in the way."""
+    return Compiler(model, Outline.of(model), Refinement(square_sizes)).run()
 
 
-class _Compiler:
-    def __init__(self, model: Any, square_sizes: Sequence[Array]) -> None:
+class Compiler:
+    def __init__(self, model: Any, outline: Outline, refinement: Refinement, reader: Reader | None = None) -> None:
         self.model = model
-        self.reader = Reader(model, free_variables(model))
-        self.reader.known_sizes = square_sizes
-        self.objective = only_objective(model)
+        self.outline = outline
+        self.reader = reader or Reader(model, list(outline.free))
+        self.reader.refinement = refinement
+        self.objective = outline.objective
         self.sense = int(self.objective.sense)
-        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        self.constraints = outline.constraints
         self.mirrored: list[int] = []
         self.rooted: dict[int, Affine] = {}
         self.spread: dict[int, tuple[int, float]] = {}
 
-    def run(self) -> Compiled:
+    def read(self) -> tuple[Factored, Affine, tuple[Matrix, Array, Array]]:
+        """The objective, β, and all the rows with their bounds."""
         reader = self.reader
         reader.owner = self.objective
         with reading("objective", self.objective):
             cost = reader.read(self.objective.expr, keeps_squares=True)
-        rows, row_lower, row_upper = self._read_constraints()
+        rows, row_lower, row_upper = self.read_constraints()
         beta = self._read_beta()
         reader.owner = self.objective
         with reading("objective", self.objective):
@@ -79,13 +78,20 @@ class _Compiler:
         self._add_ordered_sets(rows, row_lower, row_upper)
         with reading("objective", self.objective):
             factored = self._factored(linear, products)
-            c, Q, offset = multiplied_out(factored)
-            if not (products.are_squares or is_semidefinite(Q)):
-                raise Refusal(f"is not {self._shape}")
+        return factored, beta, self._all_rows(rows, row_lower, row_upper)
 
-        added = reader.added
-        A, row_lower, row_upper = self._all_rows(rows, row_lower, row_upper)
-        lower, upper, integers = self._bounds()
+    def run(self) -> Compiled:
+        with PauseGC():  # nothing here forms a cycle, and a collection would walk the whole model
+            return self._compiled(*self.read())
+
+    def _compiled(self, factored: Factored, beta: Affine, rows: tuple[Matrix, Array, Array]) -> Compiled:
+        reader = self.reader
+        with reading("objective", self.objective):
+            c, Q, offset = multiplied_out(factored)
+            if not (factored.are_squares or is_semidefinite(Q)):
+                raise Refusal(f"is not {self._shape}")
+        A, row_lower, row_upper = rows
+        lower, upper, integers = column_bounds(reader)
         column_group, names = self._column_groups()
         program = Program(
             c=c,
@@ -95,7 +101,7 @@ class _Compiler:
             row_upper=row_upper,
             lower=lower,
             upper=upper,
-            row_group=self._row_groups(),
+            row_group=row_groups(self.constraints, reader.added),
             column_group=column_group,
             column_group_names=names,
             offset=offset,
@@ -111,12 +117,12 @@ class _Compiler:
             self.objective,
             self.sense,
             beta,
-            added,
+            reader.added,
             self.spread,
             self.mirrored,
             self.rooted,
         )
-        _require_finite_rows(compiled)
+        require_finite_rows(compiled)
         return compiled
 
     def _all_rows(self, rows: Affine, lower: Array, upper: Array) -> tuple[Matrix, Array, Array]:
@@ -131,14 +137,14 @@ class _Compiler:
     def _add_ordered_sets(self, rows: Affine, row_lower: Array, row_upper: Array) -> None:
         reader = self.reader
         members = []
-        for ordered_set in self.model.component_data_objects(pyo.SOSConstraint, active=True):
+        for ordered_set in self.outline.ordered_sets:
             with reading("constraint", ordered_set):
                 variables = members_in_order(ordered_set)
                 reader.resolve(Operands(variables))  # a variable of a deactivated block gets its column
             members.append((ordered_set, variables))
         if not members:
             return
-        bounds = implied_bounds(*self._all_rows(rows, row_lower, row_upper), *self._bounds()[:2])
+        bounds = implied_bounds(*self._all_rows(rows, row_lower, row_upper), *column_bounds(reader)[:2])
         for ordered_set, variables in members:
             reader.owner = ordered_set
             with reading("constraint", ordered_set):
@@ -168,7 +174,7 @@ class _Compiler:
         c = linear.matrix.widened(self.reader.width).transposed_times(np.ones(1))
         return products.factored(c, float(linear.offset[0]))
 
-    def _read_constraints(self) -> tuple[Affine, Array, Array]:
+    def read_constraints(self) -> tuple[Affine, Array, Array]:
         reader = self.reader
         rows = list[Terms]()
         sides = []
@@ -181,7 +187,7 @@ class _Compiler:
                     lower, body, upper = constraint.to_bounded_expression()
                 except ValueError:
                     raise Refusal("has a variable bound; write it as two constraints") from None
-                sides.append(interval(lower, upper))
+                sides.append(self._sides(len(rows), lower, upper))
                 if (column := reader.column_of(body)) is not None:
                     bounded[len(rows)] = column
                     rows.append(nothing)
@@ -204,6 +210,9 @@ class _Compiler:
         magnitude = np.array([row.magnitude for row in rows]).reshape(-1, 1)
         shifted[np.abs(shifted) <= ROUNDING * magnitude] = 0
         return body, shifted[:, 0], shifted[:, 1]
+
+    def _sides(self, row: int, lower: Any, upper: Any) -> tuple[float, float]:
+        return interval(lower, upper, number)
 
     def _is_mirrored(self, body: Any, lower: float, upper: float) -> bool:
         """Whether the row is |t| ≤ λ for a linear t, which is the range −λ ≤ t ≤ λ."""
@@ -244,7 +253,7 @@ class _Compiler:
             return False
         if isinstance(atom, Largest) and (box := _box(self.reader, atom.children[0], upper / factor)):
             self.spread[row] = len(self.reader.added), factor
-            self.reader.add_rows("each", *box)
+            self.reader.add_range("each", *box)
             return True
         argument = atom.argument(self.reader)
         two_sided = isinstance(atom, NormInf) and self.reader.is_linear(argument)
@@ -292,15 +301,6 @@ class _Compiler:
             body = argument - Affine.of_columns(plus) + Affine.of_columns(plus + 1)
             reader.added.append(Added(reader.name_for("abs_split", distinct=False), reader.owner, body, 0.0, 0.0))
 
-    def _bounds(self) -> tuple[Array, Array, Array]:
-        reader = self.reader
-        table = np.tile([-np.inf, np.inf, 0.0], (reader.width, 1))
-        table[reader.places] = domains(reader.variables)
-        for first, count, _, lower in reader.auxiliary:
-            table[first : first + count, 0] = lower
-        table[reader.binaries, 1:] = 1
-        return table[:, 0].copy(), table[:, 1].copy(), np.flatnonzero(table[:, 2])
-
     def _column_groups(self) -> tuple[Array, list[str]]:
         reader = self.reader
         groups = np.zeros(self.reader.width, int)
@@ -310,11 +310,22 @@ class _Compiler:
             groups[first : first + count] = numbers.setdefault(name, len(names) + len(numbers))
         return groups, [*names, *numbers]
 
-    def _row_groups(self) -> Array:
-        groups, names = _groups(self.constraints)
-        numbers: dict[str, int] = {}
-        added = [numbers.setdefault(each.name, len(names) + len(numbers)) for each in self.reader.added]
-        return np.r_[groups, np.repeat(np.array(added, int), [len(each.body) for each in self.reader.added])]
+
+def column_bounds(reader: Reader) -> tuple[Array, Array, Array]:
+    """The lower and the upper ones, and the columns that are integers."""
+    table = np.tile([-np.inf, np.inf, 0.0], (reader.width, 1))
+    table[reader.places] = domains(reader.variables)
+    for first, count, _, lower in reader.auxiliary:
+        table[first : first + count, 0] = lower
+    table[reader.binaries, 1:] = 1
+    return table[:, 0].copy(), table[:, 1].copy(), np.flatnonzero(table[:, 2])
+
+
+def row_groups(constraints: list[Any], added: list[Added]) -> Array:
+    groups, names = _groups(constraints)
+    numbers: dict[str, int] = {}
+    of_added = [numbers.setdefault(each.name, len(names) + len(numbers)) for each in added]
+    return np.concatenate([groups, np.repeat(np.array(of_added, int), [len(each.body) for each in added])])
 
 
 def _is_linear(reader: Reader, e: Any) -> bool:
@@ -348,22 +359,18 @@ def _sets_atom_beside_product(body: Any) -> bool:
     return len(kinds & {ScalarNode, node.ProductExpression, node.PowExpression}) > 1
 
 
-def _box(reader: Reader, excess: Any, slack: float) -> tuple[Affine, Array, Array] | None:
-    """For |v| − w ≤ slack, with v linear and w constant: v, and its lower and upper bounds."""
+def _box(reader: Reader, excess: Any, slack: float) -> tuple[Affine, Affine] | None:
+    """For |v| − w ≤ slack, with v linear and w data: v, and how far it may be from zero."""
     if not (isinstance(excess, Combined) and excess.sign == "-" and isinstance(excess.children[0], Absolute)):
         return None
     inner = reader.lower(excess.children[0].children[0])
-    width = reader.lower(excess.children[1])
-    fits = (
-        width.is_constant
-        and len(inner) == excess.size
-        and reader.is_linear(inner)
-        and (width.offset + slack >= 0).all()
-    )
-    return (inner, -width.offset - slack, width.offset + slack) if fits else None
+    reach = reader.lower(excess.children[1]) + slack
+    if not (reader.is_data(reach) and len(inner) == excess.size and reader.is_linear(inner)):
+        return None
+    return None if reach.is_constant and (reach.offset < 0).any() else (inner, reach)
 
 
-def _require_finite_rows(compiled: Compiled) -> None:
+def require_finite_rows(compiled: Compiled) -> None:
     program = compiled.structured
     probe = program.A @ np.linspace(1, 2, program.shape[1]) ** 2
     is_sound = np.isfinite(probe) & (program.row_lower < np.inf) & (program.row_upper > -np.inf)
@@ -377,7 +384,7 @@ def _groups(members: list[Any]) -> tuple[Array, list[str]]:
     """Number the members by their component, in order of first appearance; also give the components' names."""
     numbers: dict[str, int] = {}
     groups: list[int] = []
-    for _, run in groupby(members, lambda member: id(member._component)):
+    for _, run in groupby(members, lambda member: id(owner_reference(member))):
         first, *rest = run
         groups += [numbers.setdefault(first.parent_component().name, len(numbers))] * (1 + len(rest))
     return np.array(groups, dtype=int), list(numbers)

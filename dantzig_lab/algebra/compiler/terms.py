@@ -6,7 +6,6 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as node
@@ -16,47 +15,19 @@ from dantzig_lab.algebra.atoms.sum_squares import SumSquares
 from dantzig_lab.algebra.canonical.affine import Affine, Refusal
 from dantzig_lab.algebra.canonical.columns import BOUNDING_NONNEGATIVE
 from dantzig_lab.algebra.expressions.dot import Dot
-from dantzig_lab.algebra.expressions.lam import note_bent
 from dantzig_lab.algebra.expressions.lowering import Lowering
 from dantzig_lab.algebra.expressions.operands import Entries, Operands
 from dantzig_lab.algebra.expressions.scalar_node import ScalarNode
 from dantzig_lab.algebra.expressions.vectors import Vector
-from dantzig_lab.core.errors import InputError
 
 from .assembly import Terms, assemble
-from .layouts import Layout
 from .objective import ObjectiveReader, has_squares
 from .quadratics import add_length, root_of_squares
+from .readings import note, number
 
 Pending = list[tuple[Any, float]]
 """Expressions that remain to be read, each with its factor."""
 SUMS = (node.SumExpression, node.LinearExpression)
-ARITHMETIC = (node.SumExpression, node.ProductExpression, node.DivisionExpression, node.NegationExpression)
-
-
-def _evaluated(expression: Any) -> Any:
-    """In double precision at every step, which Pyomo's own evaluation is not once a float32 takes part."""
-    if type(expression) in native_numeric_types:
-        return float(expression)
-    if getattr(expression, "is_expression_type", bool)() and not isinstance(expression, ARITHMETIC):
-        note_bent(expression)
-    if getattr(expression, "is_expression_type", bool)() and expression.nargs() <= 2:
-        return expression._apply_operation([_evaluated(argument) for argument in expression.args])
-    if isinstance(expression, node.SumExpression):
-        return sum(map(_evaluated, expression.args))
-    if (value := pyo.value(expression, exception=False)) is None:
-        raise Refusal(f"uses {expression}, which has no value")
-    return float(value)
-
-
-def number(expression: Any) -> float:
-    """The value of an expression in which nothing is free to vary."""
-    try:
-        return float(_evaluated(expression))
-    except InputError:
-        raise
-    except (ArithmeticError, TypeError, ValueError) as error:
-        raise Refusal(f"uses {expression}, which cannot be evaluated ({error})") from None
 
 
 def _is_fixed(expression: Any) -> bool:
@@ -77,8 +48,8 @@ class Reader(Lowering):
         self.splits: list[tuple[Terms, int]] = []
         """For each scalar `abs`, its argument and the first of its two columns."""
         self.has_reductions = False
-        self.layouts: dict[str, Layout] | None = None
-        """Where each variable's entries are among the columns, once that has been asked."""
+        self.has_read_bounds = False
+        """Whether the rows rest on the variables' bounds, as those of a special ordered set do."""
         self._objective = ObjectiveReader(self)
         self._uses = Counter[Entries]()
         self._same_items: dict[tuple[int, ...], Operands] = {}
@@ -113,14 +84,17 @@ class Reader(Lowering):
             elif kind is ScalarNode:
                 self._add_scalar(terms, e.vector, factor, keeps_squares)
             else:
-                pending += self._unfold(terms, e, factor)
+                pending += self._unfold(terms, e, factor, keeps_squares)
         return terms
 
-    def _unfold(self, terms: Terms, e: Any, factor: float) -> Pending:
+    def _unfold(self, terms: Terms, e: Any, factor: float, keeps_squares: bool) -> Pending:
         """Take any other node apart."""
         if not hasattr(e, "is_variable_type"):
             raise Refusal("uses an Expression that has no body" if e is None else f"uses {e!r}, which is no number")
-        if e.is_named_expression_type() or isinstance(e, node.SumExpression):
+        if e.is_named_expression_type():
+            note(e)
+            return [(e.expr, factor)]
+        if isinstance(e, node.SumExpression):
             return [(argument, factor) for argument in reversed(e.args)]
         if e.is_variable_type() and not e.fixed:
             terms.single[self.column(e)] += factor
@@ -180,7 +154,6 @@ class Reader(Lowering):
         """As atoms/absolute.py, but the rows are made together at the end: a sum may hold thousands."""
         inner = self.read(e.args[0])
         if inner.is_constant:
-            note_bent(e)
             return [(abs(inner.constant), factor)]
         if inner.is_quadratic:
             raise Refusal("is not convex: it takes abs of a quadratic")

@@ -1,16 +1,13 @@
-"""`dot(row, variables)`: a Pyomo expression that keeps its NumPy row until Pyomo itself asks for the terms.
-
-This file, built.py and acceptance.py lean on Pyomo's private attributes, so pyproject.toml bounds its version.
-"""
+"""`dot(row, variables)`: a Pyomo expression that keeps its NumPy row until Pyomo itself asks for the terms."""
 
 from typing import Any
 
 import numpy as np
 from pyomo.common.autoslots import fast_deepcopy
-from pyomo.core.base.expression import ExpressionData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, SumExpression
 from scipy import sparse
 
+from dantzig_lab.algebra.pyomo_internals import LazyExpression
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.design import Row, as_real, owner_of
@@ -18,10 +15,8 @@ from dantzig_lab.core.linalg.design import Row, as_real, owner_of
 from .labels import aligned, is_labelled
 from .operands import Entries, Operands, operands_of
 
-_ARG = ExpressionData._arg  # the slot where a named expression keeps its body
 
-
-class Dot(ExpressionData):
+class Dot(LazyExpression):
     """Σₖ row[k] · operands[where[k]], where `where` is None for a dense row."""
 
     __slots__ = ("operands", "row", "where")
@@ -32,16 +27,8 @@ class Dot(ExpressionData):
         self.where = where
         self.operands = operands
 
-    @property
-    def _arg(self) -> Any:
-        if _ARG.__get__(self) is None:
-            _ARG.__set__(self, self._expand())
-        return _ARG.__get__(self)
-
-    @_arg.setter
-    def _arg(self, body: Any) -> None:
-        _ARG.__set__(self, body)
-        self.row = None  # whoever sets a body has replaced the product
+    def forget_source(self) -> None:
+        self.row = None
 
     def _numbers(self) -> Array:
         return self.row.design.rows(np.array([self.row.number]))[0] if isinstance(self.row, Row) else self.row
@@ -69,16 +56,16 @@ class Dot(ExpressionData):
         return "dot"
 
     def __str__(self) -> str:
-        return str(self._arg)
+        return str(self.expr)
 
     # Pyomo's own copying reads every slot, which would expand the terms.
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return (self._arg if self.row is None else None, self.row, self.where, self.operands)
+        return (self.expr if self.row is None else None, self.row, self.where, self.operands)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        ExpressionData.__init__(self)
-        self._arg, self.row, self.where, self.operands = state
+        super().__init__(state[0])
+        self.row, self.where, self.operands = state[1:]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Dot":
         twin = memo[id(self)] = Dot()
@@ -133,10 +120,3 @@ def dot(row: Any, variables: Any) -> Any:
     if shape != (len(operands),):
         raise InputError(f"dot: a row of shape {shape} cannot multiply {len(operands)} variables")
     return Dot(values, where, operands)
-
-
-def forget_rules(model: Any) -> None:
-    """Drop the functions that built the components: they are closures, and would stop pickling."""
-    for component in model.component_objects(descend_into=True):
-        if getattr(component, "_rule", None) is not None:
-            component._rule = None

@@ -10,8 +10,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.param import ScalarParam
-from pyomo.core.expr.visitor import identify_mutable_parameters
 
+from dantzig_lab.algebra.pyomo_internals import stored_entries
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.problem import as_parameter
 
@@ -29,8 +29,6 @@ class Lambda(ScalarParam):
     """`m.lam`, and `problem.lam` while the model is built. It notes whether its value was taken as a number."""
 
     was_read = False
-    is_bent = False
-    """Whether it has been seen inside a function that is not plain arithmetic."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         self.was_read = True
@@ -40,7 +38,7 @@ class Lambda(ScalarParam):
         return value
 
     def set_value(self, value: Any, *index: Any) -> None:
-        is_unset = isinstance(value, float) and math.isnan(value) and not self._data
+        is_unset = isinstance(value, float) and math.isnan(value) and not stored_entries(self)
         super().set_value(value if is_unset else as_parameter(value), *index)
 
     __eq__, __lt__, __le__, __gt__, __ge__ = map(
@@ -54,11 +52,3 @@ class Lambda(ScalarParam):
         param.construct()
         param.set_value(value)
         return param
-
-
-def note_bent(*expressions: Any) -> None:
-    """These constant expressions are the arguments of a function such as abs."""
-    for expression in expressions:
-        for param in identify_mutable_parameters(expression):
-            if isinstance(param, Lambda):
-                param.is_bent = True

@@ -97,6 +97,12 @@ class Constant(Vector):
         return name(self.numbers.reshape(self.shape)) or shape_in_words(self.shape)
 
 
+def _reciprocals(numbers: Array) -> Array:
+    if not numbers.all():
+        raise Refusal("divides by zero")
+    return 1 / numbers
+
+
 class Combined(Vector):
     """Two vectors added, subtracted, multiplied or divided, entry by entry. Both have one shape, or one is a scalar."""
 
@@ -126,18 +132,14 @@ class Combined(Vector):
         left, right = (reader.stretched(reader.lower(child), self.size) for child in self.children)
         if self.sign in "+-":
             return OPERATIONS[self.sign](left, right)
-        if self.sign == "*" and left.is_constant:
-            return right * left.offset
-        if not right.is_constant:
+        if self.sign == "*" and reader.is_data(left):
+            return reader.times(right, left)
+        if not reader.is_data(right):
             raise Refusal(
                 f"has a nonlinear term ({self!r}); a product of variables may only be summed, as in quad_form or "
                 "sum_squares, and a variable may be divided only by numbers and Params"
             )
-        if self.sign == "*":
-            return left * right.offset
-        if not right.offset.all():
-            raise Refusal("divides by zero")
-        return left * (1 / right.offset)
+        return reader.times(left, right if self.sign == "*" else reader.computed(_reciprocals, right))
 
     def text(self, name: Namer) -> str:
         left, right = self.children

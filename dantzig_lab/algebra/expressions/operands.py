@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.set import SetProduct
 
+from dantzig_lab.algebra.pyomo_internals import initial_members, members_of_set, stored_entries
 from dantzig_lab.core.errors import InputError, warn
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.pyomo_types import Component, Expression
@@ -94,7 +95,7 @@ def _has_lost_its_order(index: Any) -> bool:
     """Pyomo keeps the order of a list, a tuple or a range. It puts a pandas Index, an array or a dict into a set."""
     if not index.isfinite() or index.isordered() or len(index) < 2:
         return False
-    given = getattr(getattr(getattr(index, "_init_values", None), "_init", None), "val", None)
+    given = initial_members(index)
     are_numbers = all(isinstance(member, Real) for member in index)  # the order of words changes from run to run
     return not are_numbers or list(index) != (sorted(index) if given is None or isinstance(given, Set) else list(given))
 
@@ -109,14 +110,15 @@ def _warn_if_unordered(component: Component) -> None:
 
 def members_of(component: Component) -> list[Expression]:
     """As `component.values()`, which is slow because it looks each index up."""
-    if type(component._data) is dict and list(component._data) == _keys_of(component):
-        return list(component._data.values())
+    stored = stored_entries(component)
+    if type(stored) is dict and list(stored) == _keys_of(component):
+        return list(stored.values())
     return list(component.values())
 
 
 def _present_entries(component: Component, keys: list[Hashable]) -> list[Expression]:
     """Its objects, or for a Param that is not mutable its numbers."""
-    stored = component._data
+    stored = stored_entries(component)
     holds_objects = component.ctype is pyo.Var or (component.ctype is pyo.Param and component.mutable)
     if holds_objects and type(stored) is dict and list(stored) == keys:
         return list(stored.values())
@@ -125,7 +127,7 @@ def _present_entries(component: Component, keys: list[Hashable]) -> list[Express
 
 def _newest_entry(component: Component) -> object:
     """Pyomo never replaces an entry in place: it adds a new one last. So this changes whenever any entry does."""
-    stored = component._data
+    stored = stored_entries(component)
     return next(reversed(stored.values()), None) if type(stored) is dict else None
 
 
@@ -134,13 +136,13 @@ def _is_current(known: Operands, component: Component) -> bool:
     index = component.index_set()
     if len(known) != len(component) or (component.ctype is pyo.Param and not component.mutable):
         return False
-    if type(component._data) is not dict:  # a Reference, which looks its entries up
+    if type(stored_entries(component)) is not dict:  # a Reference, which looks its entries up
         return known.keys == _keys_of(component) and all(map(operator.is_, known.items, component.values()))
     if known.newest is not _newest_entry(component):
         return False
     if index.ctype is pyo.RangeSet or not index.isfinite():
         return not index.isfinite() or len(index) == len(known)
-    members = getattr(index, "_values", None)  # iterating over a Set is a hundred times slower than over its dict
+    members = members_of_set(index)
     return (members is not None and known.keys == list(members)) or known.keys == _keys_of(component)
 
 

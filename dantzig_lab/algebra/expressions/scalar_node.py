@@ -8,7 +8,9 @@ from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr.numeric_expr import NumericExpression, sqrt
+from pyomo.core.expr.numeric_expr import sqrt
+
+from dantzig_lab.algebra.pyomo_internals import OwnNode
 
 from .operands import Operands
 
@@ -25,7 +27,7 @@ def naming(namer: Any) -> Iterator[None]:
         _namer.reset(token)
 
 
-class ScalarNode(NumericExpression):
+class ScalarNode(OwnNode):
     """Its arguments are the variables under the vector, so Pyomo can evaluate, copy and substitute in it."""
 
     __slots__ = ("vector",)
@@ -45,7 +47,7 @@ class ScalarNode(NumericExpression):
         remaining = iter(values)
         return {leaf: [next(remaining) for _ in range(len(leaf))] for leaf in self.vector.leaves}
 
-    def _apply_operation(self, values: Any) -> float:
+    def evaluate(self, values: Any) -> float:
         numbers = self._by_leaf(values)
         return float(self.vector.value(lambda leaf: np.array(numbers[leaf], dtype=float))[0])
 
@@ -59,5 +61,5 @@ class ScalarNode(NumericExpression):
     def getname(self, *args: Any, **kwargs: Any) -> str:
         return repr(self.vector)
 
-    def _to_string(self, values: Any, verbose: bool, smap: Any) -> str:
+    def text(self) -> str:
         return self.vector.text(_namer.get())

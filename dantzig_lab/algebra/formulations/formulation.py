@@ -16,9 +16,9 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from dantzig_lab.algebra.expressions.dot import forget_rules
 from dantzig_lab.algebra.expressions.labels import building_with
 from dantzig_lab.algebra.expressions.lam import Lambda
+from dantzig_lab.algebra.pyomo_internals import forget_rules, stored_entries, stored_value
 from dantzig_lab.core.errors import InputError, UnsupportedError, unknown
 from dantzig_lab.core.kinds import Kind
 from dantzig_lab.core.losses import Loss
@@ -353,8 +353,11 @@ def _furnish(model: Model, problem: Problem | None, param: Lambda | None) -> Non
 
 def _keeps_in_a_param(model: Model) -> bool:
     """Whether another Param took λ's Param, or an expression of it, where it expects a number."""
-    others = (param for param in model.component_objects(pyo.Param) if not isinstance(param, Lambda))
-    values = (getattr(entry, "_value", entry) for param in others for entry in (*param._data.values(), param.default()))
+    values = []
+    for param in model.component_objects(pyo.Param):
+        entries = stored_entries(param).values()
+        has_objects = param.mutable or not param.is_indexed()
+        values += [param.default(), *(map(stored_value, entries) if has_objects else entries)]
     return any(hasattr(value, "is_potentially_variable") for value in values)
 
 

@@ -5,12 +5,11 @@ A formulation sees y as numbers, so b's column is found by building the model on
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
-from dantzig_lab.algebra.canonical.columns import ORDINARY
 from dantzig_lab.algebra.compiler import Compiled, compile_model
 from dantzig_lab.algebra.compiler.quadratics import multiplied_out
 from dantzig_lab.algebra.formulations.formulation import Formulation
@@ -19,7 +18,6 @@ from dantzig_lab.core.linalg.blas import Array, scalar
 from dantzig_lab.core.linalg.matrix import Matrix
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.program import Point, Program
-from dantzig_lab.core.pyomo_types import Model
 
 NOISE = 1e-9  # a difference below this share of its terms is rounding error
 PARALLEL = 1e-6  # columns that agree to this share are multiples of one another
@@ -77,6 +75,9 @@ class Intercept:
     left: Array
     right: Array
     cost: float
+    _columns: dict[tuple[int, int], Matrix] = field(
+        default_factory=dict
+    )  # the same object each time, so the sum is too
 
     @classmethod
     def of(cls, form: Formulation, problem: Problem, ones: Array, middle: Program | None = None) -> Intercept:
@@ -106,8 +107,9 @@ class Intercept:
         """With b as the last column."""
         program = compiled.structured
         f = program.factored
-        compiled.reader.add_columns(1, "intercept", ORDINARY)
-        column = sparse.hstack([sparse.csr_array(program.shape), sparse.csr_array(self.rows[:, None])], format="csr")
+        if program.shape not in self._columns:
+            entries = [sparse.csr_array(program.shape), sparse.csr_array(self.rows[:, None])]
+            self._columns[program.shape] = Matrix(sparse.hstack(entries, format="csr"))
         if f is None:
             objective = (
                 np.r_[program.c, self.cost],
@@ -122,7 +124,7 @@ class Intercept:
             objective = multiplied_out(f)
         wider = replace(
             program.with_objective(*objective),
-            A=program.matrix + Matrix(column),
+            A=program.matrix + self._columns[program.shape],
             lower=np.r_[program.lower, -np.inf],
             upper=np.r_[program.upper, np.inf],
             column_group=np.r_[program.column_group, program.column_group.max(initial=0) + 1],
@@ -151,6 +153,3 @@ class Intercept:
     def value_at(self, compiled: Compiled, x: Array, most_entries: int = 1) -> float:
         """b, together with any variable of the model's own that plays the same part."""
         return float(sum(factor * x[j] for j, factor in self.acting_columns(compiled, most_entries).items()))
-
-    def compile(self, model: Model) -> Compiled:
-        return self.added_to(compile_model(model))

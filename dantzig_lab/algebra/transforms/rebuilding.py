@@ -16,6 +16,7 @@ from dantzig_lab.algebra.compiler import Compiled, compile_model
 from dantzig_lab.algebra.compiler.acceptance import require_model
 from dantzig_lab.algebra.expressions.lam import Lambda
 from dantzig_lab.algebra.formulations.formulation import Origin
+from dantzig_lab.algebra.pyomo_internals import store_values, stored_domain, stored_value
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.problem import as_parameter
 from dantzig_lab.core.pyomo_types import Component, Model
@@ -60,7 +61,7 @@ def _take_contents(fresh: Model, successors: Successors) -> None:
             continue
         if new.ctype is pyo.Var:
             kept.domain = new.domain
-            kept.bounds = translated(new._lb), translated(new._ub)
+            kept.bounds = translated(stored_domain(new)[:2])
             kept.fixed = new.fixed
             if new.fixed:
                 kept.set_value(new.value, skip_validation=True)
@@ -119,7 +120,7 @@ def present_origin(m: Model) -> Origin | None:
         return None
     param = m.component("lam")
     is_scalar_param = getattr(param, "ctype", None) is pyo.Param and not param.is_indexed()
-    lam = getattr(param, "_value", None) if is_scalar_param and "lam" in origin.components else None
+    lam = stored_value(param) if is_scalar_param and "lam" in origin.components else None
     if not isinstance(lam, Real) or math.isnan(lam) or lam == origin.problem.lam:
         return origin
     lam = as_parameter(lam)
@@ -142,11 +143,11 @@ def compiled_at(m: Model, lam: float) -> Compiled | None:
     param = m.component("lam")
     if not (isinstance(origin, Origin) and origin.lam_is_live and isinstance(param, Lambda)):
         return None
-    present = param._value
+    present = stored_value(param)
     param.set_value(lam)
     try:
         return compile_model(m)
     except InputError:
         return None
     finally:
-        param._value = present
+        store_values([param], [present])

@@ -10,6 +10,7 @@ from dantzig_lab.core.linalg.blas import Array
 # Xᵀr is known only to rounding error, about this fraction of `Problem.lam_floor`. Without the allowance no
 # residual would be dual feasible at λ = 0.
 ROUNDING = 1e-8
+TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,11 @@ class Certificate:
 
 def relative(error: Any, *sizes: Any) -> Any:
     """|error| over the largest of the sizes; 0 where the error is 0."""
-    size = np.abs(np.broadcast_arrays(*sizes)).max(axis=0)
+    size = TINY
+    for each in sizes:
+        size = np.maximum(size, np.abs(each))
     with np.errstate(over="ignore"):
-        return np.abs(error) / np.maximum(size, np.finfo(float).tiny)
+        return np.abs(error) / size
 
 
 def sum_norm(values: Array) -> Any:

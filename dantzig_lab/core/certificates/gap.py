@@ -32,12 +32,12 @@ class Gap:
         self.objective = at.program.objective(at.x)
         self.row_part, self.column_part = at.program.parts
         self.count = max(self.row_part.max(initial=0), self.column_part.max(initial=0)) + 1
-        self.curvature = at.program.Q.diagonal()
+        self.curvature = at.program.curvature
         self.sides = pointed_at(at.multipliers, at.program.row_lower, at.program.row_upper)
         """For each row, the bound that its multiplier belongs to."""
         self.weighted_rows = self._over_rows(abs(at.multipliers) * at.row_terms)
         """W = Σᵢ |πᵢ| Σⱼ |Aᵢⱼxⱼ|."""
-        self.curved_terms = self._over_columns(abs(at.x) * (abs(at.program.Q) @ abs(at.x)))
+        self.curved_terms = self._over_columns(abs(at.x) * at.curved_terms)
         """|x|ᵀ|Q||x|."""
 
     def _over_rows(self, values: Array) -> Array:
@@ -60,6 +60,8 @@ class Gap:
     def slack_cones(self) -> Array:
         """G3: Σ |dᵀx| within each cone. That is the same condition for a cone."""
         program = self.program
+        if not program.cones:
+            return np.zeros(self.count)
         members = np.flatnonzero(program.cone_of >= 0)
         products = np.bincount(program.cone_of[members], (self.at.reduced * self.at.x)[members], len(program.cones))
         return np.bincount(self.column_part[program.cone_heads], abs(products), self.count)
@@ -211,7 +213,7 @@ class Gap:
         return np.where(self._over_columns(self.program.cone_of >= 0) > 0, 1.0, SHARE)
 
     def relative(self) -> float:
-        return float(np.max(np.r_[self.of_whole(), self.of_parts()]))
+        return float(self.of_parts().max(initial=self.of_whole()))
 
     def is_adrift(self) -> Array:
         """Whether the objective has far larger terms than the dual says that it needs. This decides no verdict."""

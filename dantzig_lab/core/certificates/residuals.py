@@ -67,9 +67,14 @@ class Residuals:
         return self.program.reduced_costs(self.x, self.multipliers)
 
     @cached_property
+    def curved_terms(self) -> Array:
+        """|Q||x|."""
+        return self.program.hessian.magnitudes(self.x) if self.program.Q.nnz else np.zeros(len(self.x))
+
+    @cached_property
     def column_terms(self) -> Array:
         program = self.program
-        return abs(program.c) + abs(program.Q) @ abs(self.x) + program.matrix.magnitudes(self.multipliers, True)
+        return abs(program.c) + self.curved_terms + program.matrix.magnitudes(self.multipliers, True)
 
     @cached_property
     def distance(self) -> Array:
@@ -89,11 +94,15 @@ class Residuals:
     @cached_property
     def cones(self) -> Array:
         """How far x is outside each cone, over its size there."""
+        if not self.program.cones:
+            return np.zeros(0)
         return relative(np.maximum(cone_excess(self.program, self.x), 0), cone_sizes(self.program, self.x))
 
     @cached_property
     def dual_cones(self) -> Array:
         """The same for the reduced costs, over their terms."""
+        if not self.program.cones:
+            return np.zeros(0)
         excess = np.maximum(cone_excess(self.program, self.reduced), 0)
         return relative(excess, cone_sizes(self.program, self.column_terms))
 
@@ -102,9 +111,10 @@ class Residuals:
         program = self.program
         if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
             return np.inf
-        fractions = abs(self.x[program.integers] - np.round(self.x[program.integers]))
-        return float(np.max(np.r_[self.rows / SHARE, self.cones, fractions, 0.0 * self.x, 0.0]))
+        whole = self.x[program.integers]
+        errors = [self.rows / SHARE, self.cones, abs(whole - whole.round()), 0.0 * self.x]  # the last shows a NaN
+        return float(np.concatenate(errors).max(initial=0))
 
     @property
     def dual(self) -> float:
-        return float(np.max(np.r_[self.columns / SHARE, self.dual_cones, 0.0]))
+        return float(np.concatenate([self.columns / SHARE, self.dual_cones]).max(initial=0))

@@ -3,13 +3,15 @@
     minimise Σⱼ wⱼ|bⱼ|   subject to   |Gb − h| ≤ d, row by row
 
 G is the problem's design, and each column of its y is an h. `params` holds the `widths` d and the `weights` w, as
-matrices with a column for each h or with one for all. The Dantzig selector has G = XᵀX and h = Xᵀy.
+matrices with a column for each h or with one for all. λ is added to every width. The Dantzig selector has G = XᵀX
+and h = Xᵀy.
 """
 
 import numpy as np
 from scipy import sparse
 
 from dantzig_lab.core.certificates.certificate import ROUNDING, Certificate, inner, max_norm, relative
+from dantzig_lab.core.certificates.proofs import proves_infeasible
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.design import Design
 from dantzig_lab.core.problem import FLOOR, Problem
@@ -18,6 +20,10 @@ from dantzig_lab.core.program import Program
 from .kind import Kind, Step
 
 AT_ONCE = 128  # columns; it bounds the work arrays
+
+
+def widths_of(problem: Problem) -> Array:
+    return np.broadcast_to(problem.params["widths"] + problem.lam, problem.Y.shape)
 
 
 def _certify_columns(G: Design, H: Array, D: Array, W: Array, B: Array, Z: Array) -> tuple[Array, ...]:
@@ -39,7 +45,7 @@ def certify_each_column(problem: Problem, B: Array, Z: Array) -> Certificate:
     H = problem.Y
     B = B.reshape(problem.p, problem.k)
     Z = Z.reshape(H.shape)
-    arrays = H, np.broadcast_to(problem.params["widths"], H.shape), np.broadcast_to(problem.params["weights"], B.shape)
+    arrays = H, widths_of(problem), np.broadcast_to(problem.params["weights"], B.shape)
     parts = [
         _certify_columns(problem.design, *(each[:, at : at + AT_ONCE] for each in (*arrays, B, Z)))
         for at in range(0, problem.k, AT_ONCE)
@@ -58,7 +64,7 @@ def program_of_column(problem: Problem, column: int) -> Program:
     """One right-hand side as an LP, in the positive and then the negative parts of b."""
     G = sparse.csr_array(problem.design.matrix)
     h = problem.Y[:, column]
-    d = np.broadcast_to(problem.params["widths"], problem.Y.shape)[:, column]
+    d = widths_of(problem)[:, column]
     w = np.broadcast_to(problem.params["weights"], (problem.p, problem.k))[:, column]
     size = 2 * problem.p
     rows = sparse.hstack([G, -G], format="csr"), h - d, h + d
@@ -66,12 +72,18 @@ def program_of_column(problem: Problem, column: int) -> Program:
     return Program(np.r_[w, w], sparse.csr_array((size, size)), *rows, np.zeros(size), np.full(size, np.inf), *groups)
 
 
+def _refutes(problem: Problem, rays: Array) -> bool:
+    column = int(rays.any(axis=0).argmax())
+    return proves_infeasible(program_of_column(problem, column), rays[:, column])
+
+
 GENERAL_DANTZIG = Kind(
     "general DS",
-    None,
+    "λ",
     certify_general,
     is_trivial=lambda problem: False,
     dual_size=lambda problem: problem.n * problem.k,
     preferred=(Step("ds-simplex", False),),
     always_solvable=False,
+    refutes=_refutes,
 )

@@ -43,6 +43,8 @@ class Kind:
     bounds_correlation: bool = False
     """Whether the answer has ‖Xᵀr‖∞ ≤ λ, so that β = 0 from λmax upwards."""
     always_solvable: bool = True
+    refutes: Callable[[Problem, Array], bool] | None = None
+    """Whether a dual ray proves that no point is feasible. Without it, the proof is sought in the model's matrices."""
 
     def __post_init__(self) -> None:
         _BY_NAME.setdefault(self.name, self)

@@ -14,6 +14,7 @@ from dantzig_lab.core.errors import require_memory
 
 from .blas import Array, product
 from .design import Design, SparseDesign
+from .kronecker import Repeated
 
 # A product of sparse matrices stays factored if it would have this many times the entries of its factors.
 MOST_FILL = 8
@@ -51,13 +52,9 @@ def _remembered(method: Callable[..., R]) -> Callable[..., R]:
     def key_of(argument: Any) -> Any:
         if isinstance(argument, tuple | list):
             return tuple(map(key_of, argument))
-        return (
-            (argument.dtype.char, argument.tobytes())
-            if isinstance(argument, np.ndarray)
-            else repr(argument)
-            if isinstance(argument, slice)
-            else argument
-        )
+        if isinstance(argument, np.ndarray):
+            return argument.dtype.char, argument.tobytes()
+        return repr(argument) if isinstance(argument, slice) else argument
 
     @wraps(method)
     def remembering(self: Matrix, *arguments: Any) -> R:
@@ -124,6 +121,14 @@ class Block(NamedTuple):
             return np.zeros((len(rows), len(columns)))
         core = self.design.submatrix(used_rows, used_columns)
         return _combine(left, used_rows, _combine(right.T, used_columns, core, axis=1), axis=0)
+
+    def copies(self) -> tuple[Array, Array]:
+        """For each entry of the left and of the right factor, the copy of a repeated matrix that it meets."""
+        left, design, right = self
+        if not isinstance(design, Repeated):
+            return np.zeros(left.nnz, int), np.zeros(right.nnz, int)
+        n_rows, n_columns = design.design.shape
+        return design.split(left.indices, n_rows)[1], design.split(row_numbers(right), n_columns)[1]
 
     def factors(self, rows: Array, columns: Array) -> tuple[Array, Array]:
         """For a design that is itself a product: two arrays whose product is the submatrix."""
@@ -203,13 +208,20 @@ class Matrix:
         """A random sum of the rows, which tells the columns apart."""
         return self.transposed_times(np.random.default_rng(0).standard_normal(self.shape[0]))
 
+    @cached_property
+    def _absolute(self) -> Matrix:
+        """The blocks keep their designs as they are."""
+        return Matrix(
+            abs(self.plain), tuple(Block(abs(left), design, abs(right)) for left, design, right in self.blocks)
+        )
+
     def magnitudes(self, values: Array, transposed: bool = False) -> Array:
         """|A|·|values|, or |A|ᵀ·|values|: the size of the terms that a product sums."""
         values = np.abs(values)
-        result = (abs(self.plain).T if transposed else abs(self.plain)) @ values
-        for left, design, right in self.blocks:
-            outer, inner = (abs(right).T, abs(left).T) if transposed else (abs(left), abs(right))
-            result += outer @ design.magnitudes(inner @ values, transposed)
+        absolute = self._absolute._turned if transposed else self._absolute
+        result = absolute.plain @ values
+        for (outer, _, inner), block in zip(absolute.blocks, self.blocks, strict=True):
+            result += outer @ block.design.magnitudes(inner @ values, transposed)
         return result
 
     def __matmul__(self, other: Any) -> Any:
@@ -305,6 +317,7 @@ class Matrix:
             parts.append(entries.toarray())
         return sum(parts[1:], parts[0])
 
+    @_remembered
     def tocsr(self) -> Any:
         """With every block written out."""
         require_memory(48.0 * self.nnz, "writing the model's matrix out in full", "solver auto never does that")

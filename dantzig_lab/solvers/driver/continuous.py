@@ -3,7 +3,7 @@
 Every point is judged on the original program, so none of these steps can make a verdict wrong.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -203,6 +203,19 @@ class Driver:
         """The best form of a point that was found elsewhere."""
         self._polish(result, CertifiedResult(result).point, self.workspace.scaling)
         return self.best.result
+
+    def first_exact(self, results: Iterable[SolverResult]) -> CertifiedResult | None:
+        """The first of these that needs no more than tidying, or that has reached a limit."""
+        for result in results:
+            point = CertifiedResult(result).point
+            if result.status not in (Status.OPTIMAL, *LIMITS):
+                continue
+            self._consider(result, point)
+            if point and not self.is_done:
+                self._consider(result, tidied(self.workspace.scaling, self.workspace.program.explicit, point))
+            if not self._wants_more:
+                return self.best
+        return None
 
     def _refine(self, point: Point | None, scaling: Scaling) -> None:
         """Solve again for the step from the point, in units as small as its errors."""

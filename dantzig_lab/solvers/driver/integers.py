@@ -29,7 +29,7 @@ LEAST_PATIENCE = 2.0  # seconds
 def _bound_from_ranges(program: Program) -> float:
     """The least that the objective could be with no rows at all. A sum of squares adds nothing to that."""
     f = program.factored
-    are_squares = f is not None and f.L is f.R and (f.weights >= 0).all()
+    are_squares = f is not None and f.are_squares
     costs, constant = (f.c, f.constant) if f is not None and are_squares else (program.c, program.offset)
     lower = program.lower.copy()
     lower[program.cone_heads] = 0

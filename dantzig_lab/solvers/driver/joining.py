@@ -22,7 +22,7 @@ def _without_point(workspace: Workspace, part: Part, found: CertifiedResult) -> 
     diagnosis = found.diagnosis
     if diagnosis is None or diagnosis.status != Status.INFEASIBLE:
         status = found.result.status if found.result.status in LIMITS else Status.ERROR
-        return CertifiedResult(SolverResult(status, "a part has no optimum"))
+        return CertifiedResult(SolverResult(status, "a part has no optimum", solver=found.result.solver))
     proof = None if diagnosis.proof is None else scatter(workspace.program.shape[0], part.rows, diagnosis.proof)
     rows = part.rows[diagnosis.rows].tolist()
     columns = part.columns[diagnosis.columns].tolist()
@@ -41,10 +41,10 @@ def joined_results(workspace: Workspace, parts: Sequence[Part], results: Sequenc
         point.multipliers[part.rows] = 0.0 if found.result.dual is None else found.result.dual
         bound += found.certificate.bound
     status = next((found.result.status for found in results if found.result.status in LIMITS), Status.OPTIMAL)
-    solvers = " and ".join(dict.fromkeys(found.result.message for found in results))
-    message = f"{len(parts):,} independent parts, on {solvers}"
+    solvers = " and ".join(dict.fromkeys(found.result.solver for found in results))
+    result = SolverResult(status, f"{len(parts):,} independent parts, on {solvers}", point.x, solver=solvers)
     if not program.integers.size:
-        return CertifiedResult(SolverResult(status, message, *point), workspace.judge(point))
+        return CertifiedResult(replace(result, dual=point.multipliers), workspace.judge(point))
     gap = integer_gap(program, point.x, bound)
     certificate = Certificate(program.objective(point.x), bound, gap, Residuals(program, *point).primal, np.zeros(0))
-    return CertifiedResult(SolverResult(status, message, point.x), certificate)
+    return CertifiedResult(result, certificate)

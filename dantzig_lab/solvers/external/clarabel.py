@@ -90,7 +90,6 @@ CLARABEL = Solver(
     "Clarabel interior point, which also takes second-order cones",
     solve,
     features=frozenset(Feature) - {Feature.INTEGERS},
-    rank=lambda program: 20,
     equilibrates=True,
     has_long_setup=True,
     check_other_option=_check_option,

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from dantzig_lab.core.errors import InputError, unknown
-from dantzig_lab.core.program import Feature, Program
+from dantzig_lab.core.program import Feature, Point, Program
 from dantzig_lab.core.solution import Status
 from dantzig_lab.solvers.base import SHARED, Rule, Settings, Solver, SolverResult, Start
 
@@ -189,11 +189,18 @@ def solve_with(method: str, program: Program, settings: Settings, start: Start |
         _branch_and_bound(highs)
     else:
         highs.run()
+    result = _result(highs, settings)
+    if program.integers.size:
+        result.bound = highs.getInfo().mip_dual_bound + program.offset
+    elif (basis := highs.getBasis()).valid:
+        result.basis = np.array([*map(int, basis.col_status)]), np.array([*map(int, basis.row_status)])
+    return result
 
+
+def _result(highs: Any, settings: Settings) -> SolverResult:
     info = highs.getInfo()
     status = highs.getModelStatus()
     point = highs.getSolution()
-    basis = highs.getBasis()
     counts = info.mip_node_count, info.ipm_iteration_count, info.qp_iteration_count, info.simplex_iteration_count
     settings.iterations += next((count for count in counts if count > 0), 0)  # a crossover's pivots do not count
     result = SolverResult(STATUSES.get(status.name, Status.ERROR), highs.modelStatusToString(status))
@@ -202,11 +209,51 @@ def solve_with(method: str, program: Program, settings: Settings, start: Start |
     if point.value_valid:
         result.primal = np.array(point.col_value)
         result.dual = np.array(point.row_dual) if point.dual_valid else None
-    if program.integers.size:
-        result.bound = info.mip_dual_bound + program.offset
-    elif basis.valid:
-        result.basis = np.array([*map(int, basis.col_status)]), np.array([*map(int, basis.row_status)])
     return result
+
+
+class KeptSimplex:
+    """One HiGHS for an LP that keeps changing. It is told only of the changes, and so keeps its factorised basis."""
+
+    def __init__(self) -> None:
+        self._highs: Any = None
+        self._loaded: Program | None = None
+        self._settings: tuple[float, bool] | None = None
+
+    def _takes_changes(self, program: Program) -> bool:
+        """It does if the matrix is the one that HiGHS has, perhaps with more rows below it."""
+        if (old := self._loaded) is None or old.shape[1] != program.shape[1]:
+            return False
+        highs = self._highs
+        m, n = old.shape
+        A = program.A
+        if A is not old.A:
+            parts = (A.indptr, old.A.indptr), (A.indices, old.A.indices), (A.data, old.A.data)
+            if not all(np.array_equal(new[: len(before)], before) for new, before in parts):
+                return False
+            count = program.shape[0] - m
+            known = old.A.nnz
+            entries = A.indptr[m:] - known, A.indices[known:], A.data[known:]
+            highs.addRows(count, program.row_lower[m:], program.row_upper[m:], A.nnz - known, *entries)
+        columns = np.arange(n, dtype=np.int32)
+        highs.changeColsCost(n, columns, program.c)
+        highs.changeColsBounds(n, columns, program.lower, program.upper)
+        highs.changeRowsBounds(m, np.arange(m, dtype=np.int32), program.row_lower[:m], program.row_upper[:m])
+        return True
+
+    def solve(self, program: Program, settings: Settings, start: Point) -> SolverResult:
+        is_same_call = self._settings == (settings.tol, settings.verbose)
+        if not (is_same_call and self._takes_changes(program)):
+            self._highs = new_highs(_options("simplex", program, settings) | {"presolve": "off"})
+            self._settings = settings.tol, settings.verbose
+            self._loaded = None
+            if not load(self._highs, program):
+                return SolverResult(Status.ERROR, "HiGHS rejected the matrices")
+            _set_basis(self._highs, _basis_at(program, *start))
+        self._loaded = program
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + settings.seconds_left)
+        self._highs.run()
+        return _result(self._highs, settings)
 
 
 def set_threads(count: int) -> None:
@@ -248,7 +295,6 @@ _declare = partial(
     Solver, check_other_option=_check_option, prepare=set_threads, requires=("highspy", "pip install highspy")
 )
 NAMES: Rule = ("a list of variable names", lambda v: isinstance(v, list | tuple) and all(isinstance(n, str) for n in v))
-MOST_PIVOTS_FIRST = 5000  # a basis larger than this takes longer to find than a barrier method takes
 LINEAR = frozenset({Feature.LINEAR})
 QUADRATIC = frozenset({Feature.DIAGONAL_QUADRATIC, Feature.QUADRATIC})
 
@@ -258,7 +304,6 @@ SIMPLEX = _declare(
     partial(solve_with, "simplex"),
     features=LINEAR,
     options={"basis": NAMES},
-    rank=lambda program: 10 if min(program.shape) < MOST_PIVOTS_FIRST else 25,
     starts_warm=True,
 )
 BARRIER = _declare(
@@ -266,17 +311,13 @@ BARRIER = _declare(
     "HiGHS interior point: IPX for LPs, HiPO for QPs",
     _solve_by_barrier,
     features=LINEAR | QUADRATIC,
-    rank=lambda program: 30,
 )
-ACTIVE_SET = _declare(
-    "highs-qp", "HiGHS active-set method for QPs", _solve_by_active_set, features=QUADRATIC, rank=lambda program: 50
-)
+ACTIVE_SET = _declare("highs-qp", "HiGHS active-set method for QPs", _solve_by_active_set, features=QUADRATIC)
 MIP = _declare(
     "highs-mip",
     "HiGHS branch and bound, for LPs with integer variables",
     _solve_with_integers,
     features=LINEAR | {Feature.INTEGERS},
-    rank=lambda program: 10 if program.integers.size else None,
     starts_warm=True,
 )
 ANY = _declare(

@@ -210,7 +210,6 @@ IPOPT = Solver(
     "Ipopt interior point, with Mehrotra's predictor-corrector",
     solve,
     features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.QUADRATIC}),
-    rank=lambda program: 40,
     has_long_setup=True,
     check_other_option=_checked,
     requires=("cyipopt", 'pip install cyipopt where Ipopt is installed, or else "cyipopt-wheels>=1.7.0.dev0"'),

@@ -78,10 +78,12 @@ def _options(dialect: Dialect, program: Program, settings: Settings) -> dict[str
 
 def _iterations(driver: Any, results: Any) -> int:
     """Each interface keeps the count somewhere else, and some keep none."""
-    model = getattr(driver, "_solver_model", None)
+    from dantzig_lab.algebra.pyomo_internals import native_model
+
+    model = native_model(driver)
     counters = (
-        lambda: model.IterCount + model.BarIterCount,  # type: ignore[union-attr]
-        lambda: model.solution.progress.get_num_iterations(),  # type: ignore[union-attr]
+        lambda: model.IterCount + model.BarIterCount,
+        lambda: model.solution.progress.get_num_iterations(),
         lambda: results.solver.statistics.black_box.number_of_iterations,
     )
     for count in counters:
@@ -102,6 +104,7 @@ def _run(name: str, program: Program, settings: Settings) -> SolverResult:
 def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> SolverResult:
     import pyomo.environ as pyo
 
+    from dantzig_lab.algebra.pyomo_internals import log_of
     from dantzig_lab.algebra.transforms.plain import as_pyomo
 
     split, source = _one_sided(program)
@@ -126,7 +129,7 @@ def _run_on(driver: Any, name: str, program: Program, settings: Settings) -> Sol
         if settings.own:
             raise InputError(f"{PREFIX}{name} cannot run with the options {settings.own}: {words}") from None
         return SolverResult(Status.ERROR, words)
-    log = getattr(driver, "_log", None) or ""
+    log = log_of(driver)
     if complaint := re.search(r"No match for (\S+)|Unknown parameter.*", log):
         raise InputError(f"{PREFIX}{name} did not take the options {settings.own}: {complaint[0]}")
     settings.iterations += _iterations(driver, results)

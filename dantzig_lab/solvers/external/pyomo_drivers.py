@@ -96,14 +96,11 @@ def first_driver(interfaces: Sequence[str]) -> Iterator[Any]:
 
 def mute_errors(driver: Any) -> None:
     """CPLEX's package prints an error whenever Pyomo asks for a solution that a model does not have."""
-    if hasattr(driver, "_cplex"):
-        apply_solver = driver._apply_solver
+    from dantzig_lab.algebra.pyomo_internals import before_cplex_solves, native_model
 
-        def quietly(*arguments: Any) -> Any:
-            model = getattr(driver, "_solver_model", None) or driver._cplex_model  # which depends on the interface
-            if model is not None:  # APPSI makes its own later, and mutes it
-                model.set_error_stream(None)
-                model.set_warning_stream(None)
-            return apply_solver(*arguments)
+    def mute() -> None:
+        if (model := native_model(driver)) is not None:  # APPSI makes its own later, and mutes it
+            model.set_error_stream(None)
+            model.set_warning_stream(None)
 
-        driver._apply_solver = quietly
+    before_cplex_solves(driver, mute)

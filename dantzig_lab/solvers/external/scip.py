@@ -160,7 +160,6 @@ SCIP = Solver(
     solve,
     features=frozenset(Feature),
     only_with=Feature.INTEGERS,  # it meets a square by cutting planes, and gives no multipliers
-    rank=lambda program: 20,
     has_long_setup=True,
     check_other_option=_check_option,
     requires=("pyscipopt", "pip install pyscipopt (the scip extra)"),

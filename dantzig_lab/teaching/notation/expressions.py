@@ -10,6 +10,7 @@ from dantzig_lab.algebra.atoms.largest import Largest
 from dantzig_lab.algebra.expressions.dot import Dot
 from dantzig_lab.algebra.expressions.nodes import Combined
 from dantzig_lab.algebra.expressions.scalar_node import ScalarNode, naming
+from dantzig_lab.algebra.pyomo_internals import printed
 from dantzig_lab.core.linalg.design import Row
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.text import in_full
@@ -60,7 +61,7 @@ def _text(e: Any) -> tuple[str, int]:
         f"({text})" if own and (looseness > own or (looseness == own and k)) else text
         for k, (text, looseness) in enumerate(parts)
     ]
-    return e._to_string(shown, False, None).replace("- ", "-", 1 if shown[0] == "-1" else 0), own
+    return printed(e, shown).replace("- ", "-", 1 if shown[0] == "-1" else 0), own
 
 
 def as_written(member: Any, problem: Problem | None) -> str:

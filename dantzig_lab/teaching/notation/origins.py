@@ -17,6 +17,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 
+from dantzig_lab.algebra.pyomo_internals import rule_function
 from dantzig_lab.core.pyomo_types import Component
 
 CONTAINERS = list, tuple, dict
@@ -37,8 +38,7 @@ class Origin(NamedTuple):
 
 def rule_of(component: Component) -> Any:
     """The Python function that made a constraint, an objective or a variable's bounds, or None."""
-    bounds = getattr(getattr(component, "_rule_bounds", None), "_initializer", None)
-    function = getattr(bounds or getattr(component, "_rule", None), "_fcn", None)
+    function = rule_function(component)
     return function if inspect.isfunction(function) else None
 
 

@@ -9,23 +9,23 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from dantzig_lab.core.linalg.blas import Array, largest, scalar
+from dantzig_lab.core.linalg.blas import Array, peak, scalar
 from dantzig_lab.core.problem import Problem
-from dantzig_lab.core.separable import scatter
 from dantzig_lab.core.solution import Status
 from dantzig_lab.solvers.base import Settings, SolverResult, Start, stopped
 from dantzig_lab.solvers.native.gram import WorkingGram
 
 from . import matrix_free
-from .block import FIRST_BATCH, minimise
+from .block import Descent, l1_penalty
 
 MOST_SOLVES = 80
 MOST_BLOCK_STEPS = 30
 STEEPEST = 30  # λ falls by at most this factor at once, so that each solve starts near its answer
+ROUGH = 1e-2  # of λ: how far ‖Xᵀr‖∞ may exceed it while it is still being aimed
 LOWEST = 1e-11  # of λmax
 BLOCK_FALL = 4  # in a block step λ stays within this factor of ‖Xᵀr‖∞, since too small a support would aim too low
 
-SolveBpdn = Callable[[WorkingGram, Settings, Start], SolverResult]
+SolveBpdn = Callable[[Descent, float, Settings], SolverResult]
 
 
 def _segment_root(work: WorkingGram, beta: Array, lam: float, excess: float) -> float:
@@ -40,65 +40,36 @@ def _segment_root(work: WorkingGram, beta: Array, lam: float, excess: float) -> 
     return float(np.sqrt(wanted)) if wanted > 0 else np.nan
 
 
-class _Aim:
-    """On a support with fixed signs, β is the least-squares fit less λ times a slope. This picks λ for ‖r‖ = σ."""
-
-    def __init__(self, problem: Problem, pulls: Array, lowest: float) -> None:
-        self._pulls = pulls
-        self._spare = problem.lam**2 - scalar(problem.y, problem.y)
-        self.lam = self._lowest = lowest
-
-    def __call__(self, kept: Array, solved: Array) -> Array:
-        explained, growth = np.einsum("ij,ij->j", self._pulls[kept], solved)
-        squared = (self._spare + explained) / growth if growth > 0 else 0.0
-        self.lam = float(np.sqrt(max(squared, self._lowest**2)))
-        return solved[:, 0] - self.lam * solved[:, 1]
-
-
-def _approach(work: WorkingGram, problem: Problem, settings: Settings) -> tuple[float, Array]:
-    """Block steps that also move λ, from the same factorisation. They usually end at the answer."""
-    support = np.zeros(0, int)
-    value = np.zeros(0)
-    correlation = problem.Xty
-    lam = 0.0
-    is_aimed = False
+def _approach(descent: Descent, sigma: float, settings: Settings) -> float:
+    """Single block steps, with λ aimed afresh after each. Returns the λ at which they end, usually the answer's."""
+    problem = descent.problem
+    lam = problem.lam_max / BLOCK_FALL
     for _ in range(MOST_BLOCK_STEPS):
-        level = np.abs(correlation)
-        lowest = level.max() / BLOCK_FALL
-        level[support] = 0
-        room = min(max(FIRST_BATCH, len(support)), (problem.n - len(support) + 1) // 2)
-        entering = largest(level, min(np.count_nonzero(level > lam * (1 + 1e-9)), max(room, 0)))
-        if settings.limit() or (is_aimed and not entering.size) or lowest < LOWEST * problem.lam_max:
+        is_settled = descent.run(l1_penalty(lam, problem.p), settings, ROUGH * lam, most_steps=1)
+        aim = _segment_root(descent.work, descent.beta, lam, scalar(descent.r, descent.r) - sigma**2)
+        lowest = peak(descent.correlation) / BLOCK_FALL
+        lam = min(aim, problem.lam_max) if aim > lowest else lowest
+        if (is_settled and lam > lowest) or lam < LOWEST * problem.lam_max or settings.limit():
             break
-        settings.iterations += 1
-        trial = np.r_[support, entering]
-        sign = np.sign(np.r_[value, correlation[entering]])
-        aim = _Aim(problem, pulls := np.c_[problem.Xty[trial], sign], lowest)
-        kept, value = minimise(work.block(trial, trial), pulls, sign, aim)
-        support = trial[kept]
-        lam = aim.lam
-        is_aimed = aim.lam > lowest
-        correlation = problem.design.correlate(problem.y - work.image(support, value))
-        settings.log(f"greedy: {len(entering)} enter, {len(support)} in S, λ {lam:.9g}")
-    return lam, scatter(problem.p, support, value)
+    return lam
 
 
 def solve_noise_bound(solve_bpdn: SolveBpdn, problem: Problem, settings: Settings, start: Start | None) -> SolverResult:
     sigma = problem.lam
     length = float(np.linalg.norm(problem.y))
     work = WorkingGram(problem)
+    descent = Descent(work, None)
     low = 0.0
     high = problem.lam_max
     lam = problem.lam_max * max(sigma / length, 1 / STEEPEST)
     result = stopped(Status.INACCURATE, np.zeros(problem.p))
     r = problem.y
     if problem.lam_max and settings.own.get("block", settings.working_set) and not matrix_free.suits(problem.design):
-        near, result.primal = _approach(work, problem, settings)
+        near = _approach(descent, sigma, settings)
         lam = near if 0 < near < high else lam
     allowed = 1e-4 * settings.required * max(sigma, 1e-4 * length)
     for _ in range(MOST_SOLVES if problem.lam_max else 0):
-        work.problem = problem.at(lam)
-        result = solve_bpdn(work, settings, Start(result.primal))
+        result = solve_bpdn(descent, lam, settings)
         assert result.primal is not None
         r = problem.residual(result.primal)
         size = float(np.linalg.norm(r))

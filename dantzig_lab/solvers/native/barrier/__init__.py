@@ -15,13 +15,9 @@ from .dantzig_working_set import solve_dantzig
 from .general import GeneralSystem
 from .mehrotra import converge
 from .presolved import solve_presolved
-from .pricing import LONGEST_SPARSE_ROW
 
-FEWEST_ENTRIES = 10_000  # a smaller program is quicker in a compiled solver
 TALL = 0.02  # entries in a row, as a share of the order of the Newton matrix
 MOST_ROWS_AS_STATED = 1500
-MOST_ROWS_FOR_SIMPLEX = 3000
-FEWEST_CURVED_ENTRIES = 2_000  # the same for a QP or a cone program, whose answer would need polishing there
 CENTRAL = 100.0  # prices this high make the path begin near the middle of the feasible set
 
 
@@ -71,22 +67,6 @@ def solve_unchanged_dantzig(problem: Problem, settings: Settings, start: Start |
     return result
 
 
-def _suits_simplex(program: Program) -> bool:
-    """A planning model: an LP of modest size, whose rows are short and are mostly equations. Its pivots are cheap."""
-    n_rows = program.shape[0]
-    is_short = not program.matrix.blocks and program.matrix.nnz <= LONGEST_SPARSE_ROW * n_rows
-    has_equations = 2 * np.count_nonzero(program.row_lower == program.row_upper) > n_rows
-    return bool(program.needs == {Feature.LINEAR} and n_rows <= MOST_ROWS_FOR_SIMPLEX and is_short and has_equations)
-
-
-def _rank(program: Program) -> float | None:
-    """First for a large program, and not at all for a small one."""
-    matrix = program.matrix
-    fewest = FEWEST_ENTRIES if program.needs == {Feature.LINEAR} else FEWEST_CURVED_ENTRIES
-    is_operator = any(not block.design.has_entries for block in matrix.blocks)
-    return 0 if is_operator or (matrix.nnz > fewest and not _suits_simplex(program)) else None
-
-
 def _prefers_native(miniature: Program, settings: Settings) -> bool:
     """The native Newton system is that of a formulation with inequalities alone. Any other keeps its own system."""
     return bool(settings.working_set) or not (miniature.row_lower == miniature.row_upper).any()
@@ -103,7 +83,6 @@ DENSE_BARRIER = Solver(
     solve_program,
     features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.CONES}),
     structured=solve_presolved,
-    rank=_rank,
     options={"centring": ("a number between 0 and 1", lambda value: isinstance(value, float) and 0 < value < 1)},
     check_settings=_check_settings,
     native={DANTZIG: solve_unchanged_dantzig, BASIS_PURSUIT: for_basis_pursuit(solve_unchanged_dantzig)},

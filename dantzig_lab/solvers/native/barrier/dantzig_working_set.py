@@ -5,16 +5,18 @@ bounds join the block, already centred, and those far from them leave. It only h
 nearly, so single precision usually serves; the simplex method makes the answer exact.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from dantzig_lab.core.linalg.blas import Array, largest
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.separable import scatter
 from dantzig_lab.solvers.base import Settings, SolverResult, Start, stopped
-from dantzig_lab.solvers.native.active_set.block import descend_in_blocks
-from dantzig_lab.solvers.native.active_set.single import descend_singly
+from dantzig_lab.solvers.native.active_set import GREEDY, descend
+from dantzig_lab.solvers.native.active_set.block import Descent
 from dantzig_lab.solvers.native.gram import WorkingGram
-from dantzig_lab.solvers.native.simplex import solve_on_working_set
+from dantzig_lab.solvers.native.simplex import DS_SIMPLEX, solve_on_working_set
 
 from .dantzig import SIGNS, DantzigSystem, ExplicitGram
 from .mehrotra import step
@@ -141,18 +143,22 @@ def _approach(work: WorkingGram, settings: Settings, beta: Array) -> tuple[Array
 
 
 def solve_dantzig(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
-    if start is not None:
-        return solve_on_working_set(WorkingGram(problem), settings, start)
+    """With a start, or with a small support, the simplex method does all the work and the result says so."""
     # λ = 0 has no interior: approach λ's floor, and let the simplex method follow the path from there.
     work = WorkingGram(problem.at(problem.lam_unit))
-    beta, converged = descend_in_blocks(work, settings, None, ROUGH * problem.lam_unit)
-    if not converged:
-        beta, _ = descend_singly(work.problem, settings, beta, ROUGH * problem.lam_unit)
-    z = None
-    if np.count_nonzero(beta) >= FEWEST:
-        with np.errstate(all="ignore"):  # a failed step shows as NaN, and is then not taken
-            beta, z = _approach(work, settings, beta)
-    if limit := settings.limit():
-        return stopped(limit, beta, z)
+    has_barrier_steps = False
+    if start is None:
+        descent = Descent(work, None)
+        descend(descent, problem.lam_unit, settings, ROUGH * problem.lam_unit)
+        if limit := settings.limit():
+            return replace(stopped(limit, descent.beta), solver=GREEDY.name)
+        start = Start(descent.beta)
+        if has_barrier_steps := bool(np.count_nonzero(descent.beta) >= FEWEST):
+            with np.errstate(all="ignore"):  # a failed step shows as NaN, and is then not taken
+                beta, z = _approach(work, settings, descent.beta)
+            if limit := settings.limit():
+                return stopped(limit, beta, z)
+            start = Start(beta, z)
     work.problem = problem
-    return solve_on_working_set(work, settings, Start(beta, z))
+    result = solve_on_working_set(work, settings, start)
+    return result if has_barrier_steps else replace(result, solver=DS_SIMPLEX.name)

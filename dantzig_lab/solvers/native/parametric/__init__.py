@@ -4,10 +4,12 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
+from dantzig_lab.core.kinds.general_dantzig import widths_of
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Status
@@ -63,7 +65,7 @@ def solve_general(problem: Problem, settings: Settings, start: Start | None = No
     """With no feasible point, the result has the proof for the column that needs the widest bounds."""
     n_rows, n_columns = problem.design.shape
     H = problem.Y
-    widths = np.broadcast_to(problem.params["widths"], H.shape)
+    widths = widths_of(problem)
     weights = np.broadcast_to(problem.params["weights"], (n_columns, problem.k))
     matrix = matrix_of(problem.design)
     LOOP.expect(problem.k * TYPICAL_PIVOTS * min(n_rows, n_columns))
@@ -83,7 +85,7 @@ def solve_general(problem: Problem, settings: Settings, start: Start | None = No
 
     status = Status.OPTIMAL
     is_in_turn = settings.max_iterations is not None or not LOOP.runs_compiled(settings.seconds_left)
-    threads = 1 if is_in_turn else settings.own.get("threads")
+    threads = 1 if is_in_turn else problem.params.get("threads")
     for done, (found, pivots) in enumerate(on_threads(solve_column, range(problem.k), threads), 1):
         settings.iterations += pivots
         if settings.watcher:
@@ -93,13 +95,33 @@ def solve_general(problem: Problem, settings: Settings, start: Start | None = No
         if done < problem.k and (limit := settings.limit()):
             return stopped(limit, B.T, Z.T)
     settings.log(f"ds-simplex: {problem.k} right-hand sides, {settings.iterations} iterations")
-    if not stopped_short:
-        return stopped(status, B.T, Z.T)
+    return _infeasible(problem, stopped_short) if stopped_short else stopped(status, B.T, Z.T)
+
+
+def sweep_general(problem: Problem, lams: Array) -> Iterator[SolverResult]:
+    """Each column goes on from its last basis. Where one has no feasible point, the sweep ends with its proof."""
+    matrix = matrix_of(problem.design)
+    widths = widths_of(problem.but(lam=0.0)).T
+    weights = np.broadcast_to(problem.params["weights"], (problem.p, problem.k)).T
+    ones = np.ones(problem.n)
+    followers = [Follower(matrix, h, d, ones, w) for h, d, w in zip(problem.Y.T, widths, weights, strict=True)]
+    for lam in lams:
+        advance = partial(Follower.to, end=lam, settings=Settings())
+        statuses = list(on_threads(advance, followers, problem.params.get("threads")))
+        if Status.INFEASIBLE in statuses:
+            short = [(each.t, k, each) for k, each in enumerate(followers) if each.status == Status.INFEASIBLE]
+            yield _infeasible(problem.but(lam=0.0), short)
+            return
+        B, Z = map(np.array, zip(*(follower.point() for follower in followers), strict=True))
+        yield stopped(Status.OPTIMAL, B.T, Z.T)
+
+
+def _infeasible(problem: Problem, stopped_short: list[tuple[float, int, Follower]]) -> SolverResult:
     t, column, follower = max(stopped_short, key=lambda each: each[:2])
-    Z[:] = 0
-    Z[column] = follower.ray()
-    needed = widths[:, column] + t * follower.data.delta
-    return SolverResult(Status.INFEASIBLE, _needs_in_words(problem, column, needed), None, Z.T, bound=needed.max())
+    rays = np.zeros(problem.Y.shape)
+    rays[:, column] = follower.ray()
+    needed = widths_of(problem)[:, column] + t * follower.data.delta
+    return SolverResult(Status.INFEASIBLE, _needs_in_words(problem, column, needed), None, rays, bound=needed.max())
 
 
 def _needs_in_words(problem: Problem, column: int, needed: Array) -> str:
@@ -107,7 +129,7 @@ def _needs_in_words(problem: Problem, column: int, needed: Array) -> str:
     who = f", which column {name!r} needs" if problem.k > 1 else ""
     if np.ptp(needed) == 0:
         return f"the smallest feasible λ is {_rounded_up(needed[0])}{who}"
-    factor = (needed / np.broadcast_to(problem.params["widths"], problem.Y.shape)[:, column]).min()
+    factor = (needed / widths_of(problem)[:, column]).min()
     return f"the bounds would have to be {_rounded_up(factor)} times as wide{who}"
 
 

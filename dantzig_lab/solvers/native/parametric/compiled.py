@@ -109,10 +109,6 @@ class Loop:
         if pivots * SECONDS_PER_PIVOT >= (WORTH_LOADING if _was_compiled_before() else LARGE_JOB):
             self.is_compiled = True
 
-    def count_elsewhere(self, pivots: float) -> None:
-        """These will be made by other code, unless the loop is compiled."""
-        self._spend(pivots * SECONDS_PER_PIVOT)
-
     def _spend(self, seconds: float) -> None:
         self.seconds_uncompiled += seconds
         if self.seconds_uncompiled >= (WORTH_LOADING if _was_compiled_before() else WORTH_COMPILING):

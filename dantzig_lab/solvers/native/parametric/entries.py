@@ -40,6 +40,16 @@ class GivenMatrix:
         """Make this row or column known. `nearness` says how soon each of the others may be wanted."""
 
 
+class KnownGram(GivenMatrix):
+    """XᵀX on a working set."""
+
+    def __init__(self, gram: Array) -> None:
+        rows = _writable(gram)
+        slots = np.arange(len(rows))
+        sizes = _sizes(np.sqrt(rows.diagonal()))
+        self.entries = Entries(rows, slots, rows, slots, sizes, sizes)
+
+
 class GramMatrix(GivenMatrix):
     """factor · XᵀX, which is never formed unless it is small."""
 

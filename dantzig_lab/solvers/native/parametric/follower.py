@@ -1,8 +1,10 @@
 """One right-hand side of the general Dantzig problem, followed as its bounds close in."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetri, dgetri_lwork
 
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.separable import scatter
@@ -12,7 +14,7 @@ from dantzig_lab.solvers.base import Settings
 from . import kernel
 from .compiled import LOOP
 from .entries import GivenMatrix
-from .kernel import FEASIBLE, LOGGED, PIVOTS, SIZE, WANTED, Data, Log, State, T
+from .kernel import FEASIBLE, LOGGED, PIVOTS, SIZE, WANTED, Data, Entries, Log, State, T
 
 FIRST_ROOM = 32
 FLOOR = 1e-3  # of the largest |h|, in each row's own units: the least that a row's tolerance is a share of
@@ -23,6 +25,29 @@ MOST_WORK_AT_ONCE = 2e8  # multiplications
 
 Breakpoint = tuple[float, Array, Array, Array, Array]
 """t, then b's support and values, then z's."""
+
+
+class Basis(NamedTuple):
+    """As in the kernel's `State`, with no spare room."""
+
+    support: Array
+    support_sign: Array
+    b: Array
+    tight: Array
+    tight_sign: Array
+    z: Array
+    inverse: Array
+
+
+def inverse_on(G: Entries, tight: Array, support: Array) -> Array:
+    """Of G[tight, support]. Raises LinAlgError if that is singular."""
+    units = np.outer(G.row_size[tight], G.column_size[support])
+    if not units.size:
+        return units
+    factors, swaps, is_singular = dgetrf(G.rows[np.ix_(G.row_slot[tight], support)] / units)
+    if is_singular:
+        raise np.linalg.LinAlgError("the basis is singular")
+    return dgetri(factors, swaps, lwork=int(dgetri_lwork(len(units))[0]), overwrite_lu=1)[0] / units.T
 
 
 def _log(length: int, room: int) -> Log:
@@ -41,18 +66,22 @@ def _padded(values: Array, room: int) -> Array:
 
 
 class Follower:
-    """minimise Σwⱼ|bⱼ| subject to |Gb − h| ≤ d + t·δ, for one falling value of t after another. δ must be positive."""
+    """The kernel's problem, for one falling value of t after another. `others` are further fields of its `Data`.
 
-    def __init__(self, matrix: GivenMatrix, h: Array, d: Array, delta: Array, w: Array) -> None:
+    It starts from b = 0, which needs a positive δ, unless it is told to `resume`.
+    """
+
+    def __init__(self, matrix: GivenMatrix, h: Array, d: Array, delta: Array, w: Array, **others: Array) -> None:
         self.matrix = matrix
         G = matrix.entries
         h, d, delta, w = (np.require(each, float, ["C", "W"]) for each in (h, d, delta, w))
         row_scale = np.maximum(d, FLOOR * G.row_size * (np.abs(h / G.row_size).max() or 1.0))
         column_scale = w if w.all() else np.where(w > 0, w, G.column_size * ((w / G.column_size).max() or 1.0))
-        self.data = Data(h, d, delta, w, FEASIBLE * row_scale, FEASIBLE * column_scale)
+        tolerances = FEASIBLE * row_scale, FEASIBLE * column_scale
+        self.data = Data(h, d, delta, w, *tolerances, np.zeros(len(h)), np.zeros(len(w)))._replace(**others)
         support, tight = np.zeros((2, FIRST_ROOM), int)
         support_sign, b, tight_sign, z = np.zeros((4, FIRST_ROOM))
-        first_t = np.array([((np.abs(h) - d) / delta).max()])
+        first_t = np.array([((np.abs(h) - d) / delta).max() if delta.all() else np.inf])
         inverse = np.zeros((FIRST_ROOM, FIRST_ROOM))
         counts = np.zeros(LOGGED + 1, int)
         self.state = State(
@@ -70,22 +99,28 @@ class Follower:
     def pivots(self) -> int:
         return int(self.state.counts[PIVOTS])
 
-    def _basis(self) -> Array:
-        G = self.matrix.entries
+    @property
+    def basis(self) -> Basis:
+        """A copy of it."""
         k = self.state.counts[SIZE]
-        return G.rows[np.ix_(G.row_slot[self.state.tight[:k]], self.state.support[:k])]
+        *vectors, inverse = (getattr(self.state, name) for name in Basis._fields)
+        return Basis._make([*(vector[:k].copy() for vector in vectors), inverse[:k, :k].copy()])
 
-    def _invert(self) -> None:
-        k = self.state.counts[SIZE]
-        self.state.inverse[:k, :k] = np.linalg.inv(self._basis())
+    def _hold(self, basis: Basis) -> None:
+        room = len(basis.b) + max(FIRST_ROOM, len(basis.b) // 8)
+        self.state = self.state._replace(**{name: _padded(values, room) for name, values in basis._asdict().items()})
+        self._ray = np.zeros(room)
+
+    def resume(self, basis: Basis, t: float) -> None:
+        """Go on from a basis that is optimal at t."""
+        self._hold(basis)
+        self.state.counts[SIZE] = len(basis.b)
+        self.state.numbers[T] = t
         kernel.refresh(self.matrix.entries, self.data, self.state)
 
-    def _make_room(self) -> None:
-        state = self.state
-        room = 3 * len(self._ray) // 2
-        names = "support", "support_sign", "b", "tight", "tight_sign", "z", "inverse"
-        self.state = state._replace(**{name: _padded(getattr(state, name), room) for name in names})
-        self._ray = np.zeros(room)
+    def _invert(self) -> None:
+        basis = self.basis
+        self.resume(basis._replace(inverse=inverse_on(self.matrix.entries, basis.tight, basis.support)), self.t)
 
     def _fetch(self) -> None:
         state = self.state
@@ -128,7 +163,7 @@ class Follower:
             if inversions > MOST_INVERSIONS or not np.isfinite(self.state.s).all():
                 return
             if outcome == kernel.NEEDS_ROOM:
-                self._make_room()
+                self._hold(self.basis)
             elif outcome in (kernel.NEEDS_ROW, kernel.NEEDS_COLUMN):
                 self._fetch()
             elif outcome == kernel.NEEDS_INVERSE:
@@ -143,15 +178,12 @@ class Follower:
                 pass
         return self.status
 
-    def breakpoints(self, end: float, settings: Settings) -> Iterator[Breakpoint]:
-        """Each one on the way to `end`, and then that point itself if it is reached."""
-        for log in self._calls(end, settings, LOGGED_AT_ONCE):
+    def breakpoints(self, end: float, settings: Settings, at_once: int = LOGGED_AT_ONCE) -> Iterator[list[Breakpoint]]:
+        """Those on the way to `end`, a batch at a time. The pivots at each batch have been made when it is yielded."""
+        for log in self._calls(end, settings, at_once):
             count = self.state.counts[LOGGED]
-            for at, (t, k) in enumerate(zip(log.t[:count].tolist(), log.size[:count].tolist(), strict=True)):
-                yield t, log.support[at, :k], log.b[at, :k], log.tight[at, :k], log.z[at, :k]
-        if self.status == Status.OPTIMAL:
-            (support, b), (tight, z) = self.sparse_point()
-            yield end, support, b, tight, z
+            sizes = enumerate(zip(log.t[:count].tolist(), log.size[:count].tolist(), strict=True))
+            yield [(t, log.support[at, :k], log.b[at, :k], log.tight[at, :k], log.z[at, :k]) for at, (t, k) in sizes]
 
     def sparse_point(self) -> tuple[tuple[Array, Array], ...]:
         """The supports and values of b and z, less those that only rounding error keeps from zero."""

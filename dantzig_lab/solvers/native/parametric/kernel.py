@@ -1,8 +1,11 @@
-"""The pivot loop of the parametric dual simplex method for   minimise Σwⱼ|bⱼ|   subject to   |Gb − h| ≤ d + t·δ.
+"""The pivot loop of the parametric dual simplex method for
 
-At a large t the answer is b = 0. As t falls, the basis stays optimal: the support J of b and the tight rows I have the
-same size k, and the loop keeps the inverse of G[I, J]. The residual is s = h − Gb, the dual point z has its support on
-I, and g = Gᵀz meets |g| ≤ w. Each time a row becomes tight or a coefficient vanishes, one pivot repairs the basis.
+    minimise Σwⱼ|bⱼ| − cᵀb   subject to   |Gb − h − t·shift| ≤ d + t·δ
+
+Only a crossover has c or a shift. Without them the answer at a large t is b = 0. As t falls, the basis stays optimal:
+the support J of b and the tight rows I have the same size k, and the loop keeps the inverse of G[I, J]. The residual is
+s = h + t·shift − Gb, the dual point z has its support on I, and g = c + Gᵀz meets |g| ≤ w. Each time a row becomes
+tight or a coefficient vanishes, one pivot repairs the basis.
 
 Everything here runs as it stands, and is also compiled by Numba (see compiled.py). Each of the few array operations
 that a loop does faster has a twin, which takes its place in the compiled form.
@@ -11,8 +14,9 @@ that a loop does faster has a twin, which takes its place in the compiled form.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dger
 
-from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.blas import Array, product
 
 # Why `pivot_until` returns.
 REACHED, PAUSED, INFEASIBLE, NEEDS_ROW, NEEDS_COLUMN, NEEDS_ROOM, NEEDS_INVERSE = range(7)
@@ -27,6 +31,7 @@ DOUBTFUL = 1e-9  # an error of this share in the tight rows calls for a new inve
 REFRESH_EVERY = 50  # pivots
 PATIENCE = 10  # steps of no length, after which ties are broken at random
 TINY = 1e-300
+WORTH_BLAS = 64  # rows; uncompiled, more are multiplied where they lie, and not copied first
 
 
 class Entries(NamedTuple):
@@ -48,6 +53,8 @@ class Data(NamedTuple):
     w: Array
     row_tolerance: Array
     column_tolerance: Array
+    shift: Array
+    c: Array
 
 
 class State(NamedTuple):
@@ -81,7 +88,10 @@ class Log(NamedTuple):
 
 def combination(matrix: Array, rows: Array, weights: Array) -> Array:
     """Σ weights[i] · matrix[rows[i]]."""
-    return weights @ matrix[rows]
+    if len(rows) < max(WORTH_BLAS, len(matrix) // 6):
+        return weights @ matrix[rows]
+    spread = np.bincount(rows, weights)
+    return product(matrix[: len(spread)].T, spread)
 
 
 def _combination_by_loops(matrix: Array, rows: Array, weights: Array) -> Array:
@@ -99,8 +109,14 @@ def _combination_by_loops(matrix: Array, rows: Array, weights: Array) -> Array:
     return result
 
 
+def _with_zeros(v: Array, length: int) -> Array:
+    padded = np.zeros(length)
+    padded[: len(v)] = v
+    return padded
+
+
 def times(inverse: Array, v: Array) -> Array:
-    return inverse[: len(v), : len(v)] @ v
+    return product(inverse[: len(v)], _with_zeros(v, len(inverse)))
 
 
 def _times_by_loops(inverse: Array, v: Array) -> Array:
@@ -114,7 +130,7 @@ def _times_by_loops(inverse: Array, v: Array) -> Array:
 
 
 def transposed_times(inverse: Array, v: Array) -> Array:
-    return v @ inverse[: len(v), : len(v)]
+    return product(inverse[: len(v)].T, v)[: len(v)]
 
 
 def _transposed_times_by_loops(inverse: Array, v: Array) -> Array:
@@ -127,7 +143,8 @@ def _transposed_times_by_loops(inverse: Array, v: Array) -> Array:
 
 
 def add_outer(inverse: Array, u: Array, v: Array) -> None:
-    inverse[: len(u), : len(v)] += np.outer(u, v)
+    if len(u):
+        dger(1.0, _with_zeros(v, len(inverse)), u, 1, 1, inverse[: len(u)].T, 1, 1, 1)
 
 
 def _add_outer_by_loops(inverse: Array, u: Array, v: Array) -> None:
@@ -183,12 +200,13 @@ def refresh(G: Entries, data: Data, state: State) -> float:
     columns, rows = G.column_slot[support], G.row_slot[tight]
     wanted_s = state.tight_sign[:k] * (data.d[tight] + t * data.delta[tight])
     wanted_g = state.support_sign[:k] * data.w[support]
-    s = data.h - combination(G.columns, columns, b)
-    g = combination(G.rows, rows, z)
+    h = data.h + t * data.shift
+    s = h - combination(G.columns, columns, b)
+    g = data.c + combination(G.rows, rows, z)
     copy_into(b, b + times(state.inverse, s[tight] - wanted_s))
     copy_into(z, z + transposed_times(state.inverse, wanted_g - g[support]))
-    copy_into(state.s, data.h - combination(G.columns, columns, b))
-    copy_into(state.g, combination(G.rows, rows, z))
+    copy_into(state.s, h - combination(G.columns, columns, b))
+    copy_into(state.g, data.c + combination(G.rows, rows, z))
     primal_error = largest(np.abs(state.s[tight] - wanted_s) / data.row_tolerance[tight])[1]
     dual_error = largest(np.abs(state.g[support] - wanted_g) / data.column_tolerance[support])[1]
     return FEASIBLE * max(primal_error, dual_error)
@@ -198,8 +216,8 @@ def _descend(G: Entries, data: Data, state: State, end: float) -> tuple[int, int
     """Lower t to the next breakpoint. Returns the row that has become tight, or the slot that has vanished, or −1s."""
     k, t = state.counts[SIZE], state.numbers[T]
     support, tight, b = state.support[:k], state.tight[:k], state.b[:k]
-    rate = times(state.inverse, state.tight_sign[:k] * data.delta[tight])
-    fall = combination(G.columns, G.column_slot[support], rate)
+    rate = times(state.inverse, state.tight_sign[:k] * data.delta[tight] - data.shift[tight])
+    fall = combination(G.columns, G.column_slot[support], rate) + data.shift
     span = t - end
 
     # The first to reach its bound is the one that would overshoot most at the end, for the room that it has.
@@ -375,6 +393,8 @@ def pivot_until(G: Entries, data: Data, state: State, end: float, most: int, log
         if len(log.t):
             _write(state, log)
         outcome = _pivot(G, data, state, row, slot, ray)
+        if outcome == NEEDS_COLUMN and len(log.t):
+            state.counts[LOGGED] -= 1  # this breakpoint will be met again
         if outcome != PAUSED:
             return outcome
         if state.counts[PIVOTS] % REFRESH_EVERY == 0 and refresh(G, data, state) > DOUBTFUL:

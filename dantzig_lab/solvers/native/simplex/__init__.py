@@ -1,146 +1,89 @@
 """`ds-simplex`: the specialised simplex method for the Dantzig selector of §5."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from dantzig_lab.core.kinds import BASIS_PURSUIT, DANTZIG, GENERAL_DANTZIG
-from dantzig_lab.core.linalg.blas import Array, largest
+from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.separable import scatter
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import (
-    DEFAULT_TOL,
-    POSITIVE,
-    Native,
-    Settings,
-    Solver,
-    SolverResult,
-    Start,
-    most_pivots,
-    stopped,
-)
+from dantzig_lab.solvers.base import DEFAULT_TOL, POSITIVE, Native, Settings, Solver, SolverResult, Start, stopped
 from dantzig_lab.solvers.native.gram import WorkingGram
-from dantzig_lab.solvers.native.parametric import solve_general
+from dantzig_lab.solvers.native.parametric import solve_general, sweep_general
 
-from . import cold
-from .columns import Candidates
-from .crossover import nearby_basis
-from .engine import Simplex
-from .factor import SingularBasis
-from .screening import FEWEST_ADDED, admit, dantzig_breakpoints, levels, revise
+from .crossover import basis_near
+from .screening import dantzig_breakpoints, exact_path, first_vertex, revise, settle
+from .vertex import Vertex
 
-
-def _run(simplex: Simplex, problem: Problem, settings: Settings) -> Status:
-    # A violation that the caller accepts ends the descent of λ early.
-    loose = settings.tol * problem.lam_unit if settings.tol > DEFAULT_TOL else 0.0
-    loose = settings.own.get("feasibility_tolerance", loose)
-    try:
-        for count, _ in enumerate(simplex.pivots()):
-            if settings.watcher:
-                primal = simplex.primal
-                members = simplex.primal.candidates.members
-                beta = scatter(problem.p, members[primal.index], primal.value)
-                settings.watcher(beta=beta, level=primal.bound + simplex.t * primal.bound_shift)
-            if loose and not simplex.dual.moves and simplex.t * simplex.primal.bound_shift <= loose:
-                break
-            if limit := settings.limit():
-                return limit
-            if count > most_pivots(problem):
-                return Status.INACCURATE
-            settings.iterations += 1
-    except SingularBasis:
-        return Status.INACCURATE
-    settings.log(
-        f"ds-simplex: {settings.iterations} iterations, {simplex.primal.k} basic of {len(simplex.primal.slack)}"
-    )
-    return Status.OPTIMAL
+MOST_UNSCREENED = 20_000_000  # p times the largest basis; the rows of XᵀX that are kept may come to several times this
 
 
-def _basis_from(work: WorkingGram, start: Start | None) -> list[tuple[Array, Array]] | None:
-    if start is None or start.primal is None:
-        return None
-    beta = start.primal
-    z = DANTZIG.dual_guess(work.problem, beta) if start.dual is None else start.dual
-    columns, rows = nearby_basis(work, beta, z)
-    return [(columns, beta[columns]), (rows, z[rows])] if columns.size else None
-
-
-def _begin(candidates: Candidates, problem: Problem, basis: list[tuple[Array, Array]] | None) -> Simplex:
-    """Shifts would drown a λ below its floor, so the method first solves at the floor."""
-    simplex = Simplex(candidates, problem.lam_unit, problem.lam_floor)
-    if basis:
-        simplex.start_at(candidates, *basis)
-    return simplex
-
-
-def _finish(status: Status, simplex: Simplex, problem: Problem, settings: Settings) -> SolverResult:
-    if status == Status.OPTIMAL and problem.lam < problem.lam_floor:
-        simplex.widen(Candidates.whole(problem))
-        simplex.descend(problem.lam)
-        status = _run(simplex, problem, settings)
-    members = simplex.primal.candidates.members
-    points = (simplex.point(side) for side in (simplex.primal, simplex.dual))
-    return stopped(status, *(scatter(problem.p, members[index], value) for index, value in points))
-
-
-def _settle(work: WorkingGram, simplex: Simplex, problem: Problem, settings: Settings) -> tuple[Status, Array]:
-    """Pivot, and admit outsiders, until none is violated. Also returns how near each index is to its bound."""
-    level = np.zeros(problem.p)
-    while (status := _run(simplex, problem, settings)) == Status.OPTIMAL:
-        level, is_violated = levels(work, simplex)
-        if not is_violated:
-            break
-        admit(work, level)
-        simplex.widen(Candidates.of(work))
-        simplex.shift()
-    return status, level
+def _finished(vertex: Vertex, status: Status, settings: Settings) -> SolverResult:
+    if status == Status.OPTIMAL:
+        vertex.refine()
+    size = len(vertex.basis.b)
+    settings.log(f"ds-simplex: {settings.iterations} iterations, {size} basic of {len(vertex.members)}")
+    return stopped(status, *vertex.point())
 
 
 def solve_on_working_set(work: WorkingGram, settings: Settings, start: Start | None) -> SolverResult:
-    """Rows and columns join together: a principal block of XᵀX always leaves the restricted LP feasible."""
+    """Shifts would drown a λ below its floor, so the method solves at the floor, and follows the path from there."""
     problem = work.problem
-    basis = _basis_from(work, start)
-    if basis:
-        basis = [(work.include(index), value) for index, value in basis]
+    end = problem.lam + settings.own.get("feasibility_tolerance", 0.0)
+    lam = max(end, problem.lam_floor)
+    if start is not None and start.primal is not None and (basis := basis_near(work, start.primal, start.dual)):
+        vertex = Vertex(problem, work)
+        status = vertex.cross_over(basis, lam, settings)
     else:
-        work.include(largest(np.abs(problem.Xty), FEWEST_ADDED))
-    simplex = _begin(Candidates.of(work), problem, basis)
-    return _finish(_settle(work, simplex, problem, settings)[0], simplex, problem, settings)
+        vertex = first_vertex(problem, is_screened=True)
+        status = vertex.follower.to(lam, settings)
+    status, _ = settle(vertex, status, lam, settings)
+    if status == Status.OPTIMAL and end < lam:
+        for _ in exact_path(vertex, end, settings):
+            pass
+        status = vertex.follower.status
+    return _finished(vertex, status, settings)
 
 
 def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
-    """Each λ's vertex from the last one's, on one working set. It ends where the method fails, or below λ's floor."""
-    if cold.suits(problem.at(lams[0])) and lams[0] >= problem.lam_max / 2:
-        yield from cold.sweep_cold(problem, lams)
-        return
-    work = WorkingGram(problem)
-    simplex = None
+    """Each λ's vertex from the last one's."""
+    vertex = first_vertex(problem.at(lams[-1]))
     level = np.zeros(0)
-    work.include(largest(np.abs(problem.Xty), FEWEST_ADDED))
-    for lam in lams[lams >= problem.lam_floor]:
-        at = problem.at(lam)
+    for lam in lams:
         settings = Settings()
-        if lam >= problem.lam_max:
-            yield stopped(Status.OPTIMAL, np.zeros(problem.p), np.zeros(problem.p))
-            continue
-        if simplex is None:
-            simplex = _begin(Candidates.of(work), at, None)
-        else:
-            revise(work, simplex, level)
-            simplex.descend(lam)
-        status, level = _settle(work, simplex, at, settings)
-        yield _finish(status, simplex, at, settings)
+        if vertex.work is not None and level.size:
+            basis = vertex.basis
+            revise(vertex.work, basis, level)
+            vertex.resume(basis, vertex.follower.t)
+        stop = lam if vertex.work is None else max(lam, problem.lam_floor)
+        status, level = settle(vertex, vertex.follower.to(stop, settings), stop, settings)
+        if status == Status.OPTIMAL and lam < vertex.follower.t:
+            for _ in exact_path(vertex, lam, settings):
+                pass
+        yield replace(stopped(status, *vertex.point()), iterations=settings.iterations)
 
 
 def solve(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
-    if settings.working_set:
+    if settings.working_set or start is not None or problem.p * min(problem.n, problem.p) > MOST_UNSCREENED:
         return solve_on_working_set(WorkingGram(problem), settings, start)
-    is_plain = start is None and not (settings.watcher or settings.own or settings.tol > DEFAULT_TOL)
-    if is_plain and cold.suits(problem, settings.seconds_left) and (result := cold.solve_cold(problem, settings)):
-        return result
-    simplex = _begin(Candidates.whole(problem), problem, _basis_from(WorkingGram(problem), start))
-    return _finish(_run(simplex, problem, settings), simplex, problem, settings)
+    vertex = Vertex(problem)
+    follower = vertex.follower
+    # A violation that the caller accepts ends the descent at the first breakpoint that has no more.
+    loose = settings.tol * problem.lam_unit if settings.tol > DEFAULT_TOL else 0.0
+    loose = settings.own.get("feasibility_tolerance", loose)
+    if not settings.watcher:
+        follower.to(problem.lam + loose, settings)
+    if follower.status == Status.OPTIMAL and follower.t > problem.lam:
+        for lam, support, beta, *_ in chain.from_iterable(follower.breakpoints(problem.lam, settings, at_once=1)):
+            if settings.watcher:
+                settings.watcher(beta=scatter(problem.p, support, beta), level=lam)
+            if lam <= problem.lam + loose:
+                return _finished(vertex, Status.OPTIMAL, settings)
+    return _finished(vertex, follower.status, settings)
 
 
 def for_basis_pursuit(solve_dantzig: Native) -> Native:
@@ -164,6 +107,6 @@ DS_SIMPLEX = Solver(
     "simplex method for the Dantzig selector, on the nonzero coefficients alone",
     native={DANTZIG: solve, BASIS_PURSUIT: for_basis_pursuit(solve), GENERAL_DANTZIG: solve_general},
     paths={DANTZIG: dantzig_breakpoints},
-    sweeps={DANTZIG: sweep},
+    sweeps={DANTZIG: sweep, GENERAL_DANTZIG: sweep_general},
     options={"feasibility_tolerance": POSITIVE},
 )

@@ -4,8 +4,11 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.linalg.lapack import dgetrf
 
+from dantzig_lab.core.kinds import DANTZIG
 from dantzig_lab.core.linalg.blas import Array, largest
 from dantzig_lab.solvers.native.gram import WorkingGram
+from dantzig_lab.solvers.native.parametric.entries import KnownGram
+from dantzig_lab.solvers.native.parametric.follower import Basis, inverse_on
 
 # A pivot this small, with X's columns scaled to norm one, would start the simplex on a near-singular block.
 SINGULAR = 1e-8
@@ -55,3 +58,17 @@ def nearby_basis(work: WorkingGram, beta: Array, z: Array) -> tuple[Array, Array
     if not kept.size:
         return J[:0], I[:0]
     return J[columns[kept]], I[rows[qr(block[:, kept].T, mode="r", pivoting=True)[1][: len(kept)]]]
+
+
+def basis_near(work: WorkingGram, beta: Array, z: Array | None) -> Basis | None:
+    z = DANTZIG.dual_guess(work.problem, beta) if z is None else z
+    support, tight = nearby_basis(work, beta, z)
+    if not support.size:
+        return None
+    held = np.union1d(support, tight)
+    G = KnownGram(work.block(held, held)).entries
+    try:
+        inverse = inverse_on(G, np.searchsorted(held, tight), np.searchsorted(held, support))
+    except np.linalg.LinAlgError:
+        return None
+    return Basis(support, np.sign(beta[support]), beta[support], tight, np.sign(z[tight]), z[tight], inverse)
