@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -12,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .linalg.blas import Array, scalar
-from .linalg.matrix import Matrix, row_numbers
+from .linalg.matrix import Matrix, row_numbers, same_places, sparse_times
 
 
 class Feature(StrEnum):
@@ -34,14 +35,23 @@ class Point(NamedTuple):
     multipliers: Array
 
 
-def _replaced(original: Fields, fields: dict[str, Any], follows_from: dict[str, tuple[str, ...]]) -> Fields:
+def _replaced(original: Fields, fields: dict[str, Any], follows_from: Mapping[str, tuple[str, ...]]) -> Fields:
     """`dataclasses.replace`, which also keeps each cached property whose matrices are the same objects."""
     known = vars(original)
     copy = replace(original, **fields)
+    changed = {name for name, value in fields.items() if value is not known[name]}
     for name, matrices in follows_from.items():
-        if name in known and all(fields.get(matrix, known[matrix]) is known[matrix] for matrix in matrices):
+        if name in known and changed.isdisjoint(matrices):
             vars(copy)[name] = known[name]
     return copy
+
+
+def _have_same_pattern(first: Any, second: Any) -> bool:
+    if first is second:
+        return True
+    first = Matrix.of(first)
+    second = Matrix.of(second)
+    return not (first.blocks or second.blocks) and same_places(first.plain, second.plain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +83,8 @@ class Factored:
         return _replaced(self, fields, {"_matrices": ("L", "R")})
 
     def factors(self, x: Array) -> tuple[Array, Array]:
-        left = self.L @ x
-        return left + self.a, (left if self.R is self.L else self.R @ x) + self.b
+        left = sparse_times(self.L, x)
+        return left + self.a, (left if self.R is self.L else sparse_times(self.R, x)) + self.b
 
     def value(self, x: Array) -> float:
         return scalar(self.c, x) + self.constant + float(self.products(x).sum())
@@ -147,8 +157,11 @@ class Program:
 
     def with_numbers(self, **fields: Any) -> Program:
         """With other costs, bounds or entries, and the same cones."""
-        follows_from = {"hessian": ("Q",), "curvature": ("Q",), "parts": ("A", "Q"), "cone_of": (), "cone_heads": ()}
-        return _replaced(self, fields, {"matrix": ("A",), **follows_from})
+        follows_from = {"matrix": ("A",), "hessian": ("Q",), "curvature": ("Q",), "cone_of": (), "cone_heads": ()}
+        program = _replaced(self, fields, follows_from)
+        if "parts" in vars(self) and _have_same_pattern(program.A, self.A) and _have_same_pattern(program.Q, self.Q):
+            vars(program)["parts"] = self.parts
+        return program
 
     @cached_property
     def derived(self) -> dict[object, Any]:
@@ -160,7 +173,8 @@ class Program:
         """The same program with A as a CSR array."""
         if not isinstance(self.A, Matrix):
             return self
-        program = self.with_numbers(A=self.A.tocsr())
+        known = dict.fromkeys(("hessian", "curvature", "cone_of", "cone_heads"), ())
+        program = _replaced(self, {"A": self.A.tocsr()}, known)
         if not self.A.blocks:
             vars(program)["matrix"] = self.A
         return program
@@ -220,10 +234,10 @@ class Program:
     def objective(self, x: Array) -> float:
         if self.factored:
             return self.factored.value(x)
-        return scalar(x, self.c + self.Q @ x / 2) + self.offset
+        return scalar(x, self.c + self.hessian.times(x) / 2) + self.offset
 
     def gradient(self, x: Array) -> Array:
-        return self.factored.gradient(x) if self.factored else self.c + self.Q @ x
+        return self.factored.gradient(x) if self.factored else self.c + self.hessian.times(x)
 
     def reduced_costs(self, x: Array, multipliers: Array) -> Array:
         return self.gradient(x) - self.matrix.transposed_times(multipliers)

@@ -62,7 +62,9 @@ def _solve_in_parts(case: Case, notes: list[str]) -> CertifiedResult:
 
 
 def _attempt(case: Case, step: Step, earlier: list[Answer], notes: list[str]) -> Answer:
-    settings = replace(case.settings, working_set=step.working_set)
+    settings = case.settings
+    if step.working_set != settings.working_set:
+        settings = replace(settings, working_set=step.working_set)
     if step.route is Route.PARTS:
         return certify(case.prepared, _solve_in_parts(case, notes), step, settings)
     result = execute(case, step, settings, earlier[-1].result if earlier else None)

@@ -1,6 +1,7 @@
 """What a model may hold besides its expressions, and its variables' bounds."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 
 from dantzig_lab.algebra.canonical.affine import Refusal
 from dantzig_lab.algebra.expressions.operands import members_of
-from dantzig_lab.algebra.pyomo_internals import stored_domain
+from dantzig_lab.algebra.pyomo_internals import stored_domain, stored_entries
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 
@@ -36,6 +37,7 @@ TRANSFORMATIONS = {
 }
 # Pyomo's writers and AMPL's solvers read these suffixes as special ordered sets, relaxations or soft bounds.
 CHANGING_SUFFIXES = ("sosno", "ref", "sos", "sosref", "relax", "relax_integrality", "lbpen", "ubpen", "rhspen")
+MAY_HOLD_RELATIONS = (RelationalExpression, list, tuple)
 ROUNDING = 4 * float(np.finfo(float).eps)
 
 
@@ -47,18 +49,14 @@ def reading(what: str, component: Any) -> Iterator[None]:
         raise UnsupportedError(f"{what} {component.name} {refusal}") from None
 
 
-def _holds_relation(value: Any) -> RelationalExpression | None:
-    parts = value if isinstance(value, list | tuple) else [value]
-    return next((part for part in parts[:2] if isinstance(part, RelationalExpression)), None)
-
-
-def _refuse_bare_relations(model: Any) -> None:
+def _refuse_bare_relations(model: Any, block: Any) -> None:
     """Pyomo keeps `m.c = m.x <= 1` as an ordinary attribute, which no solver would see."""
-    for block in model.block_data_objects(active=True):
-        for name, value in vars(block).items():
-            if name.startswith("_") or (relation := _holds_relation(value)) is None:
-                continue
-            if not any(each.expr is relation for each in model.component_data_objects(pyo.Constraint)):
+    for name, value in vars(block).items():
+        if name[0] == "_" or not isinstance(value, MAY_HOLD_RELATIONS):
+            continue
+        for part in value[:2] if isinstance(value, list | tuple) else [value]:
+            constraints = model.component_data_objects(pyo.Constraint)
+            if isinstance(part, RelationalExpression) and not any(each.expr is part for each in constraints):
                 raise UnsupportedError(
                     f"{name} is a bare comparison, which is no part of the model; "
                     f"write m.{name} = pyo.Constraint(expr=...)"
@@ -70,7 +68,7 @@ def is_kernel(value: Any) -> bool:
 
 
 def require_model(model: Any) -> None:
-    if is_kernel(model):
+    if not isinstance(model, pyo.Block) and is_kernel(model):
         raise UnsupportedError(
             "this model is made with pyomo.kernel, which is not read; write it as a pyomo.environ.ConcreteModel, or "
             'save it with model.write("model.lp") and run dantzig-lab solve model.lp'
@@ -90,26 +88,42 @@ def _refusal_of(component: Any) -> UnsupportedError:
     return UnsupportedError(f"{what}, which must first be written out as constraints; call {call}")
 
 
-def refuse_other_components(model: Any) -> None:
+def _active_components(model: Any) -> dict[type, list[Any]]:
+    """By kind. Raises if one is of a kind that cannot be compiled."""
     require_model(model)
-    _refuse_bare_relations(model)
+    found = defaultdict(list)
     for component in model.component_objects(active=True):
-        if component.ctype.__name__ == "ContinuousSet":  # pyomo.dae, which is slow to import
-            if not component.get_discretization_info():
-                raise UnsupportedError(f"{component.name} is a ContinuousSet; discretise it first")
-        elif component.ctype not in UNDERSTOOD and component.ctype.__name__ not in HARMLESS:
-            if not hasattr(component, "activate") or any(each.active for each in component.values()):
+        found[component.ctype].append(component)
+    for block in model.block_data_objects(active=True) if pyo.Block in found else [model]:
+        _refuse_bare_relations(model, block)
+    for kind in [kind for kind in found if kind not in UNDERSTOOD]:
+        for component in found[kind]:
+            if kind.__name__ == "ContinuousSet":  # pyomo.dae, which is slow to import
+                if not component.get_discretization_info():
+                    raise UnsupportedError(f"{component.name} is a ContinuousSet; discretise it first")
+                continue
+            is_in_force = not hasattr(component, "activate") or any(each.active for each in component.values())
+            if is_in_force and kind.__name__ not in HARMLESS:
                 raise _refusal_of(component)
-        elif component.ctype is pyo.Suffix and component.local_name in CHANGING_SUFFIXES and len(component):
-            raise UnsupportedError(f"the suffix {component.name} changes the problem, and no solver here reads it")
+    for suffix in found[pyo.Suffix]:
+        if suffix.local_name in CHANGING_SUFFIXES and len(suffix):
+            raise UnsupportedError(f"the suffix {suffix.name} changes the problem, and no solver here reads it")
+    return found
 
 
-def only_objective(model: Any) -> Any:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+def refuse_other_components(model: Any) -> None:
+    _active_components(model)
+
+
+def _the_objective(objectives: list[Any]) -> Any:
     if len(objectives) != 1:
         found = ", ".join(objective.name for objective in objectives) or "none; write m.goal = pyo.Objective(expr=...)"
         raise UnsupportedError(f"a model needs exactly one active objective, and this has: {found}")
     return objectives[0]
+
+
+def only_objective(model: Any) -> Any:
+    return _the_objective(list(model.component_data_objects(pyo.Objective, active=True)))
 
 
 def _meeting(lower: float, upper: float) -> float:
@@ -135,11 +149,13 @@ def _check_fixed(variable: Any) -> None:
         raise Refusal(f"is an integer variable, and is fixed at {value:g}")
 
 
-def _all_variables(model: Any) -> list[Any]:
-    components = list(model.component_objects(pyo.Var, active=True))
+def _members(components: list[Any]) -> list[Any]:
+    members = []
+    for component in components:
+        members += members_of(component) if component.is_indexed() else stored_entries(component).values()
     if any(component.is_reference() for component in components):  # which repeats the entries of others
-        return list(model.component_data_objects(pyo.Var, active=True))
-    return [variable for component in components for variable in members_of(component)]
+        return list({id(member): member for member in members}.values())
+    return members
 
 
 class Outline(NamedTuple):
@@ -154,19 +170,18 @@ class Outline(NamedTuple):
     @classmethod
     def of(cls, model: Any) -> "Outline":
         """Raises if the model holds anything that cannot be compiled."""
-        refuse_other_components(model)
-        variables = _all_variables(model)
+        components = _active_components(model)
+        variables = _members(components[pyo.Var])
+        objectives, constraints, ordered_sets = (
+            [member for member in _members(components[kind]) if member.active]
+            for kind in (pyo.Objective, pyo.Constraint, pyo.SOSConstraint)
+        )
         fixed = [variable for variable in variables if variable.fixed]
         for variable in fixed:
             with reading("variable", variable):
                 _check_fixed(variable)
-        return cls(
-            free=[variable for variable in variables if not variable.fixed] if fixed else variables,
-            fixed=fixed,
-            objective=only_objective(model),
-            constraints=list(model.component_data_objects(pyo.Constraint, active=True)),
-            ordered_sets=list(model.component_data_objects(pyo.SOSConstraint, active=True)),
-        )
+        free = [variable for variable in variables if not variable.fixed] if fixed else variables
+        return cls(free, fixed, _the_objective(objectives), constraints, ordered_sets)
 
 
 def _domain(variable: Any) -> tuple[float, float, bool]:

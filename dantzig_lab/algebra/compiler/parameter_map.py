@@ -11,7 +11,7 @@ from dantzig_lab.algebra.canonical.affine import Refusal
 from dantzig_lab.algebra.canonical.columns import ORDINARY, Refinement
 from dantzig_lab.algebra.canonical.curvature import is_semidefinite
 from dantzig_lab.core.linalg.blas import Array, Sparse, scalar
-from dantzig_lab.core.linalg.matrix import Block, Matrix, selection
+from dantzig_lab.core.linalg.matrix import Block, Matrix, row_numbers, selection, sparse_times, with_entries
 from dantzig_lab.core.program import Factored, Program
 
 from .acceptance import ROUNDING, Outline, interval
@@ -91,21 +91,29 @@ class ParameterMap:
         self._variable = np.flatnonzero(~self._is_data)
         self._places = np.searchsorted(own, targets[self._variable])
         """The program's column for each of those."""
+        self._patterns: dict[int, tuple[Sparse, Sparse]] = {}
 
         is_weighted = ~self._is_data
         is_weighted[own] = False
         f = self._objective
         self._matrix_moves = is_weighted[self._rows.plain.indices].any() or is_weighted[self._rows.in_blocks()[1]].any()
         self._products_move = is_weighted[f.L.indices].any() or is_weighted[f.R.indices].any()
+        is_open = is_weighted | self._is_data
+        self._objective_moves = f.c[is_open].any() or is_open[f.L.indices].any() or is_open[f.R.indices].any()
+        has_open_rows = self._is_data[self._rows.plain.indices].any() or self._is_data[self._rows.in_blocks()[1]].any()
+        self._sides_move = has_open_rows or self._sides.nnz > 0
         self._narrow = self._narrow_objective(reader.weights())
         self._require_same_numbers()
 
     def _require_same_numbers(self) -> None:
         first = self._first
-        if (ours := self.program(first)) is None:
+        if self.program(first) is None:
             raise Refusal("is at the edge of the values that its Params may have")
         probe = np.random.default_rng(0).uniform(1, 2, first.shape[1])
         weights = self._reader.weights()
+        data = weights * self._is_data
+        lower, upper = self._row_bounds(data)
+        ours = first.with_numbers(row_lower=lower, row_upper=upper, **self._objective_at(weights, data))
         row_terms = self._rows.magnitudes(weights)
         pairs = [
             (self._matrix(weights) @ probe, first.A @ probe, row_terms),
@@ -120,11 +128,21 @@ class ParameterMap:
 
     def _narrowed(self, wide: Sparse, weights: Array) -> Sparse:
         """With each stand-in's entries, times its weight, added to those of the column that it stands for."""
-        starts = np.concatenate([[0], np.cumsum(~self._is_data)])
-        shape = len(weights), self._first.shape[1]
-        narrow = wide @ sparse.csr_array((weights[self._variable], self._places, starts), shape)
-        narrow.sort_indices()
-        return narrow
+        if id(wide) not in self._patterns:
+            self._patterns[id(wide)] = self._pattern_of(wide)
+        pattern, entry_map = self._patterns[id(wide)]
+        return with_entries(pattern, sparse_times(entry_map, weights))
+
+    def _pattern_of(self, wide: Sparse) -> tuple[Sparse, Sparse]:
+        """Where the narrowed matrix has its entries, and the matrix that takes the weights to their values."""
+        width = self._first.shape[1]
+        used = np.flatnonzero(~self._is_data[wide.indices])
+        stand_ins = wide.indices[used]
+        columns = self._places[np.searchsorted(self._variable, stand_ins)]
+        keys, entries = np.unique(row_numbers(wide)[used] * width + columns, return_inverse=True)
+        places = (each.astype(np.int32) for each in np.divmod(keys, width))
+        pattern = sparse.csr_array((np.ones(len(keys)), tuple(places)), (wide.shape[0], width))
+        return pattern, sparse.csr_array((wide.data[used], (entries, stand_ins)), (len(keys), len(self._is_data)))
 
     def _matrix(self, weights: Array) -> Matrix:
         blocks = (Block(left, design, self._narrowed(right, weights)) for left, design, right in self._rows.blocks)
@@ -155,7 +173,11 @@ class ParameterMap:
 
     def _row_bounds(self, data: Array) -> Array:
         """The lower ones and the upper ones. As in the compiler, one that is only rounding error is zero."""
-        bounds = np.array([self._lower, self._upper]) + (self._sides @ data).reshape(2, -1) - self._rows.times(data)
+        bounds = (
+            np.array([self._lower, self._upper])
+            + sparse_times(self._sides, data).reshape(2, -1)
+            - self._rows.times(data)
+        )
         bounds[abs(bounds) <= ROUNDING * self._rows.magnitudes(data)] = 0
         return bounds
 
@@ -167,12 +189,15 @@ class ParameterMap:
             if not np.isfinite(weights).all() or (weights[self._is_bounding] < 0).any():
                 return None
             data = weights * self._is_data
-            fields = self._objective_at(weights, data)
+            fields = self._objective_at(weights, data) if self._objective_moves else {}
         except (Refusal, TypeError, ValueError):
             return None
-        lower, upper = self._row_bounds(data)
-        if not (lower <= upper).all() or not np.isfinite(fields["c"].sum() + fields["offset"]):
+        if fields and not np.isfinite(fields["c"].sum() + fields["offset"]):
             return None
+        if self._sides_move:
+            fields["row_lower"], fields["row_upper"] = lower, upper = self._row_bounds(data)
+            if not (lower <= upper).all():
+                return None
         if self._matrix_moves:
             fields["A"] = self._matrix(weights)
-        return last.with_numbers(row_lower=lower, row_upper=upper, **fields)
+        return last.with_numbers(**fields)

@@ -10,7 +10,7 @@ from dantzig_lab.algebra.canonical.affine import Affine, Refusal
 from dantzig_lab.algebra.canonical.curvature import square_root
 from dantzig_lab.algebra.expressions.lowering import Lowering
 from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.linalg.matrix import Matrix
+from dantzig_lab.core.linalg.matrix import Matrix, row_numbers, with_entries
 from dantzig_lab.core.program import Factored
 
 from .assembly import Terms, assemble
@@ -66,7 +66,7 @@ class Products:
 
 def multiplied_out(f: Factored) -> tuple[Array, Any, float]:
     """c, Q and the offset."""
-    half = f.L.T @ f.R.multiply(f.weights[:, None]).tocsr()
+    half = f.L.T @ with_entries(f.R, f.R.data * f.weights[row_numbers(f.R)])
     Q = sparse.csr_array(half + half.T)
     Q.eliminate_zeros()
     c = f.gradient(np.zeros(len(f.c)))

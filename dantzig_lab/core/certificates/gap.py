@@ -69,6 +69,8 @@ class Gap:
     @cached_property
     def _gains(self) -> Array:
         """For each column in error that has curvature, dⱼ²/2Qⱼⱼ."""
+        if not self.program.Q.nnz:
+            return self.curvature
         is_open = (self.at.columns > 0) & (self.curvature > 0)
         return np.where(is_open, abs(self.at.reduced) * relative(self.at.reduced / 2, self.curvature), 0.0)
 
@@ -122,7 +124,7 @@ class Gap:
     def part_terms(self) -> Array:
         """The terms of each part's objective. The constant belongs to no part."""
         x = self.at.x
-        return self._over_columns(abs(self.program.gradient(x) * x)) + CURVED_SHARE * self.curved_terms
+        return self._over_columns(abs(self.at.gradient * x)) + CURVED_SHARE * self.curved_terms
 
     @cached_property
     def dual_terms(self) -> Array:
@@ -136,7 +138,7 @@ class Gap:
         row_counts = abs(at.multipliers) * program.matrix.magnitudes(per_term) > NOISE
         column_counts = (abs(at.reduced) * per_term > NOISE) & np.isfinite(at.distance) & (program.cone_of < 0)
         bounds = np.where(column_counts, pointed_at(at.reduced, program.lower, program.upper), 0.0)
-        curved = self._over_columns(at.x * (program.Q @ at.x))
+        curved = self._over_columns(at.x * program.hessian.times(at.x))
 
         of_rows = self._over_rows(row_counts * abs(at.multipliers * self.sides))
         of_columns = self._over_columns(abs(at.reduced * bounds))

@@ -20,6 +20,11 @@ SHARE = 1e-4
 NOISE = 1e-12  # a sum below this share of its terms may be rounding error
 
 
+def clipped(values: Array, lower: Array, upper: Array) -> Array:
+    """As np.clip, which takes three times as long on a short vector."""
+    return np.minimum(np.maximum(values, lower), upper)
+
+
 def pointed_at(multipliers: Array, lower: Array, upper: Array) -> Array:
     """The bound that each multiplier belongs to: the lower one if it is positive. Zero if it is zero."""
     return np.where(multipliers > 0, lower, np.where(multipliers < 0, upper, 0.0))
@@ -52,19 +57,23 @@ class Residuals:
 
     def __init__(self, program: Program, x: Array, multipliers: Array) -> None:
         self.program = program
-        self.x = np.clip(x, program.lower, program.upper)
+        self.x = clipped(x, program.lower, program.upper)
         self.multipliers = admissible(program, multipliers)
         self.activity, self.row_terms = program.matrix.times(self.x), program.matrix.magnitudes(self.x)
 
     @cached_property
     def rows(self) -> Array:
         """Each row's violation over its terms."""
-        nearest = np.clip(self.activity, self.program.row_lower, self.program.row_upper)
+        nearest = clipped(self.activity, self.program.row_lower, self.program.row_upper)
         return relative(self.activity - nearest, self.row_terms, nearest)
 
     @cached_property
+    def gradient(self) -> Array:
+        return self.program.gradient(self.x)
+
+    @cached_property
     def reduced(self) -> Array:
-        return self.program.reduced_costs(self.x, self.multipliers)
+        return self.gradient - self.program.matrix.transposed_times(self.multipliers)
 
     @cached_property
     def curved_terms(self) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, wraps
 from typing import Any, NamedTuple, TypeVar
@@ -19,6 +20,7 @@ from .kronecker import Repeated
 # A product of sparse matrices stays factored if it would have this many times the entries of its factors.
 MOST_FILL = 8
 MOST_REMEMBERED = 12  # results, for each matrix
+MATVECS = {form: getattr(getattr(sparse, "_sparsetools", None), f"{form}_matvec", None) for form in ("csr", "csc")}
 R = TypeVar("R")
 
 
@@ -35,6 +37,29 @@ def selection(index: Array, width: int, weights: Any = 1.0) -> Any:
 def row_numbers(matrix: Any) -> Array:
     """The row of each stored entry of a CSR matrix."""
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def same_places(first: Any, second: Any) -> bool:
+    """Whether two CSR matrices store entries in the same places, in the same order."""
+    return np.array_equal(first.indptr, second.indptr) and np.array_equal(first.indices, second.indices)
+
+
+def with_entries(matrix: Any, values: Array) -> Any:
+    """A sparse matrix with other values in the same places. SciPy's constructor would check those places again."""
+    other = copy(matrix)
+    other.data = values
+    return other
+
+
+def sparse_times(matrix: Any, x: Array) -> Array:
+    """matrix @ x. For a small matrix and a vector, SciPy's checks take five times as long as its product."""
+    product_into = MATVECS.get(matrix.format)
+    n_rows, n_columns = matrix.shape
+    if product_into is None or x.shape != (n_columns,) or x.dtype != float or matrix.data.dtype != float:
+        return matrix @ x
+    result = np.zeros(n_rows)
+    product_into(n_rows, n_columns, matrix.indptr, matrix.indices, matrix.data, x, result)
+    return result
 
 
 def _resized(matrix: Any, shape: tuple[int, int], top: int = 0) -> Any:
@@ -190,10 +215,10 @@ class Matrix:
         return Matrix(self.plain.T.tocsr(), tuple(blocks))
 
     def times(self, x: Array) -> Array:
-        result = self.plain @ x
+        result = sparse_times(self.plain, x)
         for left, design, right in self.blocks:
-            if (inner := right @ x).any():
-                result += left @ design.times(inner)
+            if (inner := sparse_times(right, x)).any():
+                result += sparse_times(left, design.times(inner))
         return result
 
     @cached_property
@@ -211,17 +236,16 @@ class Matrix:
     @cached_property
     def _absolute(self) -> Matrix:
         """The blocks keep their designs as they are."""
-        return Matrix(
-            abs(self.plain), tuple(Block(abs(left), design, abs(right)) for left, design, right in self.blocks)
-        )
+        blocks = (Block(abs(left), design, abs(right)) for left, design, right in self.blocks)
+        return Matrix(with_entries(self.plain, abs(self.plain.data)), tuple(blocks))
 
     def magnitudes(self, values: Array, transposed: bool = False) -> Array:
         """|A|·|values|, or |A|ᵀ·|values|: the size of the terms that a product sums."""
         values = np.abs(values)
         absolute = self._absolute._turned if transposed else self._absolute
-        result = absolute.plain @ values
+        result = sparse_times(absolute.plain, values)
         for (outer, _, inner), block in zip(absolute.blocks, self.blocks, strict=True):
-            result += outer @ block.design.magnitudes(inner @ values, transposed)
+            result += sparse_times(outer, block.design.magnitudes(sparse_times(inner, values), transposed))
         return result
 
     def __matmul__(self, other: Any) -> Any:
@@ -266,7 +290,7 @@ class Matrix:
 
         def times(matrix: Any) -> Any:
             factors = rows[row_numbers(matrix)] if np.ndim(rows) else rows
-            return sparse.csr_array((matrix.data * factors, matrix.indices, matrix.indptr), shape=matrix.shape)
+            return with_entries(matrix, matrix.data * factors)
 
         return Matrix(times(self.plain), tuple(Block(times(left), *rest) for left, *rest in self.blocks))
 
@@ -320,6 +344,8 @@ class Matrix:
     @_remembered
     def tocsr(self) -> Any:
         """With every block written out."""
+        if not self.blocks and self.plain.indices.dtype == np.int32 and _canonical(self.plain) is self.plain:
+            return self.plain
         require_memory(48.0 * self.nnz, "writing the model's matrix out in full", "solver auto never does that")
         whole = self.plain
         for left, design, right in self.blocks:
@@ -335,7 +361,7 @@ class Matrix:
 
 def _ratio(a: Any, b: Any) -> float | None:
     """The k for which the sparse matrix a is k·b, if there is one."""
-    if a.nnz != b.nnz or not (np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)):
+    if not same_places(a, b):
         return None
     k = float(a.data[0] / b.data[0])
     return k if np.array_equal(a.data, k * b.data) else None

@@ -3,6 +3,7 @@
 Every point is judged on the original program, so none of these steps can make a verdict wrong.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -11,7 +12,7 @@ import numpy as np
 
 from dantzig_lab.core.certificates.certificate import Certificate
 from dantzig_lab.core.certificates.kkt import adrift_columns, certify_program
-from dantzig_lab.core.certificates.residuals import Residuals, admissible
+from dantzig_lab.core.certificates.residuals import Residuals, admissible, clipped
 from dantzig_lab.core.errors import TooLargeError, UnsupportedError
 from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.solution import LIMITS, Status
@@ -68,7 +69,9 @@ class CertifiedResult:
     def error(self) -> float:
         if self.certificate is None:
             return np.inf
-        return float(np.nan_to_num(np.maximum(self.certificate.gap, self.certificate.violation), nan=np.inf))
+        gap = float(self.certificate.gap)
+        violation = float(self.certificate.violation)
+        return math.inf if math.isnan(gap + violation) else max(gap, violation)
 
 
 class Workspace:
@@ -143,7 +146,7 @@ class Driver:
         program = self.workspace.program
         if point is None:
             return CertifiedResult(SolverResult(result.status, result.message))
-        point = Point(np.clip(point.x, program.lower, program.upper) + 0.0, admissible(program, point.multipliers))
+        point = Point(clipped(point.x, program.lower, program.upper) + 0.0, admissible(program, point.multipliers))
         return CertifiedResult(SolverResult(result.status, result.message, *point), self.workspace.judge(point))
 
     def _consider(self, result: SolverResult, point: Point | None) -> None:
@@ -206,14 +209,15 @@ class Driver:
 
     def first_exact(self, results: Iterable[SolverResult]) -> CertifiedResult | None:
         """The first of these that needs no more than tidying, or that has reached a limit."""
+        wanted = min(NEARLY_EXACT_VIOLATION, self.settings.required)
         for result in results:
             point = CertifiedResult(result).point
             if result.status not in (Status.OPTIMAL, *LIMITS):
                 continue
             self._consider(result, point)
-            if point and not self.is_done:
+            if point and self.best.error > wanted and not self.is_done:
                 self._consider(result, tidied(self.workspace.scaling, self.workspace.program.explicit, point))
-            if not self._wants_more:
+            if self.best.error <= wanted or self.is_done:
                 return self.best
         return None
 

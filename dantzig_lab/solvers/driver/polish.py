@@ -14,11 +14,13 @@ from dantzig_lab.presolve.scaling import Scaling
 from dantzig_lab.solvers.base import Settings
 
 from .deadline import within
-from .face import FAILING, REGULARISATIONS, Equations, Face
+from .equations import REGULARISATIONS, Equations
+from .face import Face
 
 REFINEMENTS = 4
 ROUNDS = 4  # in which the face is revised
 TIDYING_ROUNDS = 8  # a number that is set to zero can leave the next one alone in its row
+FAILING = 1e-13  # a residual above this share of its terms is more than rounding error
 FAILING_CONE = 1e-8  # no method lands exactly on a cone's surface
 NEGLIGIBLE = 1e-9  # in scaled units
 DUST = 1e-20  # in scaled units; refinement takes a zero this far and no further
@@ -59,7 +61,7 @@ def polished(
     equations = Equations(scaling, program)
     point = Point(np.clip(point.x, program.lower, program.upper), admissible(program, point.multipliers))
     for regularisation in REGULARISATIONS:
-        face = Face(equations, program, point)
+        face = Face(equations, point)
         face.move_to(start or point)
         for _ in range(ROUNDS):
             try:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dantzig_lab.core.errors import InputError, unknown
+from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import identity, selection
 from dantzig_lab.core.program import Feature, Program
 from dantzig_lab.core.solution import Status
@@ -58,31 +59,56 @@ def _options(settings: Settings) -> Any:
     return options
 
 
-def solve(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
-    """Clarabel's form is Gx + s = h, with s zero, then non-negative, then in each cone."""
-    import clarabel
+def _ends(program: Program) -> tuple[Array, Array, Array]:
+    """The lower and upper bounds of the rows and then the columns; and which are equal, finite above, finite below."""
+    lower = np.concatenate([program.row_lower, program.lower])
+    upper = np.concatenate([program.row_upper, program.upper])
+    is_range = lower != upper
+    return lower, upper, np.array([~is_range, is_range & (upper < np.inf), is_range & (lower > -np.inf)])
 
-    m, n = program.shape
-    lower = np.r_[program.row_lower, program.lower]
-    upper = np.r_[program.row_upper, program.upper]
-    equal = np.flatnonzero(lower == upper)
-    above, below = (np.flatnonzero(np.isfinite(bound) & (lower != upper)) for bound in (upper, lower))
-    coned = m + np.concatenate([np.zeros(0, int), *program.cones])
-    signs = np.repeat([1.0, -1.0], [len(equal) + len(above), len(below) + len(coned)])
-    chooser = selection(np.r_[equal, above, below, coned], m + n, signs)
-    G = sparse.csc_array(chooser @ sparse.vstack([program.A, identity(n)], format="csr"))
-    h = np.r_[upper[equal], upper[above], -lower[below], np.zeros(len(coned))]
-    cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))]
-    cones += [clarabel.SecondOrderConeT(len(cone)) for cone in program.cones]
-    options = _options(settings)
-    try:
-        found = clarabel.DefaultSolver(sparse.triu(program.Q, format="csc"), program.c, G, h, cones, options).solve()
-    except Exception as error:  # it raises the bare class
-        raise InputError(f"Clarabel cannot run with the options {settings.own}: {error}") from None
-    settings.iterations += found.iterations
-    status = STATUSES.get(str(found.status), Status.INACCURATE)
-    result = SolverResult(status, str(found.status), np.array(found.x), -(chooser.T @ np.array(found.z))[:m])
-    return settings.as_asked(result, ["max_iter"])
+
+class ConeForm:
+    """A program's matrices in Clarabel's form: Gx + s = h, with s zero, then non-negative, then in each cone."""
+
+    def __init__(self, program: Program) -> None:
+        import clarabel
+
+        self._program = program
+        self._kinds = _ends(program)[2]
+        m, n = program.shape
+        equal, above, below = map(np.flatnonzero, self._kinds)
+        self._sources = np.concatenate([equal, above, below, *(m + cone for cone in program.cones)])
+        self._signs = np.where(np.arange(len(self._sources)) < len(equal) + len(above), 1.0, -1.0)
+        chooser = selection(self._sources, m + n, self._signs)
+        self._G = sparse.csc_array(chooser @ sparse.vstack([program.A, identity(n)], format="csr"))
+        self._P = sparse.triu(program.Q, format="csc")
+        self._cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))]
+        self._cones += [clarabel.SecondOrderConeT(len(cone)) for cone in program.cones]
+
+    def suits(self, program: Program) -> bool:
+        """Whether the program differs only in its costs and in the values of its bounds."""
+        own = self._program
+        return program.A is own.A and program.Q is own.Q and np.array_equal(_ends(program)[2], self._kinds)
+
+    def solve(self, program: Program, settings: Settings) -> SolverResult:
+        import clarabel
+
+        lower, upper, (is_equal, has_upper, has_lower) = _ends(program)
+        sides = np.concatenate([upper[is_equal], upper[has_upper], -lower[has_lower]])
+        h = np.concatenate([sides, np.zeros(len(self._sources) - len(sides))])
+        options = _options(settings)
+        try:
+            found = clarabel.DefaultSolver(self._P, program.c, self._G, h, self._cones, options).solve()
+        except Exception as error:  # it raises the bare class
+            raise InputError(f"Clarabel cannot run with the options {settings.own}: {error}") from None
+        settings.iterations += found.iterations
+        multipliers = 0.0 - np.bincount(self._sources, self._signs * found.z, len(lower))[: program.shape[0]]
+        status = STATUSES.get(str(found.status), Status.INACCURATE)
+        return settings.as_asked(SolverResult(status, str(found.status), np.array(found.x), multipliers), ["max_iter"])
+
+
+def solve(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
+    return ConeForm(program).solve(program, settings)
 
 
 CLARABEL = Solver(

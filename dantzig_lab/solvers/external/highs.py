@@ -33,6 +33,8 @@ STATUSES = {
 }
 ITERATION_LIMITS = ("simplex_iteration_limit", "ipm_iteration_limit", "qp_iteration_limit")
 BARRIER_PATIENCE = 500
+# A kept factorisation gathers rounding error, so each solve ends with a new one.
+KEPT_OPTIONS = {"presolve": "off", "no_unnecessary_rebuild_refactor": False}
 SPARSE = 0.02  # below this density, presolve earns its time
 # The active-set method factorises its null space without looking at the clock. Of dimension k, that takes
 # about k³ over this many seconds.
@@ -71,7 +73,6 @@ def load(highs: Any, program: Program) -> bool:
 
     m, n = program.shape
     A = program.A
-    Q = sparse.tril(program.Q, format="csc")
     none = np.zeros(0, np.int32)
     statuses = [
         highs.addCols(n, program.c, program.lower, program.upper, 0, none, none, np.zeros(0)),
@@ -79,7 +80,8 @@ def load(highs: Any, program: Program) -> bool:
     ]
     if count := len(program.integers):
         statuses.append(highs.changeColsIntegrality(count, program.integers.astype(np.int32), np.ones(count, np.uint8)))
-    if Q.nnz:
+    if program.Q.nnz:
+        Q = sparse.tril(program.Q, format="csc")
         statuses.append(
             highs.passHessian(n, Q.nnz, int(highspy.HessianFormat.kTriangular), Q.indptr, Q.indices, Q.data)
         )
@@ -242,14 +244,21 @@ class KeptSimplex:
         return True
 
     def solve(self, program: Program, settings: Settings, start: Point) -> SolverResult:
-        is_same_call = self._settings == (settings.tol, settings.verbose)
-        if not (is_same_call and self._takes_changes(program)):
-            self._highs = new_highs(_options("simplex", program, settings) | {"presolve": "off"})
+        if self._settings != (settings.tol, settings.verbose):
             self._settings = settings.tol, settings.verbose
+            self._highs = new_highs(_options("simplex", program, settings) | KEPT_OPTIONS)
             self._loaded = None
+        if not self._takes_changes(program):
+            has_same_shape = self._loaded is not None and self._loaded.shape == program.shape
+            basis = self._highs.getBasis()
+            self._loaded = None
+            self._highs.clearModel()
             if not load(self._highs, program):
                 return SolverResult(Status.ERROR, "HiGHS rejected the matrices")
-            _set_basis(self._highs, _basis_at(program, *start))
+            if has_same_shape and basis.valid:
+                self._highs.setBasis(basis)
+            else:
+                _set_basis(self._highs, _basis_at(program, *start))
         self._loaded = program
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + settings.seconds_left)
         self._highs.run()
