@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -26,17 +26,28 @@ GENERAL = [
 HARD_ON_BARRIERS = 104, 2286, 3255, 3294, 4173, 5797, 6135, 7161, 115177
 
 
-@pytest.mark.parametrize("solver", GENERAL)
-def test_no_verdict_on_a_disguised_program_is_wrong(solver):
-    counts = Counter()
-    for seed in [*range(150 if solver == "auto" else 20), 532, *HARD_ON_BARRIERS]:
+def judged(solver, seeds):
+    """For each program that the solver takes, how its answer compares with the planted one."""
+    found = {}
+    for seed in seeds:
         m = (planted := disguised(seed)).model()
-        try:
-            counts[judge(planted, m, dl.solve_model(m, solver))] += 1
-        except UnsupportedError:
-            continue
-    assert counts["wrong"] == 0
-    assert counts["right"] >= (0.97 if solver == "auto" else 0.85) * counts.total() > 5
+        with suppress(UnsupportedError):
+            found[seed] = judge(planted, m, dl.solve_model(m, solver))
+    return found
+
+
+@pytest.mark.parametrize("solver", GENERAL)
+def test_every_disguised_program_gets_the_right_verdict(solver):
+    found = judged(solver, [*range(150), 532, *HARD_ON_BARRIERS] if solver == "auto" else [*range(20), 532])
+    assert len(found) > 5
+    assert {seed: verdict for seed, verdict in found.items() if verdict != "right"} == {}
+
+
+@pytest.mark.parametrize("solver", [solver_or_skip(name) for name in ("ipopt", "highs-barrier", "dense-barrier")])
+def test_a_barrier_method_that_is_led_astray_gives_no_wrong_verdict(solver):
+    verdicts = set(judged(solver, HARD_ON_BARRIERS).values())
+    assert "right" in verdicts
+    assert "wrong" not in verdicts
 
 
 @pytest.mark.parametrize("solver", [solver_or_skip(name) for name in ("ipopt", "clarabel", "highs-barrier")])

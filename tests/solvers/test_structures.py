@@ -43,9 +43,7 @@ def presolved_model(name, scale):
 def test_the_barrier_method_agrees_with_cvxpy(name):
     statement = MODELS[name](0.1)
     solution = dl.solve_model(in_pyomo(statement), "dense-barrier", {"working_set": True})
-    assert solution.status == "optimal"
-    if name != "robust smoothing":  # presolve turns its dynamics into steep differences, which may need polishing
-        assert solution.message == "converged"
+    assert (solution.status, solution.message) == ("optimal", "converged")
     assert solution.objective == pytest.approx(by_cvxpy(statement), rel=2e-6)
 
 

@@ -173,11 +173,8 @@ class ParameterMap:
 
     def _row_bounds(self, data: Array) -> Array:
         """The lower ones and the upper ones. As in the compiler, one that is only rounding error is zero."""
-        bounds = (
-            np.array([self._lower, self._upper])
-            + sparse_times(self._sides, data).reshape(2, -1)
-            - self._rows.times(data)
-        )
+        shifts = sparse_times(self._sides, data).reshape(2, -1)
+        bounds = np.array([self._lower, self._upper]) + shifts - self._rows.times(data)
         bounds[abs(bounds) <= ROUNDING * self._rows.magnitudes(data)] = 0
         return bounds
 

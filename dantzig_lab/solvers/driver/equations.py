@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.certificates.residuals import Residuals
+from dantzig_lab.core.linalg.blas import Array, peak
 from dantzig_lab.core.linalg.matrix import row_numbers, same_places, sparse_times
 from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.separable import scatter
@@ -21,6 +22,7 @@ from dantzig_lab.presolve.scaling import Scaling
 # disturbs a degenerate point less, and the smaller converges on ill-conditioned equations.
 REGULARISATIONS = (1e-7, 1e-12)
 GENTLER = 1e-2  # times that, for kept equations, where a refinement costs as much as a factorisation
+NOISE = 1e-13  # of a sum's terms
 WORTH_SYMMETRY = 10_000  # entries
 
 Solve = Callable[[Array], Array]
@@ -65,6 +67,11 @@ class Equations:
     def image(self, unknowns: Array) -> Array:
         x, multipliers = self.point(unknowns)
         return np.concatenate([self.program.reduced_costs(x, multipliers), self.program.A @ x]) * self.image_unit
+
+    def noise(self, unknowns: Array) -> Array:
+        """How much of each entry of the image may be rounding error."""
+        at = Residuals(self.program, *self.point(unknowns))
+        return NOISE * np.concatenate([at.column_terms, at.row_terms]) * self.image_unit
 
     def _diagonal(self, bend: Array, of_columns: float, of_rows: float) -> Array:
         diagonal = np.full(self.size, -of_rows)
@@ -138,6 +145,10 @@ class KeptEquations(Equations):
 
     def image(self, unknowns: Array) -> Array:
         return sparse_times(self._whole, unknowns) + self._costs
+
+    def noise(self, unknowns: Array) -> Array:
+        """In scaled units, one size will do for all."""
+        return np.array(NOISE * (peak(unknowns) + peak(self._costs)))
 
     def factor(self, is_unknown: Array, normals: Array, bend: Array, regularisation: float) -> Solve:
         """It never pivots. If that spoils the point, the certificate shows it."""

@@ -16,7 +16,6 @@ from .equations import Equations, Solve
 CLEARLY = 1e-3  # of two complementary numbers, one that is this share of the other is taken to be zero
 PRICED = 1e-7  # of the largest multiplier
 SPECK = 1e-15  # of the largest value, or of the largest price
-NOISE = 1e-13  # likewise
 NOTHING = np.zeros(0)
 
 
@@ -122,9 +121,10 @@ class Face:
         """
         values, prices = self._values_and_prices()
         is_held = self.sides != 0
-        price_margins = np.where(self._is_range, NOISE * peak(prices) - self.sides * prices, np.inf)
-        margins = np.concatenate([values - self._lower, self._upper - values]).reshape(2, -1)
-        margins[:, self._n :] += NOISE * peak(values)
+        noise = self.equations.noise(self._unknowns)
+        of_prices = noise * self._is_column
+        price_margins = np.where(self._is_range, of_prices - self.sides * prices, np.inf)
+        margins = np.array([values - self._lower, self._upper - values]) + (noise - of_prices)
         return np.where(is_held, price_margins, margins)
 
     def _turn(self, is_faulty: Array) -> None:

@@ -21,6 +21,7 @@ WATCH_FROM = 1e-4
 FINISH_FROM = 1e-7
 FINISH_ANYWAY = 1e-10
 HOPELESS = 1e-17
+ROUNDING = 1e-9  # a residual that further iterations only shuffle
 MOST_ITERATIONS = 200
 MOST_CROSSOVERS = 3
 # The method has stalled once its error has not fallen by this factor in so many iterations. Under `auto` another
@@ -69,6 +70,8 @@ def solve_whole(system: TermSystem, settings: Settings, accepts: Accepts) -> Sol
                     return _result(system, Status.OPTIMAL, *exact)
             if progress < FINISH_ANYWAY and accepts(near := _result(system, Status.OPTIMAL, *system.balanced())):
                 return near
+            if progress < HOPELESS and residual < ROUNDING:  # what is left was lost in presolve, and needs polishing
+                return _result(system, Status.OPTIMAL, *best)
     return _result(system, Status.INACCURATE, *best)
 
 
