@@ -14,6 +14,7 @@ from pages import PAGES, agree, outputs
 
 import dantzig_lab as dl
 from dantzig_lab.lessons import check
+from dantzig_lab.pipeline.routes import RANKS, TABLE
 from dantzig_lab.runners.config import schema
 from dantzig_lab.runners.results import COLUMNS
 from dantzig_lab.solvers.base import SHARED
@@ -69,3 +70,9 @@ def test_a_script_of_the_gallery_draws_one_picture_and_passes_its_own_check(scri
     plt.close("all")
     runpy.run_path(str(script), run_name="__main__")
     assert (len(plt.get_fignums()), list(here.iterdir())) == (1, [])
+
+
+def test_the_routing_table_is_the_one_in_the_docs():
+    page = (ROOT / "docs/solvers.md").read_text("utf-8")
+    assert "\n".join(f"| {row.structure} | {row.method} | {row.cost} |" for row in TABLE) in page
+    assert "\n".join(f"| {each.rank} | `{each.solver}` | {each.structure} |" for each in RANKS) in page

@@ -21,7 +21,7 @@ def inverse_problem(S: Array, lam: float, names: Sequence[str] | None = None) ->
     """minimise Σ|B| subject to |SB − I| ≤ λ."""
     params = {"widths": np.zeros((1, 1)), "weights": np.ones((1, 1))}
     problem = Problem(S, np.eye(len(S)), lam, names=names, params=params)
-    return problem.but(response_names=problem.names)
+    return problem.but(response_names=problem.names, Xty=None)  # which would be a copy of S
 
 
 class GeneralSeries(Series):

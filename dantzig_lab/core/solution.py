@@ -119,11 +119,11 @@ class Solution:
     """The solver's own words."""
     model: str = ""
     solver: str = ""
-    """The solver that gave this answer; under `auto`, the one it picked."""
+    """The method that produced this answer."""
     timings: dict[str, float] = field(default_factory=dict)
     """Wall seconds under `build`, `compile`, `solve`, `certify` and `total`."""
     fallbacks: tuple[str, ...] = ()
-    """The solvers that `auto` tried first, and how each ended."""
+    """The attempts that were given up, and how each ended."""
     conflict: tuple[str, ...] = ()
     """For an infeasible model, constraints and bounds that cannot all hold."""
     farkas: dict[str, float] = field(default_factory=dict)

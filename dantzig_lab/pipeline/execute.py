@@ -97,7 +97,8 @@ def _solve_matrices(prepared: Prepared, solver: Solver, settings: Settings) -> R
 def _out_of_time(prepared: Prepared, step: Step) -> Result:
     """A solver that was stopped in its set-up has no point, so the origin stands for its last one."""
     if step.route in (Route.QUEUED, Route.DECLARED) and prepared.declared:
-        return SolverResult(Status.TIME_LIMIT, "time limit", np.zeros(prepared.declared.problem.Xty.shape))
+        problem = prepared.declared.problem
+        return SolverResult(Status.TIME_LIMIT, "time limit", np.zeros((problem.p, *problem.y.shape[1:])))
     program = prepared.matrices.structured
     origin = Point(program.nearest_to_zero, np.zeros(program.shape[0]))
     return CertifiedResult(SolverResult(Status.TIME_LIMIT, "time limit", *origin), prepared.workspace.judge(origin))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from dantzig_lab.core.errors import UnsupportedError
-from dantzig_lab.core.kinds import BPDN, DANTZIG, GENERAL_DANTZIG, PENALISED, Kind
+from dantzig_lab.core.kinds import BPDN, GENERAL_DANTZIG, PENALISED, Kind
 from dantzig_lab.core.linalg.design import Design
 from dantzig_lab.core.linalg.fill import factorises_within
 from dantzig_lab.core.linalg.matrix import Composed
@@ -276,14 +276,10 @@ class Row(NamedTuple):
     steps: Callable[[Case], Iterable[Step]]
 
 
-def _preferred(*kinds: Kind) -> str:
-    return "; ".join(f"{kind.name}: {kind.preferred[0].solver}" for kind in kinds)
-
-
 TABLE = (
-    Row("the next of a falling list of λ, or of several responses", "greedy or ds-simplex", "kp a pivot", _queued),
+    Row("the next of a list of λ, or of several responses", "greedy or ds-simplex", "kp a pivot", _queued),
     Row("a declared problem whose answer is β = 0", "none", "one product with X", _trivial),
-    Row("a declared problem", _preferred(BPDN, DANTZIG, GENERAL_DANTZIG), "np + k³ a step", _declared),
+    Row("a declared problem", "the solvers that its kind prefers", "np + k³ a step", _declared),
     Row("right-hand sides that ds-simplex failed on", "highs-simplex", "an LP for each", _failed_columns),
     Row(
         f"solved before, with at most {MOST_KEPT_DENSE:,} entries, or {MOST_KEPT:,} if it is curved and sparse",

@@ -10,8 +10,14 @@ import pytest
 
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import passes
+from dantzig_lab.api.compact import compact_form
+from dantzig_lab.api.general import GeneralSeries, inverse_problem
+from dantzig_lab.api.specs import as_formulation
+from dantzig_lab.core.problem import Problem
 from dantzig_lab.data.generators import generate
+from dantzig_lab.pipeline import execute
 from dantzig_lab.solvers import Settings
+from dantzig_lab.solvers.native.parametric.follower import Follower
 from support import ROOT, bpdn_by_sklearn, dantzig_by_linprog, regression
 
 
@@ -141,7 +147,7 @@ def test_a_model_with_no_exact_path_gets_a_grid():
 
 
 def test_a_wide_path_is_screened_and_still_exact():
-    X, y, lam = regression(90, 5000, ratio=0.02)
+    X, y, lam = regression(90, 12_000, ratio=0.02)
     path = dl.path(X, y, lam_min=lam)
     assert (path.status, len(path.lambdas) > 200) == ("optimal", True)
     for each in lam * np.array([1, 1.7, 4, 20]):
@@ -158,3 +164,50 @@ def test_bpdn_without_a_gram_matrix(arguments, capsys):
     assert {line.rpartition(" by ")[2] for line in capsys.readouterr().out.splitlines()} == {"conjugate gradients"}
     assert solution.objective == pytest.approx(bpdn_by_sklearn(dense, data.y, lam)[0], rel=1e-9)
     assert dl.solve(data.X, data.y, lam).objective == pytest.approx(dl.solve(dense, data.y, lam).objective, rel=1e-9)
+
+
+@pytest.mark.parametrize("base", ["ds2", "ds3"])
+def test_the_vector_form_agrees_with_the_shipped_model(base, small):
+    form = as_formulation({"extends": base, "subject_to": ["beta.sum() <= -1", "beta[0] >= 0.3"]})
+    assert compact_form(form, Problem(*small)) is not None
+    vector, shipped = dl.solve(*small, form), dl.solve_model(dl.build(form, *small))
+    np.testing.assert_allclose(vector.beta, shipped.beta, atol=1e-7)
+    np.testing.assert_allclose(vector.dual, shipped.dual, atol=1e-6)
+
+
+@pytest.mark.parametrize(("model", "solver"), [("ds2", "ds-simplex"), ("ds3", "greedy")])
+@pytest.mark.parametrize("p", [30, 30_000])
+def test_a_list_from_lambda_max_is_one_sweep(model, solver, p, monkeypatch):
+    X, y, lam = regression(40, p, ratio=0.1)
+    singles = [dl.solve(X, y, each, model).objective for each in lam * np.array([9, 4, 1])]
+    monkeypatch.setattr(execute, "_solve_declared", lambda *_: pytest.fail("a value was solved by itself"))
+    found = dl.solve(X, y, lam * np.array([9, 4, 1]), model)
+    assert [(each.solver, each.fallbacks, each.iterations > 0) for each in found] == [(solver, (), True)] * 3
+    assert [each.objective for each in found] == pytest.approx(singles)
+
+
+def test_a_corrupted_engine_shows_in_the_fallbacks(small, monkeypatch):
+    point = Follower.sparse_point
+    monkeypatch.setattr(Follower, "sparse_point", lambda self: [(at, 1.01 * values) for at, values in point(self)])
+    X, y, lam = small
+    (_, solution), together = dl.solve(X, y, [15 * lam, lam]), dl.solve(X, np.c_[y, 2 * y], lam)
+    clime = dl.CLIME(0.5).fit(X[:, :5]).solution_
+    for each in (solution, together, clime):
+        assert (each.status, "highs-simplex" in each.solver) == ("optimal", True)
+        assert any(note.startswith("ds-simplex: inaccurate") for note in each.fallbacks)
+    assert solution.objective == pytest.approx(dantzig_by_linprog(X, y, lam)[0])
+
+
+def test_the_general_problem_has_a_model_to_fall_back_on():
+    S = np.cov(regression(30, 6)[0].T)
+    series = GeneralSeries(inverse_problem(S, 0.2))
+    by_engine = series.at(0.2)
+    series.use("highs-simplex")
+    assert (by_engine.solver, series.at(0.2).objective) == ("ds-simplex", pytest.approx(by_engine.objective))
+
+
+@pytest.mark.parametrize(("n", "ratio", "solver"), [(15, 0.05, "ds-simplex"), (120, 0.005, "dense-barrier")])
+def test_the_barrier_method_is_named_only_if_it_took_a_step(n, ratio, solver, capsys):
+    solution = dl.solve(*regression(n, 3 * n, ratio=ratio), options={"verbose": True})
+    assert (solution.solver, solution.fallbacks) == (solver, ())
+    assert ("dense-barrier:" in capsys.readouterr().out) == (solver == "dense-barrier")

@@ -88,8 +88,8 @@ def _refusal_of(component: Any) -> UnsupportedError:
     return UnsupportedError(f"{what}, which must first be written out as constraints; call {call}")
 
 
-def _active_components(model: Any) -> dict[type, list[Any]]:
-    """By kind. Raises if one is of a kind that cannot be compiled."""
+def refuse_other_components(model: Any) -> dict[type, list[Any]]:
+    """Raises if an active component cannot be compiled, and otherwise returns them all, by kind."""
     require_model(model)
     found = defaultdict(list)
     for component in model.component_objects(active=True):
@@ -111,19 +111,11 @@ def _active_components(model: Any) -> dict[type, list[Any]]:
     return found
 
 
-def refuse_other_components(model: Any) -> None:
-    _active_components(model)
-
-
-def _the_objective(objectives: list[Any]) -> Any:
+def only_objective(objectives: list[Any]) -> Any:
     if len(objectives) != 1:
         found = ", ".join(objective.name for objective in objectives) or "none; write m.goal = pyo.Objective(expr=...)"
         raise UnsupportedError(f"a model needs exactly one active objective, and this has: {found}")
     return objectives[0]
-
-
-def only_objective(model: Any) -> Any:
-    return _the_objective(list(model.component_data_objects(pyo.Objective, active=True)))
 
 
 def _meeting(lower: float, upper: float) -> float:
@@ -170,7 +162,7 @@ class Outline(NamedTuple):
     @classmethod
     def of(cls, model: Any) -> "Outline":
         """Raises if the model holds anything that cannot be compiled."""
-        components = _active_components(model)
+        components = refuse_other_components(model)
         variables = _members(components[pyo.Var])
         objectives, constraints, ordered_sets = (
             [member for member in _members(components[kind]) if member.active]
@@ -181,7 +173,7 @@ class Outline(NamedTuple):
             with reading("variable", variable):
                 _check_fixed(variable)
         free = [variable for variable in variables if not variable.fixed] if fixed else variables
-        return cls(free, fixed, _the_objective(objectives), constraints, ordered_sets)
+        return cls(free, fixed, only_objective(objectives), constraints, ordered_sets)
 
 
 def _domain(variable: Any) -> tuple[float, float, bool]:

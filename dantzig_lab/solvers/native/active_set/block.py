@@ -74,11 +74,8 @@ def _held_within(factor: Array, pull: Array, lower: Array, upper: Array) -> Arra
     return step
 
 
-def _by_cholesky(work: WorkingGram, pieces: _Pieces, before: Array) -> Iterator[Array]:
+def _by_cholesky(gram: Array, factor: Array, kept: Array, pieces: _Pieces, before: Array) -> Iterator[Array]:
     """A bold step, which may take many coefficients to corners, and then a cautious one, which stops at the first."""
-    gram = work.block(pieces.members, pieces.members)
-    np.fill_diagonal(gram, gram.diagonal() + pieces.ridge)
-    factor, kept = independent_factor(gram)
     if not kept.size:
         return
     lower = pieces.lower - before
@@ -125,6 +122,7 @@ class Descent:
         self.work = work
         self.problem = work.problem
         self.has_gram = not matrix_free.suits(self.problem.design)
+        self._factors: dict[tuple[bytes, bytes], tuple[Array, Array, Array]] = {}
         self.move_to(np.zeros(self.problem.p) if beta is None else beta)
 
     def move_to(self, beta: Array) -> None:
@@ -132,6 +130,16 @@ class Descent:
         self.beta = beta.copy()
         self.r = problem.residual(beta) if beta.any() else problem.y
         self.correlation = problem.design.correlate(self.r) if beta.any() else problem.Xty
+
+    def factorised(self, members: Array, ridge: Array) -> tuple[Array, Array, Array]:
+        """Their Gram matrix with the ridge, and its `independent_factor`. The last is kept, since it often recurs."""
+        key = members.tobytes(), ridge.tobytes()
+        if key not in self._factors:
+            self._factors.clear()
+            gram = self.work.block(members, members)
+            np.fill_diagonal(gram, gram.diagonal() + ridge)
+            self._factors[key] = gram, *independent_factor(gram)
+        return self._factors[key]
 
     def _take(self, pieces: _Pieces, step: Array) -> bool:
         """Returns whether the step lowers the objective, and so was taken."""
@@ -157,7 +165,8 @@ class Descent:
             self.has_gram = True
         if len(before) > MOST_FACTORISED:
             return False
-        return any(self._take(pieces, step) for step in _by_cholesky(self.work, pieces, before))
+        steps = _by_cholesky(*self.factorised(pieces.members, pieces.ridge), pieces, before)
+        return any(self._take(pieces, step) for step in steps)
 
     def _entering(self, f: PiecewiseQuadratic, free: Array, violated: Array, sizes: Array, batch: int) -> Array:
         if not self.has_gram:
@@ -172,7 +181,7 @@ class Descent:
     def run(self, f: PiecewiseQuadratic, settings: Settings, slack: float, most_steps: int = MOST_STEPS) -> bool:
         """Take block steps while they lower the objective. Returns whether each (Xᵀr)ⱼ is within `slack` of a slope."""
         least, greatest = f.slopes(self.beta)
-        batch = max(FIRST_BATCH, int(np.count_nonzero(least == greatest)) // 2)
+        batch = max(FIRST_BATCH, int(np.count_nonzero(least == greatest)))
         for count in range(most_steps + 1):
             excess = self.correlation - np.minimum(np.maximum(self.correlation, least), greatest)
             if peak(excess) <= slack:

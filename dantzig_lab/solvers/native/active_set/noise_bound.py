@@ -7,9 +7,9 @@ search ends as soon as that λ lies in the segment.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dpotrs
 
-from dantzig_lab.core.linalg.blas import Array, peak, scalar
+from dantzig_lab.core.linalg.blas import peak, scalar
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Status
 from dantzig_lab.solvers.base import Settings, SolverResult, Start, stopped
@@ -28,37 +28,36 @@ BLOCK_FALL = 4  # in a block step λ stays within this factor of ‖Xᵀr‖∞,
 SolveBpdn = Callable[[Descent, float, Settings], SolverResult]
 
 
-def _segment_root(work: WorkingGram, beta: Array, lam: float, excess: float) -> float:
+def _segment_root(descent: Descent, lam: float, excess: float) -> float:
     """The λ at which ‖r‖² is `excess` lower, if the support and its signs stay as they are; NaN if there is none."""
-    support = np.flatnonzero(beta)
-    sign = np.sign(beta[support])
-    try:
-        factor = cho_factor(work.block(support, support).T, lower=True, overwrite_a=True, check_finite=False)
-    except np.linalg.LinAlgError:
+    support = np.flatnonzero(descent.beta)
+    if not support.size:
         return np.nan
-    wanted = lam**2 - excess / (sign @ cho_solve(factor, sign, check_finite=False)) if support.size else -1.0
+    _, factor, kept = descent.factorised(support, np.zeros(len(support)))
+    sign = np.sign(descent.beta[support[kept]])
+    wanted = lam**2 - excess / scalar(sign, dpotrs(factor, sign, lower=1)[0])
     return float(np.sqrt(wanted)) if wanted > 0 else np.nan
 
 
 def _approach(descent: Descent, sigma: float, settings: Settings) -> float:
-    """Single block steps, with λ aimed afresh after each. Returns the λ at which they end, usually the answer's."""
+    """Single block steps, each at the λ that would give σ if ‖r‖ were in proportion to it. Returns the last λ."""
     problem = descent.problem
     lam = problem.lam_max / BLOCK_FALL
     for _ in range(MOST_BLOCK_STEPS):
-        is_settled = descent.run(l1_penalty(lam, problem.p), settings, ROUGH * lam, most_steps=1)
-        aim = _segment_root(descent.work, descent.beta, lam, scalar(descent.r, descent.r) - sigma**2)
-        lowest = peak(descent.correlation) / BLOCK_FALL
-        lam = min(aim, problem.lam_max) if aim > lowest else lowest
-        if (is_settled and lam > lowest) or lam < LOWEST * problem.lam_max or settings.limit():
+        steps = settings.iterations
+        descent.run(l1_penalty(lam, problem.p), settings, ROUGH * lam, most_steps=1)
+        is_settled = settings.iterations == steps
+        if is_settled or lam < LOWEST * problem.lam_max:
             break
+        aim = lam * sigma / max(np.sqrt(scalar(descent.r, descent.r)), LOWEST * sigma)
+        lam = min(max(aim, peak(descent.correlation) / BLOCK_FALL), problem.lam_max)
     return lam
 
 
 def solve_noise_bound(solve_bpdn: SolveBpdn, problem: Problem, settings: Settings, start: Start | None) -> SolverResult:
     sigma = problem.lam
     length = float(np.linalg.norm(problem.y))
-    work = WorkingGram(problem)
-    descent = Descent(work, None)
+    descent = Descent(WorkingGram(problem), None)
     low = 0.0
     high = problem.lam_max
     lam = problem.lam_max * max(sigma / length, 1 / STEEPEST)
@@ -70,14 +69,13 @@ def solve_noise_bound(solve_bpdn: SolveBpdn, problem: Problem, settings: Setting
     allowed = 1e-4 * settings.required * max(sigma, 1e-4 * length)
     for _ in range(MOST_SOLVES if problem.lam_max else 0):
         result = solve_bpdn(descent, lam, settings)
-        assert result.primal is not None
-        r = problem.residual(result.primal)
+        r = descent.r
         size = float(np.linalg.norm(r))
         if result.status != Status.OPTIMAL or abs(size - sigma) <= allowed:
             break
         if lam < LOWEST * problem.lam_max and size > sigma:
             return SolverResult(Status.INFEASIBLE, "the least-squares residual is above σ")
         low, high = (lam, high) if size < sigma else (low, lam)
-        guesses = _segment_root(work, result.primal, lam, size**2 - sigma**2), lam * sigma / size, (low + high) / 2
+        guesses = _segment_root(descent, lam, size**2 - sigma**2), lam * sigma / size, (low + high) / 2
         lam = max(next((guess for guess in guesses if low < guess < high), lam), lam / STEEPEST)
     return stopped(result.status, result.primal, r / lam if lam else r)  # type: ignore[arg-type]
