@@ -19,7 +19,7 @@ from dantzig_lab.pipeline.run import run
 from dantzig_lab.solvers.base import Settings
 from dantzig_lab.solvers.driver.again import KeptState
 
-from .parameters import mutable_params, set_parameters
+from .parameters import has_all_values, set_parameters
 from .specs import as_formulation
 
 Options = Mapping[str, Any] | None
@@ -182,7 +182,6 @@ def compile(m: Model, solver: str = "auto", options: Options = None) -> Compiled
     """
     compiled = CompiledModel(m, solver, options)
     require_model(compiled.model)
-    params = mutable_params(compiled.model)
-    if all(len(param) == len(param.index_set()) and None not in param.extract_values().values() for param in params):
+    if has_all_values(compiled.model):
         compiled._held.prepare()  # otherwise it must wait for the values that the first solve gives
     return compiled

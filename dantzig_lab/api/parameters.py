@@ -14,16 +14,24 @@ from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.pyomo_types import Component, Model
 
 
-def mutable_params(model: Model) -> list[Component]:
+def _mutable_params(model: Model) -> list[Component]:
     return [param for param in model.component_objects(pyo.Param) if param.mutable]
+
+
+def has_all_values(model: Model) -> bool:
+    for param in _mutable_params(model):
+        values = list(map(stored_value, param.values()))
+        if len(values) < len(param.index_set()) or any(value is pyo.Param.NoValue for value in values):
+            return False
+    return True
 
 
 def _param(model: Model, name: str) -> Component:
     param = model.component(name)
     if param is None:
-        param = next((each for each in mutable_params(model) if each.name == name), None)  # it may be in a block
+        param = next((each for each in _mutable_params(model) if each.name == name), None)  # it may be in a block
     if param is None:
-        raise InputError(unknown("mutable Param", name, [each.name for each in mutable_params(model)]))
+        raise InputError(unknown("mutable Param", name, [each.name for each in _mutable_params(model)]))
     if param.ctype is not pyo.Param:
         raise InputError(f"{name} is a {param.ctype.__name__}, and only a mutable Param can be given a value here")
     if not param.mutable:

@@ -71,7 +71,7 @@ def test_no_other_file_uses_a_private_name_of_pyomos():
     trees = (node for source in sources for node in ast.walk(ast.parse(source)))
     names = {node.attr for node in trees if isinstance(node, ast.Attribute)}
     names |= set(private_attributes(inspect.getsource(internals)))
-    private = {name for name in names if name.startswith("_") and not name.startswith("__")}
+    private = {name for name in names if name.startswith("_") and not name.startswith("__")} - {"_getframe"}
     assert {"_data", "_value", "_lb"} <= private
     files = {
         path.resolve() for folder in ("dantzig_lab", "runners", "models") for path in (ROOT / folder).rglob("*.py")

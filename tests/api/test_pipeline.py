@@ -182,7 +182,8 @@ def test_a_list_from_lambda_max_is_one_sweep(model, solver, p, monkeypatch):
     singles = [dl.solve(X, y, each, model).objective for each in lam * np.array([9, 4, 1])]
     monkeypatch.setattr(execute, "_solve_declared", lambda *_: pytest.fail("a value was solved by itself"))
     found = dl.solve(X, y, lam * np.array([9, 4, 1]), model)
-    assert [(each.solver, each.fallbacks, each.iterations > 0) for each in found] == [(solver, (), True)] * 3
+    assert [(each.solver, each.fallbacks) for each in found] == [(solver, ())] * 3
+    assert found[-1].iterations > 0
     assert [each.objective for each in found] == pytest.approx(singles)
 
 

@@ -76,6 +76,6 @@ def solve_noise_bound(solve_bpdn: SolveBpdn, problem: Problem, settings: Setting
         if lam < LOWEST * problem.lam_max and size > sigma:
             return SolverResult(Status.INFEASIBLE, "the least-squares residual is above σ")
         low, high = (lam, high) if size < sigma else (low, lam)
-        guesses = _segment_root(descent, lam, size**2 - sigma**2), lam * sigma / size, (low + high) / 2
+        guesses = _segment_root(descent, lam, size**2 - sigma**2), lam / BLOCK_FALL, (low + high) / 2
         lam = max(next((guess for guess in guesses if low < guess < high), lam), lam / STEEPEST)
     return stopped(result.status, result.primal, r / lam if lam else r)  # type: ignore[arg-type]
