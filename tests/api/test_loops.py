@@ -96,3 +96,16 @@ def test_reweighted_l1_for_a_sparser_fit():
         peer = cp.Problem(cp.Minimize(weight @ cp.abs(b)), [X @ b == y])
         assert solution.objective == pytest.approx(peer.solve("CLARABEL"))
         weight = 1 / (0.1 + abs(solution.beta))
+
+
+def test_a_rolling_covariance():
+    m = pyo.ConcreteModel()
+    m.S, m.w = pyo.Param(range(4), range(4), mutable=True), pyo.Var(range(4))
+    m.goal = pyo.Objective(expr=dl.quad_form(dl.vec(m.w), dl.mat(m.S)))
+    m.invested = pyo.Constraint(expr=dl.vec(m.w).sum() == 1)
+    compiled = dl.compile(m)
+    for returns in np.random.default_rng(0).standard_normal((5, 4, 30)):
+        S = np.cov(returns)
+        assert compiled.solve(S=S).objective == pytest.approx(1 / np.linalg.inv(S).sum())
+    with pytest.raises(ValueError, match="not convex"):
+        compiled.solve(S=-S)

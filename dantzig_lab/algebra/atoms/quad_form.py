@@ -38,8 +38,6 @@ class QuadraticForm(SumSquares):
 def _as_matrix(vector: Vector, S: Any) -> Array | Sparse:
     """In the vector's order on both axes."""
     if isinstance(S, Vector):
-        if S.leaves:
-            raise InputError("quad_form's matrix must hold numbers, not variables or Params")
         S = as_result(S)
     shape = np.shape(S)
     if vector.ndim != 1 or shape != (vector.size, vector.size):
@@ -71,7 +69,7 @@ def quad_form(v: Any, S: Any) -> Any:
     Parameters
     ----------
     v : lazy vector of shape (n,), an indexed component, or numbers
-    S : array, sparse matrix or DataFrame of shape (n, n)
+    S : array, sparse matrix, DataFrame or lazy matrix of Params, of shape (n, n)
         Only its symmetric part counts. A DataFrame is matched to v by label on both axes.
 
     Returns
@@ -85,6 +83,8 @@ def quad_form(v: Any, S: Any) -> Any:
     14.0
     """
     vector = vec(v)
+    if isinstance(S, Vector) and S.leaves:
+        return vector @ S @ vector
     matrix = _as_matrix(vector, S)
     if not vector.leaves:
         numbers = vector.value(lambda leaf: np.zeros(0))
