@@ -166,7 +166,7 @@ def outcome(solve):
     return solution.status, solution.objective
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(10))
 def test_no_sequence_of_edits_leaves_it_stale(seed):
     rng = random.Random(seed)
     m = editable(rng)

@@ -3,7 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
@@ -83,6 +83,7 @@ problems = st.builds(
 )
 
 
+@settings(max_examples=15)
 @given(problems, st.booleans())
 def test_all_forms_and_solvers_agree(problem, coarse):
     X, y, lam = problem

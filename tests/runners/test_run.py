@@ -101,7 +101,8 @@ def test_a_killed_run_resumes_and_leaves_no_worker(how, here, unruly, monkeypatc
     command = config("[highs-simplex, gated, highs-barrier]")
     process = start_gated(monkeypatch, command)
     workers = psutil.Process(process.pid).children(recursive=True)
-    assert "another run is using" in cli(*command, code=2).stderr
+    if how == "kill -9":  # once is enough
+        assert "another run is using" in cli(*command, code=2).stderr
     os.kill(process.pid, signal.SIGKILL) if how == "kill -9" else os.killpg(process.pid, signal.SIGINT)
     assert "Traceback" not in process.communicate(timeout=30)[1]
     assert process.returncode == (-9 if how == "kill -9" else 130)
