@@ -131,11 +131,11 @@ class Series(CompiledModel):
     def down(self, lams: Sequence[Any] | Array) -> Iterator[Solution]:
         """A solution for each of these falling values, each found only when it is asked for."""
         queue = self._queue(lams)
-        for lam in lams:
+        for done, lam in enumerate(lams, 1):
             self.warm.queue = queue
             solution = self.at(lam)
             self.warm.queue = None
             assert self.answer is not None
-            if self.answer.step and self.answer.step.route is not Route.QUEUED:  # it failed, and has lost its place
-                queue = None
+            if queue and self.answer.step and self.answer.step.route is not Route.QUEUED:  # its state is in doubt
+                queue = self._queue(lams[done:])
             yield solution

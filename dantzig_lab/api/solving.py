@@ -191,8 +191,12 @@ def solve_model(m: Model, solver: str = "auto", options: Options = None, *, warm
         return CompiledModel(m, solver, options).solve()
     require_model(m)
     memory = m.__dict__.setdefault("_solve_model", _Memory())
-    if memory and warm_start:
-        memory[0].use(solver, options)
-    else:
-        memory[:] = [CompiledModel(m, solver, options)]
-    return memory[0].solve()
+    try:
+        compiled = memory.pop() if warm_start else None  # another thread that solves m meanwhile makes its own
+    except IndexError:
+        compiled = None
+    compiled = compiled or CompiledModel(m)
+    compiled.use(solver, options)
+    solution = compiled.solve()
+    memory[:] = [compiled]
+    return solution

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -27,31 +26,13 @@ class Feature(StrEnum):
 
 
 CATEGORIES = {"lp": Feature.LINEAR, "diagonal-qp": Feature.DIAGONAL_QUADRATIC, "qp": Feature.QUADRATIC}
-Fields = TypeVar("Fields", "Factored", "Program")
+# What `Program.with_numbers` need not work out again, unless one of these matrices changes.
+FOLLOWS_FROM = {"matrix": {"A"}, "hessian": {"Q"}, "curvature": {"Q"}, "cone_of": set(), "cone_heads": set()}
 
 
 class Point(NamedTuple):
     x: Array
     multipliers: Array
-
-
-def _replaced(original: Fields, fields: dict[str, Any], follows_from: Mapping[str, tuple[str, ...]]) -> Fields:
-    """`dataclasses.replace`, which also keeps each cached property whose matrices are the same objects."""
-    known = vars(original)
-    copy = replace(original, **fields)
-    changed = {name for name, value in fields.items() if value is not known[name]}
-    for name, matrices in follows_from.items():
-        if name in known and changed.isdisjoint(matrices):
-            vars(copy)[name] = known[name]
-    return copy
-
-
-def _have_same_pattern(first: Any, second: Any) -> bool:
-    if first is second:
-        return True
-    first = Matrix.of(first)
-    second = Matrix.of(second)
-    return not (first.blocks or second.blocks) and same_places(first.plain, second.plain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,18 +50,9 @@ class Factored:
     R: Any
     b: Array
 
-    @cached_property
-    def _matrices(self) -> tuple[Matrix, Matrix]:
-        left = Matrix(self.L)
-        return left, left if self.R is self.L else Matrix(self.R)
-
     @property
     def are_squares(self) -> bool:
         return self.L is self.R and bool((self.weights >= 0).all())
-
-    def with_numbers(self, **fields: Any) -> Factored:
-        _ = self._matrices
-        return _replaced(self, fields, {"_matrices": ("L", "R")})
 
     def factors(self, x: Array) -> tuple[Array, Array]:
         left = sparse_times(self.L, x)
@@ -90,11 +62,11 @@ class Factored:
         return scalar(self.c, x) + self.constant + float(self.products(x).sum())
 
     def gradient(self, x: Array) -> Array:
-        L, R = self._matrices
         left, right = self.factors(x)
-        if R is L:
-            return self.c + L.transposed_times(self.weights * (left + right))
-        return self.c + L.transposed_times(self.weights * right) + R.transposed_times(self.weights * left)
+        if self.R is self.L:
+            return self.c + sparse_times(self.L, self.weights * (left + right), transposed=True)
+        of_left = sparse_times(self.L, self.weights * right, transposed=True)
+        return self.c + of_left + sparse_times(self.R, self.weights * left, transposed=True)
 
     def products(self, x: Array) -> Array:
         left, right = self.factors(x)
@@ -102,10 +74,10 @@ class Factored:
 
     def terms(self, x: Array, share: float = 1.0) -> float:
         """The size that the value's rounding error is in proportion to, counting this share of the products."""
-        L, R = self._matrices
         left, right = self.factors(x)
-        left_terms = L.magnitudes(x) + abs(self.a)
-        right_terms = R.magnitudes(x) + abs(self.b)
+        of_left = Matrix(self.L).magnitudes(x)
+        left_terms = of_left + abs(self.a)
+        right_terms = (of_left if self.R is self.L else Matrix(self.R).magnitudes(x)) + abs(self.b)
         products = left_terms * abs(right) + right_terms * abs(left) + 1e-14 * left_terms * right_terms
         return scalar(abs(self.c), abs(x)) + abs(self.constant) + share * scalar(abs(self.weights), products)
 
@@ -157,9 +129,14 @@ class Program:
 
     def with_numbers(self, **fields: Any) -> Program:
         """With other costs, bounds or entries, and the same cones."""
-        follows_from = {"matrix": ("A",), "hessian": ("Q",), "curvature": ("Q",), "cone_of": (), "cone_heads": ()}
-        program = _replaced(self, fields, follows_from)
-        if "parts" in vars(self) and _have_same_pattern(program.A, self.A) and _have_same_pattern(program.Q, self.Q):
+        known = vars(self)
+        program = replace(self, **fields)
+        changed = {name for name, value in fields.items() if value is not known[name]}
+        for name, matrices in FOLLOWS_FROM.items():
+            if name in known and changed.isdisjoint(matrices):
+                vars(program)[name] = known[name]
+        has_same_rows = "A" not in changed or program.matrix.has_places_of(self.matrix)
+        if "parts" in known and has_same_rows and ("Q" not in changed or same_places(program.Q, self.Q)):
             vars(program)["parts"] = self.parts
         return program
 
@@ -173,10 +150,8 @@ class Program:
         """The same program with A as a CSR array."""
         if not isinstance(self.A, Matrix):
             return self
-        known = dict.fromkeys(("hessian", "curvature", "cone_of", "cone_heads"), ())
-        program = _replaced(self, {"A": self.A.tocsr()}, known)
-        if not self.A.blocks:
-            vars(program)["matrix"] = self.A
+        program = replace(self, A=self.A.tocsr())
+        vars(program).update({name: getattr(self, name) for name in ("curvature", "cone_of", "cone_heads")})
         return program
 
     @property

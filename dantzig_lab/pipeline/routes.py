@@ -192,7 +192,8 @@ class Case:
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
-        if self.prepared.is_part or self.prepared.declared or self.equivalent:
+        declared = self.prepared.declared
+        if self.prepared.is_part or (declared and declared.problem.k == 1) or self.equivalent:
             return ()
         matrix = self.program.matrix
         has_long_rows = matrix.blocks or np.diff(matrix.plain.indptr).max(initial=0) > LONG_ROW

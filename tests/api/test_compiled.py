@@ -3,6 +3,7 @@
 import gc
 import pickle
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -181,6 +182,19 @@ def test_no_sequence_of_edits_leaves_it_stale(seed):
             assert pyo.value(m.goal) == pytest.approx(objective, rel=1e-6, abs=1e-7), turn
 
 
+def test_fixed_values_and_a_cones_dual_are_not_stale():
+    m = pyo.ConcreteModel()
+    m.a = pyo.Param(mutable=True, initialize=1)
+    m.x, m.t = pyo.Var(range(3)), pyo.Var(bounds=(0, 1))
+    m.goal = pyo.Objective(expr=m.x[0] + m.x[1] + m.x[2])
+    m.ball = pyo.Constraint(expr=m.x[0] ** 2 + m.x[1] ** 2 <= (m.t + m.a) ** 2)
+    compiled = dl.compile(m)
+    for a in (1, 2, 3, 4):
+        m.x[2].fix(a)
+        solution = compiled.solve(a=a)
+        assert (solution.variables["x"][2], m.dual[m.ball]) == pytest.approx((a, -(0.5**0.5) / (1 + a)))
+
+
 def shop():
     m = pyo.ConcreteModel()
     m.GOODS = pyo.Set(initialize=["tea", "jam"])
@@ -320,3 +334,11 @@ def test_the_pyomo_solver_takes_options_and_can_leave_the_loading(factory):
         factory.solve(m, logfile="x")
     with pytest.raises(ValueError, match="mipgap"):
         factory.solve(m, options={"mipgap": 1})
+
+
+def test_threads_may_solve_one_model_at_once():
+    m = InPyomo("product mix").m
+    expected = dl.solve_model(m).objective
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda _: dl.solve_model(m).objective, range(40)))
+    assert found == pytest.approx([expected] * 40)

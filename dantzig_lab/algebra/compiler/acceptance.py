@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from dantzig_lab.algebra.canonical.affine import Refusal
@@ -68,7 +69,7 @@ def is_kernel(value: Any) -> bool:
 
 
 def require_model(model: Any) -> None:
-    if not isinstance(model, pyo.Block) and is_kernel(model):
+    if not isinstance(model, BlockData) and is_kernel(model):
         raise UnsupportedError(
             "this model is made with pyomo.kernel, which is not read; write it as a pyomo.environ.ConcreteModel, or "
             'save it with model.write("model.lp") and run dantzig-lab solve model.lp'
@@ -142,7 +143,7 @@ def _check_fixed(variable: Any) -> None:
 
 
 def _members(components: list[Any]) -> list[Any]:
-    members = []
+    members: list[Any] = []
     for component in components:
         members += members_of(component) if component.is_indexed() else stored_entries(component).values()
     if any(component.is_reference() for component in components):  # which repeats the entries of others

@@ -22,6 +22,7 @@ from dantzig_lab.algebra.canonical.affine import Refusal
 from dantzig_lab.algebra.canonical.columns import COARSE, Refinement
 from dantzig_lab.algebra.pyomo_internals import stored_domain, stored_entries, stored_relation
 from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import Matrix
 from dantzig_lab.core.pyomo_types import Model
 
@@ -65,6 +66,7 @@ class Compilation:
         self._first_refinement = refinement
         self._compiled: Compiled | None = None
         self._open: dict[int, Any] = {}  # the Params and fixed variables that have been seen to change
+        self._is_open = np.zeros(0, bool)  # for each that was read
         self._map: ParameterMap | None = None
         self._unmapped = 0  # changes of value for which the model had to be compiled again
 
@@ -104,7 +106,8 @@ class Compilation:
         self._values = self._readings.values()
 
     def _updated(self, last: Compiled, outline: Outline) -> Compiled:
-        changed = np.flatnonzero(self._readings.values() != self._values)
+        values = self._readings.values()
+        changed = np.flatnonzero(values != self._values)
         relations = list(map(stored_relation, outline.constraints))
         has_same_rows = _are_same(outline.constraints, last.constraints) and _are_same(relations, self._relations)
         compiled = self._with_present_bounds(last)
@@ -115,7 +118,8 @@ class Compilation:
             self._unmapped = 0
             return self._compile(outline, self._first_refinement)
         if changed.size:
-            return self._with_present_values(compiled, outline, [self._readings.leaves[k] for k in changed.tolist()])
+            self._values = values
+            return self._with_present_values(compiled, outline, changed)
         return compiled
 
     def _with_present_bounds(self, last: Compiled) -> Compiled | None:
@@ -135,14 +139,12 @@ class Compilation:
         self.edits += are_edited
         return replace(last, structured=program.with_numbers(lower=lower, upper=upper, integers=integers))
 
-    def _with_present_values(self, last: Compiled, outline: Outline, changed: list[Any]) -> Compiled:
-        is_mapped = self._map is not None and all(id(leaf) in self._open for leaf in changed)
-        if is_mapped and self._map and (program := self._map.program(last.structured)):
-            self._values = self._readings.values()
+    def _with_present_values(self, last: Compiled, outline: Outline, changed: Array) -> Compiled:
+        if self._map and self._is_open[changed].all() and (program := self._map.program(last.structured)):
             return replace(last, structured=program)
 
         # One entry of a Param has changed, so its other entries are likely to.
-        components = {id(leaf.parent_component()) for leaf in changed}
+        components = {id(self._readings.leaves[k].parent_component()) for k in changed.tolist()}
         self._open |= {id(leaf): leaf for leaf in self._readings.leaves if id(leaf.parent_component()) in components}
         compiled = self._compile(outline, last.reader.refinement)
         self._unmapped += 1
@@ -150,6 +152,7 @@ class Compilation:
         if self._unmapped.bit_count() == 1 and not compiled.reader.sorted_norms:
             with suppress(Refusal, InputError):
                 self._map = ParameterMap(compiled, outline, set(self._open))
+                self._is_open = np.array([id(leaf) in self._open for leaf in self._readings.leaves], bool)
                 self._unmapped = 0
                 program = compiled.structured
                 compiled = replace(compiled, structured=replace(program, A=program.matrix.remembering()))

@@ -97,9 +97,10 @@ class Compiled:
         """A variable or a linear expression of the model, over the columns."""
         return self.reader.resolve(operands_of(self.model.component(name)))
 
-    @cached_property
+    @property
     def added_starts(self) -> Array:
-        return len(self.constraints) + np.cumsum([0, *(len(rows.body) for rows in self.added)])
+        ends = self._once("added", lambda: np.cumsum([0, *(len(rows.body) for rows in self.added)]))
+        return len(self.constraints) + ends
 
     def duals(self, x: Array, multipliers: Array) -> Array:
         """For each constraint, the derivative of the minimised objective with respect to its bound."""
@@ -107,10 +108,10 @@ class Compiled:
         if self.mirrored:
             duals[self.mirrored] = 0.0 - np.abs(duals[self.mirrored])
         if self.spread:
-            sizes = np.diff(self.added_starts)
-            totals = np.bincount(np.repeat(np.arange(len(sizes)), sizes), abs(multipliers[len(duals) :]), len(sizes))
-            places, factors = zip(*self.spread.values(), strict=True)
-            duals[list(self.spread)] -= totals[list(places)] / factors
+            totals = np.add.reduceat(abs(np.append(multipliers, 0.0)), self.added_starts)
+            sizes = self.added_starts[1:] - self.added_starts[:-1]
+            for row, (place, factor) in self.spread.items():
+                duals[row] -= totals[place] / factor if sizes[place] else 0.0
         for row, head in self.rooted.items():
             length = head.at(x)[0]
             if duals[row]:

@@ -83,7 +83,9 @@ class ParameterMap:
             self._objective, beta, (self._rows, self._lower, self._upper) = compiler.read()
         targets = reader.targets()
         own = np.flatnonzero(targets == np.arange(reader.width))
-        if (len(self._lower), len(own)) != self._first.shape or not np.isin(beta.matrix.plain.indices, own).all():
+        read_later = beta, *compiler.rooted.values()  # the compiled model evaluates these at each answer
+        are_closed = all(np.isin(each.matrix.plain.indices, own).all() for each in read_later)
+        if (len(self._lower), len(own)) != self._first.shape or not are_closed:
             raise Refusal("has other rows, columns or coefficients once its Params are open")
         self._sides = compiler.side_map(compiled.added_starts)
         self._is_data = targets == CONSTANT
@@ -167,7 +169,7 @@ class ParameterMap:
         if not len(wide.weights):
             return {"c": costs, "offset": constant}
         a, b = wide.factors(data)
-        f = narrow.with_numbers(c=costs, constant=constant, a=a, b=b)
+        f = replace(narrow, c=costs, constant=constant, a=a, b=b)
         origin = np.zeros(len(costs))
         return {"c": f.gradient(origin), "offset": f.value(origin), "Q": Q, "factored": f}
 

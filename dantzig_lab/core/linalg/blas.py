@@ -19,6 +19,7 @@ Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any
 """A SciPy sparse array, in CSR form unless its use says otherwise. SciPy has no type information."""
 
+SHORT = 2000  # entries, which no BLAS shares among threads
 MOST_AT_ONCE = 5e9  # multiplications, under a time limit; they take a fraction of a second
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
@@ -63,7 +64,7 @@ def product(A: Array, B: Array) -> Array:
 
 def scalar(a: Array, b: Array) -> float:
     """aᵀb. On long vectors NumPy's own would wake its thread pool, which costs a hundred times the sum."""
-    return float(np.einsum("i,i", a, b))
+    return float(a.dot(b) if len(a) < SHORT else np.einsum("i,i", a, b))
 
 
 def lower_gram(A: Array) -> Array:

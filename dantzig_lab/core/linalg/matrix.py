@@ -20,7 +20,9 @@ from .kronecker import Repeated
 # A product of sparse matrices stays factored if it would have this many times the entries of its factors.
 MOST_FILL = 8
 MOST_REMEMBERED = 12  # results, for each matrix
-MATVECS = {form: getattr(getattr(sparse, "_sparsetools", None), f"{form}_matvec", None) for form in ("csr", "csc")}
+TRANSPOSED_FORM = {"csr": "csc", "csc": "csr"}  # the same arrays, read the other way
+# SciPy's own loops. They are private, so its public product serves where they are not found.
+MATVECS = {form: getattr(getattr(sparse, "_sparsetools", None), f"{form}_matvec", None) for form in TRANSPOSED_FORM}
 R = TypeVar("R")
 
 
@@ -51,12 +53,13 @@ def with_entries(matrix: Any, values: Array) -> Any:
     return other
 
 
-def sparse_times(matrix: Any, x: Array) -> Array:
-    """matrix @ x. For a small matrix and a vector, SciPy's checks take five times as long as its product."""
-    product_into = MATVECS.get(matrix.format)
-    n_rows, n_columns = matrix.shape
+def sparse_times(matrix: Any, x: Array, transposed: bool = False) -> Array:
+    """matrix @ x, or matrix.T @ x. For a small matrix, SciPy's checks take five times as long as its product."""
+    n_rows, n_columns = matrix.shape[::-1] if transposed else matrix.shape
+    form = TRANSPOSED_FORM.get(matrix.format) if transposed else matrix.format
+    product_into = MATVECS.get(form or "")
     if product_into is None or x.shape != (n_columns,) or x.dtype != float or matrix.data.dtype != float:
-        return matrix @ x
+        return (matrix.T if transposed else matrix) @ x
     result = np.zeros(n_rows)
     product_into(n_rows, n_columns, matrix.indptr, matrix.indices, matrix.data, x, result)
     return result
@@ -214,6 +217,9 @@ class Matrix:
         blocks = (Block(right.T.tocsr(), design.T, left.T.tocsr()) for left, design, right in self.blocks)
         return Matrix(self.plain.T.tocsr(), tuple(blocks))
 
+    def has_places_of(self, other: Matrix) -> bool:
+        return not (self.blocks or other.blocks) and same_places(self.plain, other.plain)
+
     def times(self, x: Array) -> Array:
         result = sparse_times(self.plain, x)
         for left, design, right in self.blocks:
@@ -221,12 +227,12 @@ class Matrix:
                 result += sparse_times(left, design.times(inner))
         return result
 
-    @cached_property
-    def _turned(self) -> Matrix:
-        return Matrix(self.plain.T, tuple(Block(right.T, design.T, left.T) for left, design, right in self.blocks))
-
     def transposed_times(self, y: Array) -> Array:
-        return self._turned.times(y)
+        result = sparse_times(self.plain, y, transposed=True)
+        for left, design, right in self.blocks:
+            if (inner := sparse_times(left, y, transposed=True)).any():
+                result += sparse_times(right, design.correlate(inner), transposed=True)
+        return result
 
     @_remembered
     def fingerprints(self) -> Array:
@@ -242,10 +248,11 @@ class Matrix:
     def magnitudes(self, values: Array, transposed: bool = False) -> Array:
         """|A|·|values|, or |A|ᵀ·|values|: the size of the terms that a product sums."""
         values = np.abs(values)
-        absolute = self._absolute._turned if transposed else self._absolute
-        result = sparse_times(absolute.plain, values)
-        for (outer, _, inner), block in zip(absolute.blocks, self.blocks, strict=True):
-            result += sparse_times(outer, block.design.magnitudes(sparse_times(inner, values), transposed))
+        result = sparse_times(self._absolute.plain, values, transposed)
+        for left, design, right in self._absolute.blocks:
+            first, last = (left, right) if transposed else (right, left)
+            sizes = design.magnitudes(sparse_times(first, values, transposed), transposed)
+            result += sparse_times(last, sizes, transposed)
         return result
 
     def __matmul__(self, other: Any) -> Any:

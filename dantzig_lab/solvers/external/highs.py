@@ -222,9 +222,9 @@ class KeptSimplex:
         self._loaded: Program | None = None
         self._settings: tuple[float, bool] | None = None
 
-    def _takes_changes(self, program: Program) -> bool:
+    def _takes_changes(self, old: Program, program: Program) -> bool:
         """It does if the matrix is the one that HiGHS has, perhaps with more rows below it."""
-        if (old := self._loaded) is None or old.shape[1] != program.shape[1]:
+        if old.shape[1] != program.shape[1]:
             return False
         highs = self._highs
         m, n = old.shape
@@ -238,24 +238,26 @@ class KeptSimplex:
             entries = A.indptr[m:] - known, A.indices[known:], A.data[known:]
             highs.addRows(count, program.row_lower[m:], program.row_upper[m:], A.nnz - known, *entries)
         columns = np.arange(n, dtype=np.int32)
-        highs.changeColsCost(n, columns, program.c)
-        highs.changeColsBounds(n, columns, program.lower, program.upper)
+        if program.c is not old.c:
+            highs.changeColsCost(n, columns, program.c)
+        if program.lower is not old.lower or program.upper is not old.upper:
+            highs.changeColsBounds(n, columns, program.lower, program.upper)
         highs.changeRowsBounds(m, np.arange(m, dtype=np.int32), program.row_lower[:m], program.row_upper[:m])
         return True
 
     def solve(self, program: Program, settings: Settings, start: Point) -> SolverResult:
-        if self._settings != (settings.tol, settings.verbose):
+        old = self._loaded
+        self._loaded = None  # until HiGHS is known to hold the new one
+        if old is None or self._settings != (settings.tol, settings.verbose):
             self._settings = settings.tol, settings.verbose
             self._highs = new_highs(_options("simplex", program, settings) | KEPT_OPTIONS)
-            self._loaded = None
-        if not self._takes_changes(program):
-            has_same_shape = self._loaded is not None and self._loaded.shape == program.shape
+            old = None
+        if old is None or not self._takes_changes(old, program):
             basis = self._highs.getBasis()
-            self._loaded = None
             self._highs.clearModel()
             if not load(self._highs, program):
                 return SolverResult(Status.ERROR, "HiGHS rejected the matrices")
-            if has_same_shape and basis.valid:
+            if old is not None and old.shape == program.shape and basis.valid:
                 self._highs.setBasis(basis)
             else:
                 _set_basis(self._highs, _basis_at(program, *start))
