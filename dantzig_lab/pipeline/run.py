@@ -109,7 +109,8 @@ def run(prepared: Prepared, solver: Solver, settings: Settings) -> Answer:
         has_verdict = _is_verdict(answer.solution, settings)
         if not has_verdict:
             notes.append(_note(step, answer.solution))
-        if not prepared.is_part and (refinement := answer.refinement(repeats[step] < MOST_RESCALINGS)):
+        may_rescale = repeats[step] < MOST_RESCALINGS and (has_verdict or step.route is not Route.AGAIN)
+        if not prepared.is_part and (refinement := answer.refinement(may_rescale)):
             # The answer shows that the matrices do not yet stand for the model, so it is no answer.
             repeats[step] += refinement.square_sizes is not prepared.matrices.reader.refinement.square_sizes
             prepared.compile_with(refinement)
