@@ -15,9 +15,14 @@ if TYPE_CHECKING:
         diag,
         diff,
         dot,
+        entropy,
+        exp,
         formulation,
         hstack,
         huber,
+        log,
+        log_sum_exp,
+        logistic,
         mat,
         maximum,
         mean,
@@ -27,6 +32,7 @@ if TYPE_CHECKING:
         norm_inf,
         pos,
         quad_form,
+        sigmoid,
         sorted_norm1,
         sum_largest,
         sum_squares,
@@ -48,6 +54,7 @@ if TYPE_CHECKING:
         SparseRegressor,
         SparseRegressorCV,
     )
+    from .estimators.classifiers import SparseClassifier, SparseClassifierCV
     from .estimators.inference import debias
     from .estimators.precision import CLIME, CLIMECV
     from .runners.results import load_results
@@ -57,17 +64,18 @@ if TYPE_CHECKING:
     from .teaching.tracing import trace
 
 __all__ = [
-    "CLIME", "CLIMECV", "BasisPursuitDenoising", "DantzigSelector", "DantzigSelectorCV", "Solution", "SparseRegressor",
-    "SparseRegressorCV", "Status", "build", "cumsum", "debias", "diag", "diff", "dot", "dual_model", "extend",
-    "formulation", "hstack", "huber", "load_results", "mat", "maximum", "mean", "minimum", "norm1", "norm2", "norm_inf",
-    "path", "pos", "quad_form", "reformulate", "sensitivity", "show", "solve", "solve_model", "sorted_norm1",
-    "sum_largest", "sum_squares", "trace", "vec", "vstack",
+    "CLIME", "CLIMECV", "BasisPursuitDenoising", "DantzigSelector", "DantzigSelectorCV", "Solution", "SparseClassifier",
+    "SparseClassifierCV", "SparseRegressor", "SparseRegressorCV", "Status", "build", "cumsum", "debias", "diag", "diff",
+    "dot", "dual_model", "entropy", "exp", "extend", "formulation", "hstack", "huber", "load_results", "log",
+    "log_sum_exp", "logistic", "mat", "maximum", "mean", "minimum", "norm1", "norm2", "norm_inf", "path", "pos",
+    "quad_form", "reformulate", "sensitivity", "show", "sigmoid", "solve", "solve_model", "sorted_norm1", "sum_largest",
+    "sum_squares", "trace", "vec", "vstack",
 ]  # fmt: skip
 _HOMES = {
     "algebra": (
-        "cumsum", "diag", "diff", "dot", "formulation", "hstack", "huber", "mat", "max", "maximum", "mean", "min",
-        "minimum", "norm1", "norm2", "norm_inf", "pos", "quad_form", "sorted_norm1", "sum_largest", "sum_squares",
-        "vec", "vstack",
+        "cumsum", "diag", "diff", "dot", "entropy", "exp", "formulation", "hstack", "huber", "log", "log_sum_exp",
+        "logistic", "mat", "max", "maximum", "mean", "min", "minimum", "norm1", "norm2", "norm_inf", "pos", "quad_form",
+        "sigmoid", "sorted_norm1", "sum_largest", "sum_squares", "vec", "vstack",
     ),
     "algebra.transforms.plain": ("reformulate",),
     "core.solution": ("Solution", "Status"),
@@ -79,6 +87,7 @@ _HOMES = {
         "SparseRegressor",
         "SparseRegressorCV",
     ),
+    "estimators.classifiers": ("SparseClassifier", "SparseClassifierCV"),
     "estimators.inference": ("debias",),
     "estimators.precision": ("CLIME", "CLIMECV"),
     "api.compiled_model": ("compile",),

@@ -12,7 +12,7 @@ from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.core.discovery import declared_in
 from dantzig_lab.core.errors import InputError, unknown
 
-OTHER_FAMILIES = re.compile("logi[st]|probit|[a-z]nomial|poisson|cox|svm|hinge|classif", re.IGNORECASE)
+OTHER_FAMILIES = re.compile("probit|multinomial|cox|svm|hinge", re.IGNORECASE)
 
 
 @cache
@@ -35,8 +35,8 @@ def find_formulation(name: str) -> Formulation:
     known = {alias: each for each in (formulations() | relatives()).values() for alias in (each.name, *each.aliases)}
     if isinstance(name, str) and name not in known and OTHER_FAMILIES.search(name):
         raise InputError(
-            f"there is no model {name!r}: the shipped models fit a number, and none has a loss for classification or "
-            "for counts. A hinge loss can be written out; see the manual's page on fitting"
+            f"there is no model {name!r}: the shipped losses for classes and counts are those of logistic_lasso and "
+            "poisson_lasso. A hinge or a multinomial loss can be written out; see the manual's page on smooth losses"
         )
     if not isinstance(name, str) or name not in known:
         raise InputError(unknown("model", name, known))

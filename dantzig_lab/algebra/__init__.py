@@ -6,8 +6,13 @@ from .atoms import (
     cumsum,
     diag,
     diff,
+    entropy,
+    exp,
     hstack,
     huber,
+    log,
+    log_sum_exp,
+    logistic,
     maximum,
     mean,
     minimum,
@@ -16,6 +21,7 @@ from .atoms import (
     norm_inf,
     pos,
     quad_form,
+    sigmoid,
     sorted_norm1,
     sum_largest,
     sum_squares,
@@ -28,7 +34,7 @@ from .expressions.variables import mat, vec
 from .formulations.formulation import formulation
 
 __all__ = [
-    "Expression", "Model", "Relation", "cumsum", "diag", "diff", "dot", "formulation", "hstack", "huber", "mat",
-    "maximum", "mean", "minimum", "norm1", "norm2", "norm_inf", "pos", "quad_form", "sorted_norm1", "sum_largest",
-    "sum_squares", "vec", "vstack",
+    "Expression", "Model", "Relation", "cumsum", "diag", "diff", "dot", "entropy", "exp", "formulation", "hstack",
+    "huber", "log", "log_sum_exp", "logistic", "mat", "maximum", "mean", "minimum", "norm1", "norm2", "norm_inf", "pos",
+    "quad_form", "sigmoid", "sorted_norm1", "sum_largest", "sum_squares", "vec", "vstack",
 ]  # fmt: skip

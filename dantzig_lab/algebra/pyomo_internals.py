@@ -10,7 +10,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.expression import ExpressionData
-from pyomo.core.expr.numeric_expr import NumericExpression
+from pyomo.core.expr.numeric_expr import NumericExpression, NumericValue
 from pyomo.core.staleflag import StaleFlagManager
 
 from dantzig_lab.core.pyomo_types import Component, Expression, Model
@@ -146,3 +146,9 @@ def before_cplex_solves(driver: Any, prepare: Callable[[], None]) -> None:
             return apply_solver(*arguments)
 
         driver._apply_solver = prepared
+
+
+# NumPy applies its functions to an object by calling the method of the same name, which Pyomo's expressions lack.
+for _function in (pyo.exp, pyo.log):
+    if not hasattr(NumericValue, _function.__name__):
+        setattr(NumericValue, _function.__name__, _function)

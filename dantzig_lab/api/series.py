@@ -66,7 +66,7 @@ class Series(CompiledModel):
     ) -> None:
         self.use(solver, options)
         self.form = form
-        self.problem = problem
+        self.problem = form.own_problem(problem)
         self.model = None
         self.warm = WarmStart(_as_start(start, problem))
         self.answer: Answer | None = None

@@ -1,5 +1,6 @@
 """How a model charges for a poor fit. A new loss is one more class here."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -126,4 +127,94 @@ class HingeLoss(Loss):
         return f"the hinge loss needs a y of −1 and 1, and this one has {others[0]:g}" if others.size else ""
 
 
-LOSSES = {each.name: each for each in (SquaredLoss, RootSquaredLoss, QuantileLoss, HuberLoss, HingeLoss)}
+class Likelihood(Loss):
+    """Minus the log-likelihood of a y whose mean is a function of the fit η. Its slope in η is that mean, less y."""
+
+    is_of_residual = False
+    repetition = Repetition(power=0.0, growth=1.0)
+
+    @abstractmethod
+    def mean(self, eta: Array) -> Array: ...
+
+    @abstractmethod
+    def link(self, mean: float) -> float:
+        """The η that has this mean. It is infinite for a mean that can only be approached."""
+
+    @abstractmethod
+    def value(self, y: Array, eta: Array) -> Array:
+        """For each row. `of` is the deviance, which is twice its excess over that of a perfect fit."""
+
+    @abstractmethod
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        """The slope and the curvature."""
+
+    @abstractmethod
+    def least(self, y: Array, slope: Array) -> Array:
+        """The least of value − slope·η over every η, which is minus the conjugate."""
+
+
+class LogisticLoss(Likelihood):
+    """Σ log(1 + exp(η)) − yη, for a y of 0 and 1."""
+
+    name = "logistic"
+
+    def mean(self, eta: Array) -> Array:
+        return special.expit(eta)
+
+    def link(self, mean: float) -> float:
+        return float(special.logit(mean))
+
+    def value(self, y: Array, eta: Array) -> Array:
+        return np.logaddexp(0.0, (1 - 2 * y) * eta)
+
+    def of(self, y: Array, fitted: Array) -> Array:
+        return 2 * self.value(y, fitted)
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        sign = 1 - 2 * y
+        wrong = special.expit(sign * eta)  # the probability of the other class, which keeps its digits when it is small
+        return sign * wrong, wrong * (1 - wrong)
+
+    def least(self, y: Array, slope: Array) -> Array:
+        wrong = abs(slope)
+        return special.entr(wrong) - special.xlog1py(1 - wrong, -wrong)
+
+    def fault_in(self, y: Array) -> str:
+        others = y[(y != 0) & (y != 1)]
+        return f"the logistic loss needs a y of 0 and 1, and this one has {others[0]:g}" if others.size else ""
+
+
+class PoissonLoss(Likelihood):
+    """Σ exp(η) − yη, for counts."""
+
+    name = "poisson"
+
+    def mean(self, eta: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.exp(eta)
+
+    def link(self, mean: float) -> float:
+        return math.log(mean) if mean else -math.inf
+
+    def value(self, y: Array, eta: Array) -> Array:
+        return self.mean(eta) - y * eta
+
+    def of(self, y: Array, fitted: Array) -> Array:
+        return 2 * (self.value(y, fitted) - y - special.entr(y))
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        mean = self.mean(eta)
+        return mean - y, mean
+
+    def least(self, y: Array, slope: Array) -> Array:
+        mean = np.maximum(y + slope, 0.0)
+        return mean + special.entr(mean)
+
+    def fault_in(self, y: Array) -> str:
+        return f"the Poisson loss needs counts, and y has the negative value {y.min():g}" if y.min() < 0 else ""
+
+
+LOSSES = {
+    each.name: each
+    for each in (SquaredLoss, RootSquaredLoss, QuantileLoss, HuberLoss, HingeLoss, LogisticLoss, PoissonLoss)
+}

@@ -72,6 +72,8 @@ class Problem:
     row_labels: Sequence[Hashable] | None = None
     """The pandas index of X's rows, or else of y's."""
     params: Mapping[str, Any] = {}
+    outcomes: Any = None
+    """A generalised linear model's `Outcomes`. `Xty` and `lam_max` are then of the residual with no predictors."""
 
     def __init__(
         self, X: Any, y: Any, lam: float = 0.0, *, params: Mapping[str, Any] | None = None, names: Any = None
@@ -102,11 +104,19 @@ class Problem:
 
     def _take_response(self, y: Array) -> None:
         self.y = y
+        self.outcomes = None
         self.Xty = self.design.correlate(self.y)
         self.y.flags.writeable = self.Xty.flags.writeable = False
         self.lam_max = float(np.abs(self.Xty).max())
         # The second term matters when y is all but orthogonal to X, so that λmax is itself rounding error.
         self.lam_floor = max(FLOOR * self.lam_max, 1e-6 * self.design.typical_norm * float(np.linalg.norm(self.y)))
+
+    @classmethod
+    def unchecked(cls, design: Design, y: Array) -> Problem:
+        """For a solver's own subproblem, which needs no λ."""
+        problem = cls.__new__(cls)
+        vars(problem).update(design=design, n=design.shape[0], p=design.shape[1], y=y, Xty=design.correlate(y))
+        return problem
 
     def but(self, **changes: Any) -> Problem:
         """The same data with these attributes replaced, unchecked."""

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .linalg.blas import Array, scalar
 from .linalg.matrix import Matrix, row_numbers, same_places, sparse_times
+from .smooth import Functions, SmoothTerms
 
 
 class Feature(StrEnum):
@@ -23,11 +24,15 @@ class Feature(StrEnum):
     QUADRATIC = "a quadratic objective with a non-diagonal Hessian"
     CONES = "second-order cones"
     INTEGERS = "integer variables"
+    SMOOTH = "logarithms or exponentials"
+    NONCONVEX = "a sigmoid"
 
 
+QUADRATIC_AND_CONES = frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.QUADRATIC, Feature.CONES})
 CATEGORIES = {"lp": Feature.LINEAR, "diagonal-qp": Feature.DIAGONAL_QUADRATIC, "qp": Feature.QUADRATIC}
 # What `Program.with_numbers` need not work out again, unless one of these matrices changes.
 FOLLOWS_FROM = {"matrix": {"A"}, "hessian": {"Q"}, "curvature": {"Q"}, "cone_of": set(), "cone_heads": set()}
+FOLLOWS_FROM |= {"is_plain": set(), "smooth_columns": set()}
 
 
 class Point(NamedTuple):
@@ -109,6 +114,8 @@ class Program:
     """The columns that must be whole numbers."""
     factored: Factored | None = None
     """The same objective before it was multiplied out. A rewrite that changes the objective drops it."""
+    smooth: tuple[SmoothTerms, ...] = ()
+    """Columns that are functions of other columns. An argument's only bound is its function's domain."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -163,8 +170,44 @@ class Program:
 
     @property
     def needs(self) -> frozenset[Feature]:
-        further = {Feature.CONES: self.cones, Feature.INTEGERS: self.integers}
-        return frozenset({CATEGORIES[self.category], *(feature for feature, used in further.items() if len(used))})
+        further = {
+            Feature.CONES: bool(self.cones) and self.is_convex,  # a local method takes a cone as one more smooth row
+            Feature.INTEGERS: self.integers.size > 0,
+            Feature.SMOOTH: bool(self.smooth) and self.is_convex,
+            Feature.NONCONVEX: not self.is_convex,
+        }
+        return frozenset({CATEGORIES[self.category], *(feature for feature, used in further.items() if used)})
+
+    @cached_property
+    def functions(self) -> Functions:
+        return Functions.of(self.smooth)
+
+    @property
+    def is_convex(self) -> bool:
+        return not self.smooth or self.functions.are_convex
+
+    @cached_property
+    def smooth_columns(self) -> tuple[Array, Array]:
+        """The arguments and the values of all the smooth terms."""
+        none = np.zeros(0, int)
+        arguments = np.concatenate([none, *(terms.arguments for terms in self.smooth)])
+        return arguments, np.concatenate([none, *(terms.values for terms in self.smooth)])
+
+    @cached_property
+    def is_plain(self) -> Array:
+        """Whether each column is in no cone and no smooth term, and so has nothing but its bounds to keep to."""
+        is_plain = self.cone_of < 0
+        is_plain[np.concatenate(self.smooth_columns)] = False
+        return is_plain
+
+    def with_values(self, x: Array) -> Array:
+        """x, with each smooth term's value worked out from its argument."""
+        if not self.smooth:
+            return x
+        arguments, values = self.smooth_columns
+        x = x.copy()
+        x[values] = self.functions.value(x[arguments])
+        return x
 
     @property
     def nearest_to_zero(self) -> Array:
@@ -187,7 +230,7 @@ class Program:
 
     @cached_property
     def parts(self) -> tuple[Array, Array]:
-        """For each row and each column, the number of its part. Two parts share no row, product or cone."""
+        """For each row and each column, the number of its part. Two parts share no row, product, cone or term."""
         m, n = self.shape
         A = self.matrix
         coned = np.flatnonzero(self.cone_of >= 0)
@@ -195,6 +238,7 @@ class Program:
             (n + row_numbers(A.plain), A.plain.indices),
             (row_numbers(self.Q), self.Q.indices),
             (coned, self.cone_heads[self.cone_of[coned]]),
+            self.smooth_columns,
         ]
         size = n + m
         for block in A.blocks:  # each copy of a block is a node, which joins its rows and its columns
@@ -238,6 +282,7 @@ class Program:
             column_group=self.column_group[columns],
             cones=tuple(place[cone] for cone in self.cones),
             integers=place[self.integers][place[self.integers] >= 0],
+            smooth=tuple(SmoothTerms(each.function, place[each.arguments], place[each.values]) for each in self.smooth),
         )
 
     def with_rows(self, rows: Array) -> Program:

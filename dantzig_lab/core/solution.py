@@ -29,6 +29,8 @@ class Status(StrEnum):
     ----------
     OPTIMAL
         The gap and the violation, recomputed from the model, are within the tolerance.
+    STATIONARY
+        The model is not convex, and the recomputed conditions of a local optimum hold. A better point may exist.
     INFEASIBLE, UNBOUNDED
         There is no feasible point, or the objective improves for ever. `Solution.proof` says why.
     INACCURATE
@@ -56,8 +58,11 @@ class Status(StrEnum):
     UNSUPPORTED = "unsupported"
     UNAVAILABLE = "unavailable"
     MEMORY_LIMIT = "memory_limit"
+    STATIONARY = "stationary"
 
 
+SOLVED = (Status.OPTIMAL, Status.STATIONARY)
+"""The verdicts that come with a certified point."""
 LIMITS = (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 
 

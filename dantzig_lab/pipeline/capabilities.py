@@ -47,8 +47,10 @@ def starts_warm(solver: Solver, form: Formulation, settings: Settings) -> bool:
     """Whether this pair makes use of a β to start from."""
     if form.is_dual:
         return False
+    if form.start or (form.likelihood and solver.starts_warm):
+        return True
     if not form.is_unchanged:
         return solver is AUTO or bool(settings.working_set) or takes_natively(solver, form)
-    if form.solves is None or form.solves.path is None:
+    if form.solves is None or not (form.solves.path or form.likelihood):
         return False
     return solver is AUTO or (takes_natively(solver, form) and (solver.general is None or bool(settings.working_set)))

@@ -12,14 +12,15 @@ from dantzig_lab.core.certificates.residuals import Residuals
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Point, Program
 from dantzig_lab.core.solution import LIMITS, Solution, Status
+from dantzig_lab.core.tables import Table
 from dantzig_lab.solvers.base import Settings, SolverResult
 from dantzig_lab.solvers.driver import CertifiedResult
 from dantzig_lab.solvers.driver.diagnosis import Diagnosis
 from dantzig_lab.solvers.driver.polish import polished
 
 from .execute import Result
-from .grading import INTEGER_PROOF, diagnosed, dust_in_words, graded, unproved, without_point
-from .points import completed, read_component
+from .grading import INTEGER_PROOF, LOCAL_PROOF, diagnosed, dust_in_words, graded, unproved, without_point
+from .points import completed, further_variables, read_component
 from .prepare import Prepared, Source
 from .routes import Step
 
@@ -114,6 +115,8 @@ def _from_beta(prepared: Prepared, source: Source, result: SolverResult, setting
         return Answer(_refuted(source, result, settings), compiled)
     solution = _graded_from_data(source, result, result.primal, source.certify(result.primal, result.dual), settings)
     if compiled is None:
+        further = further_variables(source.problem, solution.beta)
+        solution.tables = {name: Table(np.array(value), ()) for name, value in further.items()}
         return Answer(solution)
     point = completed(compiled, source.form, source.problem.lam, solution.beta, solution.dual)
     if not prepared.shipped:
@@ -154,6 +157,11 @@ def _from_program(prepared: Prepared, found: CertifiedResult, settings: Settings
     remarks = [INTEGER_PROOF] if compiled.structured.integers.size else []
     if found.cleaned:
         remarks.append(dust_in_words(compiled, found.cleaned))
+    if not compiled.structured.is_convex:
+        solution.bound = np.nan
+        if solution.status == Status.OPTIMAL:
+            solution.status = Status.STATIONARY
+            remarks.append(LOCAL_PROOF)
     solution.proof = "; ".join(remarks)
     if not len(beta) and len(compiled.variables) <= MOST_VALUES:
         solution.values = dict(zip(compiled.variable_names, point.x[compiled.places].tolist(), strict=True))
@@ -192,6 +200,6 @@ def certify(prepared: Prepared, result: Result, step: Step, settings: Settings) 
         solution.norms = problem.design.norms
     if answer.compiled is not None and answer.x is not None:
         solution.tables = answer.compiled.tables(answer.x)
-        shipped = getattr(answer.compiled.model, "_shipped", ())
+        shipped = set(getattr(answer.compiled.model, "_shipped", ())) - {"intercept"}
         solution.shipped_variables = frozenset(name for name in solution.tables if name.partition(".")[0] in shipped)
     return answer

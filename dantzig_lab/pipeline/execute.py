@@ -16,8 +16,9 @@ from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Settings, Solver, SolverResult, Start
 from dantzig_lab.solvers.driver import CertifiedResult, Workspace, solve_program
 from dantzig_lab.solvers.driver.diagnosis import Diagnosis
+from dantzig_lab.solvers.driver.polish import restated
 
-from .points import completed
+from .points import completed, further_variables, write_component
 from .prepare import Prepared, Source
 from .routes import Case, Route, Step
 
@@ -67,9 +68,35 @@ def _solve_equivalent(
     return CertifiedResult(replace(result, primal=point.x, dual=point.multipliers), prepared.workspace.judge(point))
 
 
+def _local_start(prepared: Prepared, settings: Settings) -> Point:
+    """For a model that is not convex: the caller's β, the variables' values, or what its formulation declares."""
+    compiled = prepared.matrices
+    program = compiled.structured
+    point = Point(program.nearest_to_zero, np.zeros(program.shape[0]))
+    values = np.array([variable.value for variable in compiled.variables], float)
+    point.x[compiled.places] = np.where(np.isfinite(values), values, point.x[compiled.places])
+    beta = prepared.warm.start and prepared.warm.start.primal
+    if source := prepared.source:
+        form, problem = source
+        if beta is None and form.start and problem.k == 1 and not np.isfinite(values).any():
+            solver = find_solver(form.start.preferred[0].solver)
+            beta = (
+                None
+                if form.start.why_not(problem)
+                else solver.native[form.start](problem, settings.aside(), None).primal
+            )
+        if beta is not None:
+            write_component(compiled, "beta", beta, point)
+            for name, value in further_variables(problem, beta).items():
+                write_component(compiled, name, np.array([value]), point)
+    return restated(program, point)
+
+
 def _starting_point(prepared: Prepared, solver: Solver, settings: Settings) -> Point | None:
     """The last answer or the caller's β; or else, for a working set, a quick answer to a related problem."""
     start = prepared.warm.start
+    if not prepared.matrices.structured.is_convex:
+        return _local_start(prepared, settings)
     if not (solver.starts_warm or settings.working_set):
         return None
     if prepared.warm.last:
@@ -84,6 +111,7 @@ def _starting_point(prepared: Prepared, solver: Solver, settings: Settings) -> P
         beta = find_solver(kind.hint.solver).native[BPDN](problem, rough, None).primal
     if beta is None:
         return None
+    kind = None if form.dual is None else kind
     return completed(prepared.matrices, form, problem.lam, beta, kind.dual_guess(problem, beta) if kind else None)
 
 

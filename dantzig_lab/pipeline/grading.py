@@ -4,7 +4,8 @@ import numpy as np
 
 from dantzig_lab.algebra.compiler import Compiled
 from dantzig_lab.core.certificates.certificate import Certificate
-from dantzig_lab.core.certificates.proofs import farkas_errors
+from dantzig_lab.core.certificates.proofs import farkas_errors, least_of_terms
+from dantzig_lab.core.certificates.relaxations import convex_relaxation
 from dantzig_lab.core.certificates.residuals import pointed_at
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Program
@@ -16,6 +17,8 @@ from dantzig_lab.solvers.driver.dust import removed_dust
 MOST_NAMED = 12  # members of a conflict that the message lists
 FAILED = "the solver stopped, and its point fails the certificate"
 INTEGER_PROOF = "the point and its objective are checked; that no better point exists is the solver's word"
+LOCAL_PROOF = "the model is not convex; the conditions of a local optimum hold, and a better point may exist"
+NOT_ATTAINED = "the objective only approaches its limit, and no point attains it"
 
 
 def graded(result: SolverResult, beta: Array, certificate: Certificate, settings: Settings) -> Solution:
@@ -46,13 +49,15 @@ def unproved(solution: Solution) -> Solution:
 
 
 def _infeasibility_in_words(compiled: Compiled, weights: Array, named: dict[str, float]) -> str:
-    program = compiled.structured
-    reduced, _, errors = farkas_errors(program, weights)
-    left = np.flatnonzero((reduced != 0) & (errors == 0) & (program.cone_of < 0))
+    program = convex_relaxation(compiled.structured)
+    reduced, terms, errors = farkas_errors(program, weights)
+    left = np.flatnonzero((reduced != 0) & (errors == 0) & program.is_plain)
     asked = weights @ pointed_at(weights, program.row_lower, program.row_upper)
     summed = f"add the rows with the weights {listed(named, '{value:.6g} × {name}')}"
     most = 0.0 - reduced[left] @ pointed_at(reduced, program.lower, program.upper)[left]
-    if not left.size and not program.cones:
+    if program.smooth:
+        most -= least_of_terms(program, reduced, terms)[0].sum()
+    if not (left.size or program.cones or program.smooth):
         return f"{summed}: every variable cancels, which leaves 0 ≥ {asked:.6g}"
     return f"{summed}: the sum must be at least {asked:.6g}, and within the variables' bounds it is at most {most:.6g}"
 
@@ -72,6 +77,10 @@ def diagnosed(solution: Solution, diagnosis: Diagnosis, compiled: Compiled, sett
     is_infeasible = diagnosis.status == Status.INFEASIBLE
     proof = diagnosis.proof
     words = "the constraints cannot all hold" if is_infeasible else "the objective has no limit"
+    if diagnosis.is_gradual:
+        words = (
+            NOT_ATTAINED if diagnosis.only_approaches else "the objective improves for ever, though ever more slowly"
+        )
     verdict = without_point(SolverResult(diagnosis.status, words), len(solution.beta), settings)
     # A user's own constraints come last in the model, and first in the message.
     owners = (compiled.row_owner(i) for i in sorted(diagnosis.rows, reverse=True))
@@ -95,6 +104,12 @@ def diagnosed(solution: Solution, diagnosis: Diagnosis, compiled: Compiled, sett
         if is_infeasible:
             verdict.farkas = named
             verdict.proof = _infeasibility_in_words(compiled, proof, named)
+        elif diagnosis.is_gradual:
+            verdict.ray = {name(k): float(proof[k]) for k in compiled.places[proof[compiled.places] != 0].tolist()}
+            verdict.proof = (
+                f"from a feasible point, each step of {listed(verdict.ray, '{name} by {value:+.6g}')} breaks no "
+                "constraint and lets the objective improve, by less each time"
+            )
         else:
             gain = -compiled.structured.c @ proof
             verdict.ray = named

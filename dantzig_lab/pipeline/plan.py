@@ -11,7 +11,7 @@ from dantzig_lab.solvers.base import Settings, Solver
 
 from .capabilities import AUTO, miniature_of, needs_of, takes_natively
 from .prepare import NO_KIND, Prepared
-from .routes import NO_WORKING_SET, OUTSIDE_ADVICE, Case, Route, Step, automatic_steps, steps_again
+from .routes import NO_WORKING_SET, OUTSIDE_ADVICE, SMOOTH, Case, Route, Step, automatic_steps, steps_again
 
 
 def _goes_native(case: Case, solver: Solver) -> bool:
@@ -40,11 +40,14 @@ def _require_features(name: str, needs: frozenset[Feature], solver: Solver, sett
     if lacking := sorted(needs - solver.features):
         able = [each.name for each in solvers().values() if each.takes(needs) and each.available]
         advice = f"use auto or {', '.join(able)}" if able else OUTSIDE_ADVICE
+        if needs & SMOOTH and Feature.INTEGERS in needs:
+            advice = f"no solver takes integer variables beside {min(needs & SMOOTH)}"
         raise UnsupportedError(f"{solver.name} cannot take {' or '.join(lacking)}, which {name} has; {advice}")
     if not solver.takes(needs):
         raise UnsupportedError(f"{solver.name} is for models with {solver.only_with}, and {name} has none; use auto")
     if settings.working_set and solver.structured is None and needs & NO_WORKING_SET:
-        raise UnsupportedError(f"{solver.name} has no working_set for a model with cones or integer variables")
+        further = Feature.SMOOTH if Feature.SMOOTH in needs else "cones or integer variables"
+        raise UnsupportedError(f"{solver.name} has no working_set for a model with {further}")
 
 
 def _named_steps(case: Case, solver: Solver) -> Iterator[Step]:
@@ -75,6 +78,8 @@ def plan(case: Case, solver: Solver) -> Iterator[Step]:
 def _in_words(program: Program) -> str:
     n_rows, n_columns = program.shape
     kind = "cone program" if program.cones else "linear program" if program.category == "lp" else "quadratic program"
+    if program.smooth:
+        kind = "smooth convex program" if program.is_convex else "smooth program that is not convex"
     whole = f" with {len(program.integers):,} integer variables" if program.integers.size else ""
     return f"a {kind}{whole}, of {n_rows:,} rows and {n_columns:,} columns"
 

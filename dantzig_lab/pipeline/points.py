@@ -1,5 +1,6 @@
 """Moving a point between a Pyomo model and its compiled matrices."""
 
+from dantzig_lab.core.problem import Problem
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +42,7 @@ def read_component(compiled: Compiled, name: str, x: Array, multipliers: Array) 
     return 0.0 + sign * compiled.component(component.local_name).at(x)
 
 
-def _write_component(compiled: Compiled, name: str, values: Array, point: Point) -> None:
+def write_component(compiled: Compiled, name: str, values: Array, point: Point) -> None:
     """The reverse. An entry such as v − w goes into the first of its columns whose bounds allow it."""
     sign, component = _declared(compiled, name)
     if component is not None and component.ctype is pyo.Constraint:
@@ -61,13 +62,20 @@ def _write_component(compiled: Compiled, name: str, values: Array, point: Point)
     point.x[columns[chosen]] = wanted[chosen] + 0.0
 
 
+def further_variables(problem: Problem, beta: Array) -> dict[str, float]:
+    """Those of a shipped model that are no restatement of β: the intercept of a generalised linear model."""
+    if problem.outcomes is None or not problem.outcomes.has_intercept:
+        return {}
+    return {"intercept": problem.outcomes.best_intercept(problem.design.times(beta))}
+
+
 def completed(compiled: Compiled, form: Formulation, lam: float, beta: Array, dual: Array | None) -> Point:
     """β and the dual point in the components that the formulation declares, and the rest as its rows imply."""
     program = compiled.structured
     point = Point(program.nearest_to_zero, np.zeros(program.shape[0]))
-    _write_component(compiled, form.beta, beta, point)
+    write_component(compiled, form.beta, beta, point)
     if form.dual and dual is not None:
-        _write_component(compiled, form.dual, lam * dual if form.times_lam else dual, point)
+        write_component(compiled, form.dual, lam * dual if form.times_lam else dual, point)
     chain = presolved(program)
     return chain.postsolve(*chain.apply(*point))
 

@@ -165,6 +165,10 @@ def prepare_formulation(form: Formulation, problem: Problem) -> Prepared:
         change = NO_KIND
     elif problem.k > 1 and not form.joint:
         change = "it has several responses"
+    if problem.outcomes is None:
+        problem = form.own_problem(problem)
+    if form.solves and not change:
+        change = form.solves.why_not(problem)
     return Prepared(form.name, Source(form, problem), change)
 
 

@@ -24,6 +24,7 @@ from dantzig_lab.presolve.recognition import DENSE, Equivalent, equivalent_probl
 from dantzig_lab.solvers import solvers
 from dantzig_lab.solvers.base import Settings, Solver
 from dantzig_lab.solvers.driver.again import ACTIVE_SET
+from dantzig_lab.solvers.native.newton import is_penalised_loss
 
 from .capabilities import AUTO
 from .prepare import Prepared, Source
@@ -41,7 +42,10 @@ MOST_KEPT = 1_000_000  # entries of a program that is written out and kept for t
 MOST_KEPT_DENSE = 50_000  # the same where it has a dense block, which a working set would mostly leave alone
 SWEPT_FROM = 0.5  # of λmax; a list that starts lower is too many pivots away from β = 0
 
-NO_WORKING_SET = frozenset({Feature.CONES, Feature.INTEGERS})  # for a solver that has no working set of its own
+NO_WORKING_SET = frozenset(
+    {Feature.CONES, Feature.INTEGERS, Feature.SMOOTH}
+)  # for a solver that has no working set of its own
+SMOOTH = frozenset({Feature.SMOOTH, Feature.NONCONVEX})
 OUTSIDE_ADVICE = 'install SCIP with pip install ".[scip]", or use an outside solver such as pyomo:gurobi or pyomo:cplex'
 
 
@@ -95,12 +99,14 @@ class Rank(NamedTuple):
 
 
 RANKS = (
+    Rank(-10, "newton", "a smooth loss, and a penalty on each coefficient alone", is_penalised_loss),
     Rank(0, "dense-barrier", f"large: over {LARGE_LP:,} entries if linear, and {LARGE_CURVED:,} if not", is_large),
     Rank(10, "highs-mip", "with integers", lambda program: program.integers.size > 0),
     Rank(10, "highs-simplex", f"under {LARGE_BASIS:,} rows or columns", lambda p: min(p.shape) < LARGE_BASIS),
     Rank(20, "clarabel"),
     Rank(20, "scip"),
     Rank(25, "highs-simplex"),
+    Rank(30, "dense-barrier", "with smooth terms", lambda program: bool(program.smooth)),
     Rank(30, "highs-barrier"),
     Rank(40, "ipopt"),
     Rank(50, "highs-qp"),
@@ -173,6 +179,9 @@ class Case:
         if self.prepared.matrices.reader.sorted_norms:
             # A sorted norm couples all the columns, so a working set would not stay small. Try those solvers last.
             ranked.sort(key=lambda solver: solver.structured is not None)
+        if program.smooth and not any(solver.available for solver in ranked):
+            advice = ranked[0].why_unavailable if ranked else "no solver takes those beside integer variables"
+            raise UnsupportedError(f"{self.prepared.name} has {min(needs & SMOOTH)}; {advice}")
         if not any(solver.available for solver in ranked):
             raise UnsupportedError(f"{self.prepared.name} has {' and '.join(sorted(needs))}; {OUTSIDE_ADVICE}")
         return ranked
@@ -193,7 +202,7 @@ class Case:
     @cached_property
     def parts(self) -> tuple[Part, ...]:
         declared = self.prepared.declared
-        if self.prepared.is_part or (declared and declared.problem.k == 1) or self.equivalent:
+        if self.prepared.is_part or (declared and declared.problem.k == 1) or self.program.smooth or self.equivalent:
             return ()
         matrix = self.program.matrix
         has_long_rows = matrix.blocks or np.diff(matrix.plain.indptr).max(initial=0) > LONG_ROW
@@ -243,6 +252,8 @@ def steps_again(case: Case) -> Iterator[Step]:
     matrix = program.matrix
     entries = matrix.nnz + program.Q.nnz
     has_entries = program.shape[1] and all(block.design.has_entries for block in matrix.blocks)
+    if program.smooth:  # no kept method takes its terms
+        return
     if program.integers.size or not has_entries or entries > (MOST_KEPT_DENSE if matrix.blocks else MOST_KEPT):
         return
     if program.needs == {Feature.LINEAR}:
@@ -266,6 +277,7 @@ def _general(case: Case) -> Iterator[Step]:
     for solver in case.ranked:
         has_own = solver.structured is not None
         can_have_one = has_own or not case.program.needs & NO_WORKING_SET
+        has_own = has_own or not case.program.is_convex
         yield Step(solver, Route.MATRICES, has_own if asked is None else asked and can_have_one)
 
 

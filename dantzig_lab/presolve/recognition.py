@@ -82,7 +82,7 @@ def _plain_l1(program: Separable) -> tuple[Design, float, float] | None:
     return (design, k, weight) if abs(k) > 0 and weight > 0 else None
 
 
-def _weighted_design(program: Separable, root: Array) -> tuple[Design, float] | None:
+def weighted_design(program: Separable, root: Array) -> tuple[Design, float] | None:
     """D and k, for which the matrix with its rows multiplied by `root` is k·D. One block alone is not copied."""
     matrix = program.A
     if len(matrix.blocks) == 1 and not matrix.plain.nnz:
@@ -107,7 +107,7 @@ def _as_least_squares(chain: Chain) -> Equivalent | None:
     if not (are_squares and all(program.shape)) or (f.lower > f.upper).any():
         return None
     root = np.sqrt(rows.curvature)
-    if (found := _weighted_design(program, root)) is None:
+    if (found := weighted_design(program, root)) is None:
         return None
     design, k = found
     y = -root * (program.offset + rows.left / rows.curvature) / k
@@ -207,7 +207,7 @@ def _as_general_dantzig(chain: Chain) -> Equivalent | None:
 
 @np.errstate(invalid="ignore")  # an interval may have infinite ends
 def equivalent_problem(program: Program) -> Equivalent | None:
-    if program.category == "qp" or program.cones or program.integers.size:
+    if program.category == "qp" or program.cones or program.integers.size or program.smooth:
         return None
     chain = presolved(program)
     try:

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from dantzig_lab.core.linalg.blas import Array, Sparse
 from dantzig_lab.core.linalg.design import Design
-from dantzig_lab.core.linalg.matrix import Matrix
+from dantzig_lab.core.linalg.matrix import Matrix, row_numbers
+from dantzig_lab.core.smooth import ConvexFunction, SmoothFunction, SmoothTerms
 
 from .affine import Affine, Refusal
 from .ranks import Ranked
@@ -92,6 +93,9 @@ class Columns:
         """For each run of added columns: the first, how many, their name and their lower bound."""
         self.added: list[Added] = []
         self.cones: list[Array] = []
+        self.smooth: list[SmoothTerms] = []
+        self.term_names: list[tuple[Array, object]] = []
+        """Columns, and the term that they stand for, which a refusal prints."""
         self.binaries: list[int] = []
         """The added columns that are 0 or 1."""
         self.owner: Any = None
@@ -156,6 +160,38 @@ class Columns:
         edges = np.r_[0, np.cumsum(sizes + 1)].tolist()
         self.cones += [columns[start:end] for start, end in pairwise(edges)]
 
+    def name_term(self, columns: Array, term: object) -> None:
+        self.term_names.append((columns, term))
+
+    def term_of(self, column: int) -> object | None:
+        return next((term for columns, term in self.term_names if column in columns), None)
+
+    def add_smooth(
+        self, function: SmoothFunction, count: int, role: str, term: object, distinct: bool = True
+    ) -> tuple[Array, Array]:
+        """Columns for some arguments, which `define_arguments` must then be given, and for the function of them."""
+        kind = ORDINARY
+        if isinstance(function, ConvexFunction):
+            kind = BOUNDING_NONNEGATIVE if function.values[0] >= 0 else BOUNDING
+        arguments = self.add_columns(count, self.name_for(f"{role}_argument", distinct), ORDINARY, function.lower)
+        values = self.add_columns(count, self.name_for(role, distinct), kind)
+        self.smooth.append(SmoothTerms(function, arguments, values))
+        self.name_term(values, term)
+        return arguments, values
+
+    def define_arguments(self, function: SmoothFunction, columns: Array, value: Affine, is_linear: Array) -> None:
+        """Where `value` is not linear, its column may be beyond it on the side that makes the function larger."""
+        body = (value - Affine.of_columns(columns)) * (function.direction or 1.0)
+        self.add_rows("argument_is", body, np.where(is_linear, 0.0, -np.inf), 0.0)
+
+    def smooth_terms(self) -> tuple[SmoothTerms, ...]:
+        """With one run for each function."""
+        merged = []
+        for function in dict.fromkeys(each.function for each in self.smooth if len(each.values)):
+            _, arguments, values = zip(*(each for each in self.smooth if each.function == function), strict=True)
+            merged.append(SmoothTerms(function, np.concatenate(arguments), np.concatenate(values)))
+        return tuple(merged)
+
     def known_sizes(self) -> Array | None:
         """Those that an earlier solve found for the next run of `squares`."""
         sizes = self.refinement.square_sizes
@@ -183,6 +219,12 @@ class Columns:
 
     def is_linear(self, value: Affine) -> bool:
         return not self.auxiliary or not self._roles_in(value)[0].any()
+
+    def linear_rows(self, value: Affine) -> Array:
+        """Whether each entry is linear."""
+        entries = value.matrix.plain
+        is_bounding = (np.frombuffer(bytes(self.roles), np.uint8)[entries.indices] != ORDINARY) & (entries.data != 0)
+        return np.bincount(row_numbers(entries)[is_bounding], minlength=len(value)) == 0
 
     def is_convex(self, value: Affine) -> bool:
         roles, weights = self._roles_in(value)

@@ -126,6 +126,7 @@ class Compiled:
     def refined(self, x: Array | None, status: Status, may_rescale: bool) -> Refinement | None:
         """How to compile the model again, if a solve that ended so at x shows that these matrices will not do."""
         present = self.reader.refinement
+        status = Status.OPTIMAL if status == Status.STATIONARY else status
         may_rescale = may_rescale and status in (Status.OPTIMAL, Status.INACCURATE, Status.ERROR)
         if may_rescale and (sizes := self._better_square_sizes(x, status == Status.OPTIMAL)) is not None:
             return present._replace(square_sizes=sizes)

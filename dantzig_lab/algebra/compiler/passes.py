@@ -1,5 +1,6 @@
 """From any convex Pyomo model to matrices."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
@@ -75,6 +76,7 @@ class Compiler:
             linear = assemble(reader, [cost]) * self.sense
             products = self._products(cost, rows)
         self._add_splits()
+        self._add_arguments()
         self._add_ordered_sets(rows, row_lower, row_upper)
         with reading("objective", self.objective):
             factored = self._factored(linear, products)
@@ -108,7 +110,10 @@ class Compiler:
             cones=tuple(reader.cones),
             integers=integers,
             factored=factored if len(factored.weights) else None,
+            smooth=reader.smooth_terms(),
         )
+        if np.diff(Q.indptr)[program.smooth_columns[1]].any():
+            raise UnsupportedError(f"objective {self.objective.name} multiplies a sigmoid by a variable")
         compiled = Compiled(
             self.model,
             program,
@@ -158,7 +163,7 @@ class Compiler:
     def _products(self, cost: Terms, rows: Affine) -> Products:
         products = Products(self.reader, cost, self.sense)
         entries = sum(each.matrix.nnz for each in (rows, products.left, *(rows.body for rows in self.reader.added)))
-        if products.are_squares and entries > LIFT_ABOVE:
+        if products.are_squares and (entries > LIFT_ABOVE or self.reader.smooth):
             products.lift(self.reader)
         for weight, columns in cost.squares:
             if (self.sense * weight < 0).any():
@@ -170,6 +175,10 @@ class Compiler:
 
     def _factored(self, linear: Affine, products: Products) -> Factored:
         if not self.reader.is_convex(linear):
+            entries = linear.matrix.plain
+            for column in entries.indices[entries.data < 0].tolist():
+                if self.reader.roles[column] and (term := self.reader.term_of(column)) is not None:
+                    raise Refusal(f"is not {self._shape}: {term} curves the wrong way. {RULE}")
             raise Refusal(f"is not {self._shape}: it rewards a larger norm, abs, pos or max, or a smaller min. {RULE}")
         c = linear.matrix.widened(self.reader.width).transposed_times(np.ones(1))
         return products.factored(c, float(linear.offset[0]))
@@ -269,6 +278,11 @@ class Compiler:
         bounding = np.array(self.reader.roles)[entries.indices] != 0
         held_up = np.where(entries.data > 0, lower[row] > -np.inf, (entries.data < 0) & (upper[row] < np.inf))
         if (first := first_row_with(entries, bounding & held_up)) is not None:
+            if (term := self.reader.term_of(entries.indices[(bounding & held_up).argmax()])) is not None:
+                raise UnsupportedError(
+                    f"constraint {self.constraints[first].name} is not convex: {term} curves the wrong way. A convex "
+                    "function may only be bounded from above, and a concave one only from below"
+                )
             raise UnsupportedError(
                 f"constraint {self.constraints[first].name} is not convex: a norm, abs, pos, max or sum of squares may "
                 "only be bounded from above, and a min only from below"
@@ -300,6 +314,18 @@ class Compiler:
                 raise UnsupportedError(f"{reader.owner.name} is not convex: abs needs a linear argument")
             body = argument - Affine.of_columns(plus) + Affine.of_columns(plus + 1)
             reader.added.append(Added(reader.name_for("abs_split", distinct=False), reader.owner, body, 0.0, 0.0))
+
+    def _add_arguments(self) -> None:
+        """The rows of the scalar `exp` and `log` terms, in the same way."""
+        reader = self.reader
+        runs = defaultdict(list)
+        for argument, column, atom in reader.arguments:
+            runs[id(argument.owner.parent_component()), atom].append((argument, column))
+        for (_, atom), run in runs.items():
+            arguments, columns = zip(*run, strict=True)
+            reader.owner = arguments[0].owner.parent_component()
+            value = assemble(reader, list(arguments))
+            reader.define_arguments(atom.function, np.array(columns), value, reader.linear_rows(value))
 
     def _column_groups(self) -> tuple[Array, list[str]]:
         reader = self.reader

@@ -36,6 +36,9 @@ class Products:
         if not (reader.is_linear(self.left) and reader.is_linear(self.right)):
             curved = (self.left[np.array([k])] for k in range(len(self.weights)))
             if not (self.are_squares and all(map(reader.keeps_magnitude_convex, curved))):
+                for column in np.r_[self.left.matrix.plain.indices, self.right.matrix.plain.indices].tolist():
+                    if reader.roles[column] and (term := reader.term_of(column)) is not None:
+                        raise Refusal(f"is not convex: it has a product with {term}; −v·log(v) is entropy(v)")
                 raise Refusal("is not convex: a norm may be squared, and added, but not multiplied by anything else")
 
     @property
@@ -46,6 +49,8 @@ class Products:
         """Give each square of several columns a column of its own, which leaves the Hessian diagonal."""
         matrix = self.left.matrix
         several = (np.diff(matrix.plain.indptr) > 1) | matrix.in_blocks()[0]
+        values = np.concatenate([np.zeros(0, int), *(terms.values for terms in reader.smooth)])
+        several[row_numbers(matrix.plain)[np.isin(matrix.plain.indices, values)]] = True  # these must stay out of it
         if several.any():
             lifted = np.flatnonzero(several)
             kept = np.flatnonzero(~several)

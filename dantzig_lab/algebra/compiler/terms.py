@@ -10,7 +10,10 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as node
 
+from dantzig_lab.algebra.atoms.exp import Exp
+from dantzig_lab.algebra.atoms.log import Log
 from dantzig_lab.algebra.atoms.norm2 import Norm2
+from dantzig_lab.algebra.atoms.smooth import NEEDS, Smooth
 from dantzig_lab.algebra.atoms.sum_squares import SumSquares
 from dantzig_lab.algebra.canonical.affine import Affine, Refusal
 from dantzig_lab.algebra.canonical.columns import BOUNDING_NONNEGATIVE
@@ -22,12 +25,14 @@ from dantzig_lab.algebra.expressions.vectors import Vector
 
 from .assembly import Terms, assemble
 from .objective import ObjectiveReader, has_squares
-from .quadratics import add_length, root_of_squares
+from .quadratics import add_length, replace_by_cone, root_of_squares
 from .readings import note, number
 
 Pending = list[tuple[Any, float]]
 """Expressions that remain to be read, each with its factor."""
 SUMS = (node.SumExpression, node.LinearExpression)
+SMOOTH: dict[str, tuple[type[Smooth], float]] = {"exp": (Exp, 1.0), "log": (Log, 1.0), "log10": (Log, 1 / np.log(10))}
+"""Pyomo's functions, each as a multiple of an atom."""
 
 
 def _is_fixed(expression: Any) -> bool:
@@ -47,6 +52,8 @@ class Reader(Lowering):
         super().__init__(model, variables)
         self.splits: list[tuple[Terms, int]] = []
         """For each scalar `abs`, its argument and the first of its two columns."""
+        self.arguments: list[tuple[Terms, int, type[Smooth]]] = []
+        """For each scalar `exp` or `log`, its argument, that argument's column, and its atom."""
         self.has_reductions = False
         self.has_read_bounds = False
         """Whether the rows rest on the variables' bounds, as those of a special ordered set do."""
@@ -126,7 +133,31 @@ class Reader(Lowering):
             return [(number(e), factor)]
         if _is_square_root(e):
             return self._add_root(terms, e.args[0], factor)
+        if isinstance(e, node.UnaryFunctionExpression) and e.getname() in SMOOTH:
+            atom, multiple = SMOOTH[e.getname()]
+            return self._add_smooth(terms, atom, e, factor * multiple)
         raise Refusal(f"has a nonlinear term ({e.getname()})")
+
+    def _add_smooth(self, terms: Terms, atom: type[Smooth], e: Any, factor: float) -> Pending:
+        """As atoms/smooth.py, but the rows are made together at the end: a sum may hold thousands."""
+        inner = self.read(e.args[0])
+        if inner.is_quadratic:
+            self._bound_quadratic(inner, atom, e)
+        if inner.vectors or self._has_curved_dots(inner) or any(self.roles[j] for j in inner.single):
+            atom.check(self, assemble(self, [inner]), e)
+        arguments, values = self.add_smooth(atom.function, 1, atom.name, e, distinct=False)
+        self.arguments.append((inner, int(arguments[0]), atom))
+        terms.single[int(values[0])] += factor * atom.sign
+        return []
+
+    def _has_curved_dots(self, terms: Terms) -> bool:
+        return not all(self.is_linear(self.resolve(operands)) for operands, *_ in terms.dots)
+
+    def _bound_quadratic(self, inner: Terms, atom: type[Smooth], e: Any) -> None:
+        try:
+            replace_by_cone(self, inner, atom.function.direction)
+        except Refusal:
+            raise Refusal(f"is not convex: in {e}, {atom.name} needs {NEEDS[atom.function.direction]}") from None
 
     def _multiply(self, terms: Terms, left: Any, right: Any, factor: float) -> Pending:
         if left is right and isinstance(left, ScalarNode) and isinstance(norm := left.vector, Norm2) and norm.is_scalar:

@@ -21,7 +21,8 @@ from dantzig_lab.algebra.expressions.lam import Lambda
 from dantzig_lab.algebra.pyomo_internals import forget_rules, stored_entries, stored_value
 from dantzig_lab.core.errors import InputError, UnsupportedError, unknown
 from dantzig_lab.core.kinds import Kind
-from dantzig_lab.core.losses import Loss
+from dantzig_lab.core.kinds.likelihood import with_outcomes
+from dantzig_lab.core.losses import Likelihood, Loss
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.regression import Regression
@@ -124,6 +125,19 @@ class Formulation:
     """Whether its function takes all the columns of a matrix y at once. None leaves that to be found by a trial."""
     regression: Regression = Regression()  # noqa: RUF009
     """What it declares for the estimators."""
+    start: Kind | None = None
+    """For a model that is not convex: the kind of problem whose β it starts from."""
+
+    @property
+    def likelihood(self) -> Likelihood | None:
+        """That of a shipped generalised linear model, which takes its rows' weights and its intercept as params."""
+        kind = self.solves or self.start
+        return kind.likelihood if kind else None
+
+    def own_problem(self, problem: Problem) -> Problem:
+        """With the λmax of this model's likelihood, if it has one."""
+        loss = self.likelihood
+        return with_outcomes(problem, loss, self.params) if loss and problem.k == 1 else problem
 
     @property
     def loss(self) -> Loss | None:
@@ -373,6 +387,7 @@ def formulation(function: Callable[..., Model] | None = None, /, **declared: Any
     **declared
         ``solves`` is the kind of problem, from ``dantzig_lab.core.kinds``. ``beta`` and ``dual`` name the components
         that hold β and the dual point. ``joint=True`` says that it takes a matrix of responses all at once.
+        ``start`` is the kind of problem whose answer a model with a sigmoid starts from.
         ``regression`` tells the estimators its ``loss``, the λ that is ``sparser``, and its kind of ``penalty``.
 
     Returns

@@ -72,6 +72,12 @@ def _of_numbers(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return checked
 
 
+def _of_anything(atom: Callable[[Any], Any], function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Numbers go to NumPy's function, which takes any shape and keeps pandas' labels."""
+    of_numbers = _of_numbers(function)
+    return lambda v: of_numbers(v) if isinstance(v, Real | np.ndarray) or is_pandas(v) else atom(v)
+
+
 def _filled(function: Callable[[int], Array], dimensions: int) -> Callable[[int], Array]:
     def made(size: int) -> Array:
         require_memory(8.0 * float(size) ** dimensions, f"{function.__name__}({size})", "make it smaller")
@@ -112,7 +118,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sum": _total,
     "trace": _as_in_numpy(np.trace),
     "sqrt": _of_numbers(np.sqrt),
-    "log": _of_numbers(np.log),
+    "log": _of_anything(ATOMS["log"], np.log),
+    "exp": _of_anything(ATOMS["exp"], np.exp),
     "ones": _filled(np.ones, 1),
     "zeros": _filled(np.zeros, 1),
     "arange": _filled(np.arange, 1),
@@ -128,7 +135,7 @@ _LIKE_NUMPY = "column_stack concatenate cumsum diag diff flip hstack max maximum
 NUMPY: dict[str, Any] = {
     **{
         f"np.{name}": FUNCTIONS[name]
-        for name in ("abs", "sum", "trace", "sqrt", "log", "ones", "zeros", "arange", "eye")
+        for name in ("abs", "sum", "trace", "sqrt", "log", "exp", "ones", "zeros", "arange", "eye")
     },
     **{f"np.{name}": _as_in_numpy(getattr(np, name)) for name in _LIKE_NUMPY.split()},
     "np.linalg.norm": _as_in_numpy(np.linalg.norm),

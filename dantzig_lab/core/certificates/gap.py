@@ -1,10 +1,10 @@
 """The duality gap of a program at a point, and what it is measured against.
 
-The program is   minimise f(x) = cᵀx + ½xᵀQx + constant   subject to bounds on Ax and on x, and cones.
+The program is   minimise f(x) = cᵀx + ½xᵀQx + constant   subject to bounds on Ax and x, cones and smooth terms.
 π are the rows' multipliers, and d = c + Qx − Aᵀπ the reduced costs. The terms of a sum are the absolute values of
 what it adds up. A part is a set of rows and columns that shares nothing with the rest.
 
-Rules G1 to G6 say how large the gap is, and rules S1 to S7 what it is divided by. Each is one method here, and
+Rules G1 to G7 say how large the gap is, and rules S1 to S7 what it is divided by. Each is one method here, and
 tests/core/test_gap.py has a point for each whose verdict is wrong without it.
 """
 
@@ -94,9 +94,20 @@ class Gap:
         """
         return float(np.sqrt(self._cancelled_products * 2 * self._gains.sum()))
 
+    def _over_terms(self, values: Array) -> Array:
+        return np.bincount(self.column_part[self.program.smooth_columns[0]], values, self.count)
+
+    def slack_terms(self) -> Array:
+        """G7: Σ w·φ(u) − p·u + w·φ*(p/w) over the smooth terms. Each is zero only if p/w is the slope at u."""
+        if not self.program.smooth:
+            return np.zeros(self.count)
+        arguments, values = self.program.smooth_columns
+        weights, pulls, _, least = self.at.term_prices
+        return self._over_terms(abs(weights * self.at.x[values] - pulls * self.at.x[arguments] - least))
+
     @cached_property
     def by_part(self) -> Array:
-        slack = self.slack_rows() + self.slack_columns() + self.slack_cones()
+        slack = self.slack_rows() + self.slack_columns() + self.slack_cones() + self.slack_terms()
         return slack + self.unfinished_columns() + self.magnified_errors()
 
     # What it is divided by.
@@ -128,7 +139,7 @@ class Gap:
 
     @cached_property
     def dual_terms(self) -> Array:
-        """D = Σ|πᵢ · bound| + Σ|dⱼ · bound| + xᵀQx, the terms of the dual objective.
+        """D = Σ|πᵢ · bound| + Σ|dⱼ · bound| + xᵀQx + Σ|w·φ*|, the terms of the dual objective.
 
         A multiplier, a reduced cost or a curvature that is only rounding error is left out.
         """
@@ -136,12 +147,14 @@ class Gap:
         program = self.program
         per_term = np.where(at.column_terms > 0, 1 / at.column_terms, 0.0)
         row_counts = abs(at.multipliers) * program.matrix.magnitudes(per_term) > NOISE
-        column_counts = (abs(at.reduced) * per_term > NOISE) & np.isfinite(at.distance) & (program.cone_of < 0)
+        column_counts = (abs(at.reduced) * per_term > NOISE) & np.isfinite(at.distance) & program.is_plain
         bounds = np.where(column_counts, pointed_at(at.reduced, program.lower, program.upper), 0.0)
         curved = self._over_columns(at.x * program.hessian.times(at.x))
 
         of_rows = self._over_rows(row_counts * abs(at.multipliers * self.sides))
         of_columns = self._over_columns(abs(at.reduced * bounds))
+        if program.smooth:
+            of_columns += self._over_terms(abs(at.term_prices.least))
         return of_rows + of_columns + np.where(curved > NOISE * self.curved_terms, curved, 0.0)
 
     def has_cancelled(self) -> bool:

@@ -6,6 +6,8 @@ from dantzig_lab.core.linalg.blas import Array, scalar
 from dantzig_lab.core.program import Program
 
 from .certificate import relative
+from .conjugates import convex_prices
+from .relaxations import asymptotic, convex_relaxation
 from .residuals import admissible, cone_excess, cone_sizes, pointed_at
 
 # A sum that a proof needs to be zero may be this share of its terms,
@@ -30,17 +32,27 @@ def farkas_errors(program: Program, weights: Array) -> tuple[Array, Array, Array
     terms = program.matrix.magnitudes(weights, True)
     error = relative(reduced, terms)
     must_vanish = np.isinf(pointed_at(reduced, program.lower, program.upper)) | (error < 1e-13)
-    return reduced, terms, np.where(must_vanish & (program.cone_of < 0), error, 0.0)
+    return reduced, terms, np.where(must_vanish & program.is_plain, error, 0.0)
+
+
+def least_of_terms(program: Program, reduced: Array, terms: Array) -> tuple[Array, Array]:
+    """The least that each smooth term can add with these coefficients, and the relative error that this leaves."""
+    prices = convex_prices(program, reduced)
+    return prices.least, relative(prices.excess, terms[program.smooth_columns[0]])
 
 
 @np.errstate(all="ignore")
 def proves_infeasible(program: Program, weights: Array) -> bool:
     """Farkas: the rows, added with these weights, ask for more than any x within its bounds can give."""
+    program = convex_relaxation(program)
     weights = admissible(program, weights)
     reduced, terms, errors = farkas_errors(program, weights)
-    bounds = np.where((errors > 0) | (program.cone_of >= 0), 0.0, pointed_at(reduced, program.lower, program.upper))
+    bounds = np.where((errors > 0) | ~program.is_plain, 0.0, pointed_at(reduced, program.lower, program.upper))
     asked = weights * pointed_at(weights, program.row_lower, program.row_upper)
     cone_errors = relative(np.maximum(cone_excess(program, reduced), 0), cone_sizes(program, terms))
+    if program.smooth:
+        least, errors[program.smooth_columns[0]] = least_of_terms(program, reduced, terms)
+        asked = np.concatenate([asked, least])
     return _concludes(
         asked.sum() + scalar(reduced, bounds), abs(asked).sum() + scalar(terms, abs(bounds)), errors, cone_errors
     )
@@ -54,6 +66,7 @@ def recession(lower: Array, upper: Array) -> tuple[Array, Array]:
 @np.errstate(all="ignore")
 def proves_descent(program: Program, ray: Array) -> bool:
     """Along this ray the objective falls steadily, and no row or bound is ever met."""
+    program = asymptotic(program)
     ray = np.clip(ray, *recession(program.lower, program.upper))
     change = program.matrix.times(ray)
     stray = change - np.clip(change, *recession(program.row_lower, program.row_upper))

@@ -12,6 +12,7 @@ from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Program
 
 from .certificate import relative
+from .conjugates import TermPrices, convex_prices, local_prices
 
 EPSILON = float(np.finfo(float).eps)
 # A residual is measured against this share of its terms. The whole of them would be too lenient: far from
@@ -53,11 +54,11 @@ def cone_sizes(program: Program, values: Array) -> Array:
 
 
 class Residuals:
-    """How far x, moved within its bounds, and the multipliers are from optimal."""
+    """How far x and the multipliers are from optimal. x is first moved within its bounds and onto its smooth terms."""
 
     def __init__(self, program: Program, x: Array, multipliers: Array) -> None:
         self.program = program
-        self.x = clipped(x, program.lower, program.upper)
+        self.x = program.with_values(clipped(x, program.lower, program.upper))
         self.multipliers = admissible(program, multipliers)
         self.activity, self.row_terms = program.matrix.times(self.x), program.matrix.magnitudes(self.x)
 
@@ -89,7 +90,13 @@ class Residuals:
     def distance(self) -> Array:
         """From each column to the bound that its reduced cost belongs to."""
         distance = abs(self.x - pointed_at(self.reduced, self.program.lower, self.program.upper))
-        return np.where((self.reduced == 0) | (self.program.cone_of >= 0), 0.0, distance)
+        return np.where((self.reduced != 0) & self.program.is_plain, distance, 0.0)
+
+    @cached_property
+    def term_prices(self) -> TermPrices:
+        if self.program.is_convex:
+            return convex_prices(self.program, self.reduced)
+        return local_prices(self.program, self.reduced, self.x)
 
     @cached_property
     def columns(self) -> Array:
@@ -98,7 +105,15 @@ class Residuals:
         One whose bound is finite goes into the gap instead, unless it is small enough to be rounding error.
         """
         error = relative(self.reduced, self.column_terms)
-        return np.where(np.isinf(self.distance) | ((self.distance > 0) & (error < NOISE)), error, 0.0)
+        error = np.where(np.isinf(self.distance) | ((self.distance > 0) & (error < NOISE)), error, 0.0)
+        if self.program.smooth:
+            arguments, values = self.program.smooth_columns
+            terms = self.column_terms[arguments]
+            if not self.program.is_convex:  # then the weight may be what is left of a sum with both signs
+                slopes = np.nan_to_num(self.program.functions.slope(self.x[arguments]), posinf=0, neginf=0)
+                terms = terms + abs(slopes) * self.column_terms[values]
+            error[arguments] = relative(self.term_prices.excess, terms)
+        return error
 
     @cached_property
     def cones(self) -> Array:

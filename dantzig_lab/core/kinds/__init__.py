@@ -11,7 +11,20 @@ from .dantzig import DANTZIG
 from .general_dantzig import GENERAL_DANTZIG
 from .kind import Kind, Step
 from .lasso import LASSO
+from .likelihood import LOGISTIC, POISSON
 from .noise_bound import NOISE_BOUND
 from .penalised import PENALISED
 
-__all__ = ["BASIS_PURSUIT", "BPDN", "DANTZIG", "GENERAL_DANTZIG", "LASSO", "NOISE_BOUND", "PENALISED", "Kind", "Step"]
+__all__ = [
+    "BASIS_PURSUIT",
+    "BPDN",
+    "DANTZIG",
+    "GENERAL_DANTZIG",
+    "LASSO",
+    "LOGISTIC",
+    "NOISE_BOUND",
+    "PENALISED",
+    "POISSON",
+    "Kind",
+    "Step",
+]

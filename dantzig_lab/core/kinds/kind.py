@@ -8,6 +8,7 @@ import numpy as np
 
 from dantzig_lab.core.certificates.certificate import Certificate
 from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.losses import Likelihood
 from dantzig_lab.core.problem import Problem
 
 
@@ -45,6 +46,10 @@ class Kind:
     always_solvable: bool = True
     refutes: Callable[[Problem, Array], bool] | None = None
     """Whether a dual ray proves that no point is feasible. Without it, the proof is sought in the model's matrices."""
+    likelihood: Likelihood | None = None
+    """Its loss, if that is not least squares."""
+    why_not: Callable[[Problem], str] = lambda problem: ""
+    """Why the certificate does not serve for these data, or "" if it does."""
 
     def __post_init__(self) -> None:
         _BY_NAME.setdefault(self.name, self)

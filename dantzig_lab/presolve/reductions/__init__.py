@@ -3,26 +3,19 @@
 The steps look only at the matrix and the bounds, so a model written by hand is reduced as one written with norms does.
 """
 
-from dataclasses import replace
-
-import numpy as np
-
-from dantzig_lab.core.certificates.residuals import cone_excess, cone_sizes
-from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.linalg.matrix import Matrix, selection
-from dantzig_lab.core.program import Point, Program
-from dantzig_lab.core.separable import PiecewiseQuadratic, Separable
-from dantzig_lab.presolve.chain import Chain, Reduction
+from dantzig_lab.core.program import Program
+from dantzig_lab.presolve.chain import Chain
 
 from .defined import WithoutDefinedColumns
 from .empty_rows import WithoutEmptyRows
 from .envelopes import WithoutEnvelopes
+from .folded import Folded
 from .free_heads import WithoutFreeHeads
 from .lone_columns import WithoutLoneColumns
 from .lone_rows import WithoutLoneRows
+from .separated import AsSeparable
 from .split_pairs import WithoutSplitPairs
 
-NEAR_TIP = 1e-9  # a cone that is missed by more than this share of its size has its head raised
 # A recurrence, such as a running sum, would lose one link in each round, and fill in a little more with each.
 MOST_ROUNDS = 10
 STEPS = (
@@ -36,44 +29,15 @@ STEPS = (
 )
 
 
-class AsSeparable(Reduction):
-    """A program with a diagonal Hessian, as it stands. Each column of a cone gets a row, which joins the cone."""
-
-    def __init__(self, program: Program) -> None:
-        self._whole = replace(program)  # the program keeps this reduction, and must not be kept alive by it
-        self._coned = np.concatenate([np.zeros(0, int), *program.cones])
-        m, n = program.shape
-        free = np.full(len(self._coned), np.inf)
-        matrix = program.matrix.tidied()
-        self.program = Separable(
-            matrix.above(Matrix(selection(self._coned, n))) if program.cones else matrix,
-            np.zeros(m + len(free)),
-            PiecewiseQuadratic.smooth(np.r_[program.row_lower, -free], np.r_[program.row_upper, free]),
-            PiecewiseQuadratic.smooth(program.lower, program.upper, program.c, program.Q.diagonal()),
-            np.r_[np.full(m, -1), program.cone_of[self._coned]],
-        )
-
-    def apply(self, x: Array, multipliers: Array) -> Point:
-        if self._coned.size:
-            multipliers = np.r_[multipliers, self._whole.reduced_costs(x, multipliers)[self._coned]]
-        return Point(x, multipliers)
-
-    def postsolve(self, x: Array, multipliers: Array) -> Point:
-        if self._coned.size:  # near a cone's tip, a rounding error can be all of its size
-            x = x.copy()
-            excess = cone_excess(self._whole, x)
-            x[self._whole.cone_heads] += np.where(excess > NEAR_TIP * cone_sizes(self._whole, x), excess, 0.0)
-        return Point(x, multipliers[: self._whole.shape[0]])
-
-
 def presolved(program: Program) -> Chain:
     """Take the steps in turn until none of them finds anything. It is worked out once for each program."""
     if presolved not in program.derived:
-        chain = Chain(program, AsSeparable)
+        chain = Chain(program, Folded if program.smooth else AsSeparable)
+        steps = [step for step in STEPS if not (program.smooth and step is WithoutFreeHeads)]  # a term is no head
         idle = 0
-        for step in STEPS * MOST_ROUNDS:
+        for step in steps * MOST_ROUNDS:
             idle = 0 if chain.add(step) else idle + 1
-            if idle == len(STEPS):
+            if idle == len(steps):
                 break
         program.derived[presolved] = chain
     return program.derived[presolved]

@@ -6,6 +6,7 @@ from dantzig_lab.solvers.base import Settings, Solver
 from .continuous import CertifiedResult, Driver, Workspace
 from .dust import despite_dust
 from .integers import solve_with_integers
+from .smooth import solve_smooth
 
 __all__ = ["CertifiedResult", "Workspace", "solve_program"]
 
@@ -22,5 +23,7 @@ def solve_program(workspace: Workspace, solver: Solver, settings: Settings, star
     def solve_cleaned(program: Program) -> CertifiedResult:
         return _solve_as_given(Workspace(program), solver, settings, start)
 
+    if workspace.program.smooth:
+        return solve_smooth(workspace, solver, settings, start)
     found = _solve_as_given(workspace, solver, settings, start)
     return found if workspace.is_unchanged else despite_dust(workspace.program, found, solve_cleaned)

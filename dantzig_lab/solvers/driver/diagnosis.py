@@ -46,13 +46,17 @@ class Diagnosis:
     """Whether only the integers conflict, of which there is no proof short enough to check."""
     advice: str = ""
     """What would make the program feasible, where that is known."""
+    is_gradual: bool = False
+    """Whether the objective improves ever more slowly along the ray."""
+    only_approaches: bool = False
+    """Whether it then has a limit, which it never reaches."""
 
     @classmethod
     def of_weights(cls, program: Program, weights: Array | None, advice: str = "") -> "Diagnosis":
         """From the rows' weights in a proof that has been checked."""
         assert weights is not None
         reduced, _, errors = farkas_errors(program, weights)
-        bounded = (reduced != 0) & (errors == 0) & (program.cone_of < 0)
+        bounded = (reduced != 0) & (errors == 0) & program.is_plain
         is_small = np.count_nonzero(weights) <= MOST_ROWS_REDUCED
         rows = np.flatnonzero(weights).tolist()
         columns = np.flatnonzero(bounded & is_small).tolist()
@@ -126,7 +130,7 @@ def _conflict(program: Program, weights: Array, settings: Settings) -> Diagnosis
     return Diagnosis.of_weights(program, weights)
 
 
-def _descent_ray(program: Program, settings: Settings) -> Array | None:
+def descent_ray(program: Program, settings: Settings) -> Array | None:
     """A direction d that meets no bound, with Qd = 0 and cᵀd < 0."""
     curved = np.flatnonzero(np.diff(program.Q.indptr))
     row_lower, row_upper = (
@@ -178,5 +182,5 @@ def diagnose(program: Program, settings: Settings) -> Diagnosis | None:
     weights, is_feasible = _farkas_or_point(constraints, settings)
     if weights is not None:
         return _conflict(constraints, weights, settings)
-    ray = _descent_ray(program, settings) if is_feasible else None
+    ray = descent_ray(program, settings) if is_feasible else None
     return None if ray is None else Diagnosis(Status.UNBOUNDED, proof=ray)

@@ -1,4 +1,4 @@
-"""Clarabel: an interior-point method for LPs, QPs and second-order cones."""
+"""Clarabel: an interior-point method for LPs, QPs, and second-order and exponential cones."""
 
 from numbers import Real
 from typing import Any
@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from dantzig_lab.core.errors import InputError, unknown
-from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.blas import Array, Sparse
 from dantzig_lab.core.linalg.matrix import identity, selection
-from dantzig_lab.core.program import Feature, Program
+from dantzig_lab.core.program import QUADRATIC_AND_CONES, Feature, Program
+from dantzig_lab.core.smooth import ConvexFunction
 from dantzig_lab.core.solution import Status
 from dantzig_lab.solvers.base import SHARED, Settings, Solver, SolverResult, Start
 
@@ -61,10 +62,31 @@ def _options(settings: Settings) -> Any:
 
 def _ends(program: Program) -> tuple[Array, Array, Array]:
     """The lower and upper bounds of the rows and then the columns; and which are equal, finite above, finite below."""
-    lower = np.concatenate([program.row_lower, program.lower])
+    lower = np.concatenate([program.row_lower, np.where(program.is_plain, program.lower, -np.inf)])
     upper = np.concatenate([program.row_upper, program.upper])
     is_range = lower != upper
     return lower, upper, np.array([~is_range, is_range & (upper < np.inf), is_range & (lower > -np.inf)])
+
+
+def _exponential_rows(program: Program) -> tuple[Sparse, Array]:
+    """Mx + constants, which is in an exponential cone three rows at a time. Any helpers follow the program's columns."""
+    width = program.shape[1]
+    parts = []
+    constants = []
+    for function, arguments, values in program.smooth:
+        assert isinstance(function, ConvexFunction)
+        weights = np.array(function.cones).reshape(-1, 4)
+        helpers = width + np.arange(len(values))
+        width += len(values) if weights[:, 2].any() else 0
+        rows = np.repeat(np.arange(len(values) * len(weights)), 3)
+        columns = np.repeat(np.column_stack([arguments, values, helpers]), len(weights), axis=0).ravel()
+        entries = np.tile(weights[:, :3].ravel(), len(values))
+        used = entries != 0
+        parts.append((entries[used], rows[used] + sum(map(len, constants)), columns[used]))
+        constants.append(np.tile(weights[:, 3], len(values)))
+    entries, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    offsets = np.concatenate(constants)
+    return sparse.csr_array((entries, (rows, columns)), (len(offsets), width)), offsets
 
 
 class ConeForm:
@@ -84,6 +106,13 @@ class ConeForm:
         self._P = sparse.triu(program.Q, format="csc")
         self._cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(above) + len(below))]
         self._cones += [clarabel.SecondOrderConeT(len(cone)) for cone in program.cones]
+        self._constants = np.zeros(0)
+        if program.smooth:
+            rows, self._constants = _exponential_rows(program)
+            self._G.resize((len(self._sources), rows.shape[1]))
+            self._P.resize((rows.shape[1],) * 2)
+            self._G = sparse.vstack([self._G, -rows], format="csc")
+            self._cones += [clarabel.ExponentialConeT()] * (len(self._constants) // 3)
 
     def suits(self, program: Program) -> bool:
         """Whether the program differs only in its costs and in the values of its bounds."""
@@ -95,16 +124,20 @@ class ConeForm:
 
         lower, upper, (is_equal, has_upper, has_lower) = _ends(program)
         sides = np.concatenate([upper[is_equal], upper[has_upper], -lower[has_lower]])
-        h = np.concatenate([sides, np.zeros(len(self._sources) - len(sides))])
+        h = np.concatenate([sides, np.zeros(len(self._sources) - len(sides)), self._constants])
+        n_rows, n_columns = program.shape
+        costs = np.concatenate([program.c, np.zeros(self._G.shape[1] - n_columns)])
         options = _options(settings)
         try:
-            found = clarabel.DefaultSolver(self._P, program.c, self._G, h, self._cones, options).solve()
+            found = clarabel.DefaultSolver(self._P, costs, self._G, h, self._cones, options).solve()
         except Exception as error:  # it raises the bare class
             raise InputError(f"Clarabel cannot run with the options {settings.own}: {error}") from None
         settings.iterations += found.iterations
-        multipliers = 0.0 - np.bincount(self._sources, self._signs * found.z, len(lower))[: program.shape[0]]
+        prices = self._signs * found.z[: len(self._signs)]
+        multipliers = 0.0 - np.bincount(self._sources, prices, len(lower))[:n_rows]
         status = STATUSES.get(str(found.status), Status.INACCURATE)
-        return settings.as_asked(SolverResult(status, str(found.status), np.array(found.x), multipliers), ["max_iter"])
+        x = np.array(found.x[:n_columns])
+        return settings.as_asked(SolverResult(status, str(found.status), x, multipliers), ["max_iter"])
 
 
 def solve(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
@@ -113,9 +146,9 @@ def solve(program: Program, settings: Settings, start: Start | None = None) -> S
 
 CLARABEL = Solver(
     "clarabel",
-    "Clarabel interior point, which also takes second-order cones",
+    "Clarabel interior point, which also takes second-order and exponential cones",
     solve,
-    features=frozenset(Feature) - {Feature.INTEGERS},
+    features=QUADRATIC_AND_CONES | {Feature.SMOOTH},
     equilibrates=True,
     has_long_setup=True,
     check_other_option=_check_option,

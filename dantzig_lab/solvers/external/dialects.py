@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dantzig_lab.core.program import Feature
+from dantzig_lab.core.program import QUADRATIC_AND_CONES, Feature
 
 LINEAR_ONLY = frozenset({Feature.LINEAR, Feature.INTEGERS})
 NUMBER = r"[-+]?\d[\d.]*(?:[eE][-+]?\d+)?"
@@ -40,7 +40,7 @@ class Dialect:
     tol: Callable[[float], dict[str, Any]] | None = None
     time_limit: Callable[[float], dict[str, Any]] | None = None
     max_iterations: Callable[[int], dict[str, Any]] | None = None
-    features: frozenset[Feature] = frozenset(Feature)
+    features: frozenset[Feature] = QUADRATIC_AND_CONES | {Feature.INTEGERS}
     can_cycle: bool = False
     """Whether an LP needs a limit of time even where the user gave none."""
     interfaces: tuple[str, ...] = ()
@@ -112,7 +112,7 @@ _OTHER_DIALECTS = {
         lambda count: dict.fromkeys(
             ("simplex_iteration_limit", "ipm_iteration_limit", "qp_iteration_limit", "mip_max_nodes"), count
         ),
-        frozenset(Feature) - {Feature.CONES},
+        QUADRATIC_AND_CONES - {Feature.CONES} | {Feature.INTEGERS},
     ),
     "scip": Dialect(
         lambda tol: {"numerics/feastol": _feasibility(tol), "limits/gap": tol / 10},
@@ -124,7 +124,7 @@ _OTHER_DIALECTS = {
         lambda tol: {"tol": tol * 1e-4, "bound_relax_factor": 0.0},
         lambda seconds: {"max_cpu_time": seconds},
         lambda count: {"max_iter": count},
-        frozenset(Feature) - {Feature.INTEGERS},
+        QUADRATIC_AND_CONES,
     ),
 }
 

@@ -1,4 +1,4 @@
-"""Ipopt, through cyipopt, on the compiled matrices with their exact constant derivatives."""
+"""Ipopt, through cyipopt, on the compiled matrices with their exact derivatives."""
 
 import html
 import re
@@ -15,8 +15,12 @@ from scipy import sparse
 from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Feature, Program
+from dantzig_lab.core.separable import scatter
 from dantzig_lab.core.solution import LIMITS, Status
 from dantzig_lab.solvers.base import SHARED, Settings, Solver, SolverResult, Start
+
+from .local_search import search_from
+from .nonlinear import Nonlinear, Watch, Whole
 
 STATUSES = {
     0: Status.OPTIMAL,
@@ -31,22 +35,23 @@ STATUSES = {
     -5: Status.TIME_LIMIT,
 }
 INVALID_OPTION = -12
-RESTORATION = 1
 # A convex program takes a few dozen iterations; one that takes this many is not converging.
 PATIENCE = 150
+NONLINEAR_PATIENCE = 500
+NONLINEAR: dict[str, Any] = dict.fromkeys(("jac_c_constant", "jac_d_constant", "hessian_constant"), "no")
+NONLINEAR["mu_strategy"] = "adaptive"
+NEAR_START = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-3)
 # Mehrotra's algorithm fixes these options, and Ipopt refuses to run it if one of them is given.
 SET_BY_MEHROTRA = {"mu_strategy", "mu_oracle", "adaptive_mu_globalization", "accept_every_trial_step", "corrector_type"}
 
 
-class _Callbacks:
+class _Callbacks(Watch):
     """The methods that cyipopt looks for by name."""
 
-    def __init__(self, program: Program, may_restore: bool = False) -> None:
+    def __init__(self, program: Program) -> None:
         self.program = program
         self.A = program.A.tocoo()
         self.Q = sparse.tril(program.Q, format="coo")
-        self.iterations = 0
-        self.may_restore = may_restore
 
     def objective(self, x: Array) -> float:
         return self.program.objective(x) - self.program.offset
@@ -69,13 +74,8 @@ class _Callbacks:
     def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
         return weight * self.Q.data
 
-    def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
-        """Returns whether to go on. A NaN can crash the process, as can restoration from Mehrotra's iterates."""
-        self.iterations = iteration
-        return bool(np.isfinite(progress).all()) and (mode != RESTORATION or self.may_restore)
 
-
-def _new_problem(program: Program, callbacks: _Callbacks) -> Any:
+def _new_problem(program: Program, callbacks: Watch) -> Any:
     import cyipopt
 
     m, n = program.shape
@@ -178,27 +178,54 @@ def _options(settings: Settings, by_mehrotra: bool) -> dict[str, Any]:
     return options | {name: _checked(name, value) for name, value in settings.own.items()}
 
 
-def _run(program: Program, settings: Settings, by_mehrotra: bool) -> SolverResult:
-    multipliers = np.zeros(program.shape[0])
-    rows = np.flatnonzero(np.diff(program.A.indptr))
-    program = program.with_rows(rows)  # a constant row is for the certificate to judge; Ipopt cannot take it
-    options = _options(settings, by_mehrotra)
-    callbacks = _Callbacks(program, may_restore=options["mehrotra_algorithm"] == "no")
-    problem = _new_problem(program, callbacks)
+def _call(callbacks: Any, options: dict[str, Any], x: Array, settings: Settings) -> SolverResult:
+    callbacks.may_restore = options["mehrotra_algorithm"] == "no"
+    problem = _new_problem(callbacks.program, callbacks)
     for name, value in options.items():
         problem.add_option(name, value)
-    x, info = problem.solve(program.nearest_to_zero)
+    x, info = problem.solve(x)
     if info["status"] == INVALID_OPTION:
         raise InputError(f"Ipopt cannot run with the options {settings.own}; verbose: true shows why")
     settings.iterations += callbacks.iterations
-    # Ipopt's Lagrangian adds its multipliers; the project's subtracts them.
-    multipliers[rows] = -info["mult_g"]
+    multipliers = 0.0 - info["mult_g"]  # Ipopt's Lagrangian adds its multipliers; the project's subtracts them
     result = SolverResult(STATUSES.get(info["status"], Status.ERROR), info["status_msg"].decode(), x, multipliers)
     return settings.as_asked(result, ["max_iter", "max_wall_time", "max_cpu_time"])
 
 
+def _run(program: Program, settings: Settings, by_mehrotra: bool) -> SolverResult:
+    rows = np.flatnonzero(np.diff(program.A.indptr))  # a constant row is for the certificate to judge
+    callbacks = _Callbacks(program.with_rows(rows))
+    result = _call(callbacks, _options(settings, by_mehrotra), program.nearest_to_zero, settings)
+    result.dual = scatter(program.shape[0], rows, result.dual)
+    return result
+
+
+def _run_nonlinear(nonlinear: Nonlinear, x: Array, settings: Settings, is_near: bool = False) -> SolverResult:
+    """`is_near` keeps it near x, where the barrier would otherwise first push it towards the middle."""
+    changes = NONLINEAR | (NEAR_START if is_near else {})
+    changes |= {"nlp_scaling_method": "gradient-based"} if settings.scale else {}
+    changes |= {"max_iter": NONLINEAR_PATIENCE} if settings.max_iterations is None else {}
+    options = _options(settings, by_mehrotra=False)
+    options |= {name: value for name, value in changes.items() if name not in settings.own}
+    return _call(nonlinear, options, x, settings)
+
+
+def _solve_smooth(program: Program, settings: Settings, start: Start | None) -> SolverResult:
+    x = program.nearest_to_zero
+    if not program.is_convex:
+        x = x if start is None or start.primal is None else start.primal
+        if (result := search_from(x, program, settings, _run_nonlinear)) is not None:
+            return result
+    else:
+        x[program.smooth_columns[0]] = program.functions.centre
+    whole = Whole(program.explicit)
+    return whole.restored(_run_nonlinear(whole.nonlinear, whole.reduced(x), settings, not program.is_convex))
+
+
 def solve(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     """Mehrotra's algorithm is the faster, but has no safeguards. Where it fails, the line search takes over."""
+    if program.smooth:
+        return _solve_smooth(program, settings, start)
     result = _run(program, settings, by_mehrotra=not settings.own.keys() & SET_BY_MEHROTRA)
     if result.status in (Status.OPTIMAL, *LIMITS) or settings.own:
         return result
@@ -209,7 +236,9 @@ IPOPT = Solver(
     "ipopt",
     "Ipopt interior point, with Mehrotra's predictor-corrector",
     solve,
-    features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.QUADRATIC}),
+    features=frozenset(
+        {Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.QUADRATIC, Feature.SMOOTH, Feature.NONCONVEX}
+    ),
     has_long_setup=True,
     check_other_option=_checked,
     requires=("cyipopt", 'pip install cyipopt where Ipopt is installed, or else "cyipopt-wheels>=1.7.0.dev0"'),

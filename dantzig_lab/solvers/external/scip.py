@@ -12,7 +12,7 @@ from dantzig_lab.algebra.canonical.curvature import square_root
 from dantzig_lab.core.certificates.residuals import NOISE
 from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.linalg.blas import Array, Sparse
-from dantzig_lab.core.program import Feature, Program
+from dantzig_lab.core.program import QUADRATIC_AND_CONES, Feature, Program
 from dantzig_lab.core.solution import Status
 from dantzig_lab.solvers.base import SHARED, Settings, Solver, SolverResult, Start
 
@@ -158,7 +158,7 @@ SCIP = Solver(
     "scip",
     "SCIP branch and bound, for integer variables together with squares or cones",
     solve,
-    features=frozenset(Feature),
+    features=QUADRATIC_AND_CONES | {Feature.INTEGERS},
     only_with=Feature.INTEGERS,  # it meets a square by cutting planes, and gives no multipliers
     has_long_setup=True,
     check_other_option=_check_option,

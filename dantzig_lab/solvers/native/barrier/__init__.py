@@ -32,7 +32,7 @@ def _is_sparse_or_tall(program: Program) -> bool:
 
 
 def solve_program(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
-    if program.cones or settings.working_set:
+    if program.cones or program.smooth or settings.working_set:
         return solve_presolved(program, settings, start)
     if program.shape[0] > MOST_ROWS_AS_STATED and not settings.own and _is_sparse_or_tall(program):
         return solve_presolved(program, settings, start)
@@ -81,7 +81,7 @@ DENSE_BARRIER = Solver(
     "dense-barrier",
     "Mehrotra's barrier method on dense BLAS, with working sets for any model",
     solve_program,
-    features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.CONES}),
+    features=frozenset({Feature.LINEAR, Feature.DIAGONAL_QUADRATIC, Feature.CONES, Feature.SMOOTH}),
     structured=solve_presolved,
     options={"centring": ("a number between 0 and 1", lambda value: isinstance(value, float) and 0 < value < 1)},
     check_settings=_check_settings,

@@ -62,8 +62,11 @@ class Orthant:
         return 1 / max(1.0, -(dx / x).min(initial=0) / STEP)
 
 
-def step(system: System, correctors: int = 0, geometry: Orthant = Orthant()) -> None:  # noqa: B008
-    """One iteration. Each of Gondzio's extra `correctors` costs a solve, and is kept if it lengthens the step."""
+def step(system: System, correctors: int = 0, geometry: Orthant = Orthant(), least_gap: float = 0.0) -> None:  # noqa: B008
+    """One iteration. Each of Gondzio's extra `correctors` costs a solve, and is kept if it lengthens the step.
+
+    It does not aim below `least_gap`, unless the gap is there already.
+    """
     x = system.x
     y = system.y
     longest = geometry.longest
@@ -74,7 +77,7 @@ def step(system: System, correctors: int = 0, geometry: Orthant = Orthant()) -> 
         return system.move(affine, 1.0, 1.0)
     reached = scalar(x + longest(x, affine.dx) * affine.dx, y + longest(y, affine.dy) * affine.dy)
     gap = np.float64(scalar(x, y))
-    centre = gap / geometry.degree(x) * min(reached / gap, 1.0) ** 3
+    centre = gap / geometry.degree(x) * min(max((reached / gap) ** 3, least_gap / gap), 1.0)
     target = centre * geometry.unit - products - geometry.cross(affine.dx, affine.dy)
     best = system.direction(target)
     primal = longest(x, best.dx)

@@ -76,7 +76,7 @@ class NewtonMatrix:
     def __init__(self, part: Restricted) -> None:
         self.part = part
         self.dense = slice(part.width, part.sparse_from)
-        self._is_steady = (part.functions.is_free & (part.cone_of < 0))[self.dense]
+        self._is_steady = part.is_steady[self.dense]
         self.thin = self._thin_rows()
         is_plain = ~self._is_steady
         if self.thin:
@@ -86,7 +86,7 @@ class NewtonMatrix:
     def _thin_rows(self) -> Thin | None:
         part = self.part
         A = self.part.program.A
-        if len(A.blocks) != 1 or not isinstance(design := A.blocks[0].design, Composed):
+        if len(A.blocks) != 1 or part.moving.size or not isinstance(design := A.blocks[0].design, Composed):
             return None
         rows = np.flatnonzero((np.diff(A.plain.indptr)[part.dense_rows] == 0) & ~self._is_steady)
         count = len(rows)

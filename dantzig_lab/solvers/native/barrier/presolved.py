@@ -9,11 +9,14 @@ from dantzig_lab.presolve.reductions.soft_kinks import WithSoftKinks
 from dantzig_lab.solvers.base import Settings, SolverResult, Start
 
 from .separable_working_set import solve_separable
+from .smooth import solve_smooth
 
 
 def solve_presolved(program: Program, settings: Settings, start: Start | None = None) -> SolverResult:
     if settings.own:
-        raise InputError("option centring is for LPs and QPs, and this model has a cone")
+        raise InputError("option centring is for LPs and QPs, and this model has a cone or a smooth term")
+    if program.smooth:
+        return solve_smooth(program, settings)
     chain = Chain(program, presolved, WithSoftKinks)
     point = None
     if start is not None and start.primal is not None and start.dual is not None:

@@ -84,6 +84,10 @@ class Restricted:
         self.coned = coned[np.argsort(self.terms[coned])]
         """The terms that are in cones, one cone after another."""
         self.cones = Cones(self.cone_of[self.coned])
+        self.is_steady = self.functions.is_free & (self.cone_of < 0)
+        """Whether each term is a plain square, whose weight is the same in every iteration."""
+        self.moving = np.zeros(0, int)
+        """The terms whose rows of G or S are rewritten between iterations."""
 
     def by_cone(self, weights: Array) -> Sparse:
         """For each cone, a row that has these weights on its terms."""

@@ -88,10 +88,11 @@ class SparseNewtonMatrix:
         cones = part.cones
         T = sparse.vstack([identity(part.width), part.S], format="csr")
         counts = np.diff(T.indptr)
-        is_steady = part.functions.is_free & (part.cone_of < 0) & (counts <= LONGEST_MULTIPLIED)
+        is_steady = part.is_steady & (counts <= LONGEST_MULTIPLIED)
         is_steady[: part.width] = False
         is_long = counts > np.where(is_augmented & ~is_steady & (part.cone_of < 0), 1, LONGEST_MULTIPLIED)
         is_long |= _scattered(T, ~is_long & (counts > ALWAYS_MULTIPLIED) & (part.cone_of < 0))
+        is_long[part.moving] = True  # an unknown keeps its entries as they are, so they can be replaced
         is_steady &= ~is_long
         is_small_cone = cones.total(counts[part.coned]) <= LONGEST_MULTIPLIED
 
@@ -107,8 +108,12 @@ class SparseNewtonMatrix:
         large_number = (np.cumsum(~is_small_cone) - 1)[cones.owner[self._in_large]]
         plus_unknown = part.width + len(self.long) + large_number
         unknowns = np.arange(part.width, self.size)
+        self._moving = np.flatnonzero(np.isin(part.width + row_numbers(part.S), part.moving))
+        of_moving = part.width + np.searchsorted(self.long, part.width + row_numbers(part.S)[self._moving])
+        count = len(self._moving)
         self._map, self._upper = self._mapped(
             [
+                (count, _Entries(part.S.indices[self._moving], of_moving, np.ones(count), np.arange(count))),
                 (1, self._constant_entries(T, np.flatnonzero(is_steady))),
                 (len(self._short), _products(T, self._short, self._short)),
                 (len(self._first), _products(T, part.coned[self._first], part.coned[self._second])),
@@ -128,7 +133,8 @@ class SparseNewtonMatrix:
 
     def _constant_entries(self, T: Sparse, steady: Array) -> _Entries:
         """Those of the long rows, and of the short rows that are plain squares, whose weights never change."""
-        long = self._borders(T[self.long], self.part.width + np.arange(len(self.long)))
+        places = np.flatnonzero(~np.isin(self.long, self.part.moving))
+        long = self._borders(T[self.long[places]], self.part.width + places)
         rows = T[steady]
         gram = sparse.triu(rows.T @ (sparse.diags_array(self.part.functions.curvature[steady]) @ rows), format="coo")
         factors = np.r_[long.factors, gram.data]
@@ -159,6 +165,7 @@ class SparseNewtonMatrix:
         plus, minus = (none if values is None else values for values in (weights.plus, weights.minus))
         long_weights = np.maximum(weights.diagonal[self.long], LEAST_WEIGHT)
         sources = (
+            self.part.S.data[self._moving],
             [1.0],
             weights.diagonal[self._short],
             plus[self._first] * plus[self._second] - minus[self._first] * minus[self._second],

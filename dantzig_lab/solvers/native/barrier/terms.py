@@ -60,6 +60,10 @@ class Iterate:
 
 
 class TermSystem:
+    is_approximate = False
+    """Whether its functions only approximate the program's, so that their exact optimum may not be its optimum."""
+    least_gap = 0.0
+
     def __init__(self, part: Restricted, state: Iterate) -> None:
         self.part = part
         self.state = state
@@ -224,7 +228,7 @@ class TermSystem:
         before = self._dual_error
         is_plain = not (self.cones or self.equal.size or self.part.is_sparse) and self.part.width >= WORTH_SINGLE
         self._is_rough = is_plain and state.allows_single and self.progress > SINGLE_ABOVE
-        step(self, 0 if self.cones else 2, self.cones or Orthant())
+        step(self, 0 if self.cones else 2, self.cones or Orthant(), self.least_gap)
         if self._is_rough and not self._dual_error <= before + SINGLE_ERROR:  # an exact step cannot raise it
             state.allows_single = False
         has_lost_digits = self._dual_error > max(before, LOST_DIGITS)

@@ -67,7 +67,9 @@ def solve_whole(system: TermSystem, settings: Settings, accepts: Accepts) -> Sol
             if (is_steady and crossovers < MOST_CROSSOVERS) or progress < FINISH_ANYWAY:
                 crossovers += 1
                 if exact := _crossed_over(system):
-                    return _result(system, Status.OPTIMAL, *exact)
+                    result = _result(system, Status.OPTIMAL, *exact)
+                    if not system.is_approximate or accepts(result):
+                        return result
             if progress < FINISH_ANYWAY and accepts(near := _result(system, Status.OPTIMAL, *system.balanced())):
                 return near
             if progress < HOPELESS and residual < ROUNDING:  # what is left was lost in presolve, and needs polishing

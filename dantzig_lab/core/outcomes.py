@@ -1,0 +1,85 @@
+"""The rows of a generalised linear model: its outcomes, with their weights and their exposures."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .errors import InputError
+from .linalg.blas import Array, scalar
+from .linalg.design import as_real, require_finite
+from .losses import Likelihood
+
+MOST_STEPS = 200  # for the intercept; a step at worst halves the interval that holds it
+SETTLED = 1e-8  # after a Newton step this short, the next would be rounding error
+PARAMS = ("sample_weight", "exposure", "fit_intercept")
+"""Those of a shipped formulation that describe its rows."""
+
+
+def _for_each_row(values: Any, name: str, n: int) -> Array:
+    numbers = as_real(values, name)
+    if numbers.shape not in ((), (n,)):
+        raise InputError(f"{name} must be one number, or one for each of the {n} rows, not shape {numbers.shape}")
+    numbers = np.broadcast_to(numbers, n)
+    require_finite(numbers, name)
+    if numbers.min() < 0:
+        raise InputError(f"{name} must not be negative, and has {numbers.min():g}")
+    return numbers
+
+
+class Outcomes(NamedTuple):
+    """The loss is Σ weights · loss(y, η). With an exposure, y is the rate and the weights include the exposure."""
+
+    loss: Likelihood
+    y: Array
+    weights: Array
+    has_intercept: bool
+
+    @classmethod
+    def of(
+        cls, loss: Likelihood, y: Array, sample_weight: Any = 1.0, exposure: Any = 1.0, fit_intercept: Any = False
+    ) -> Outcomes:
+        """Raises for values that the loss cannot take."""
+        if fault := loss.fault_in(y):
+            raise InputError(fault)
+        if not isinstance(fit_intercept, bool | np.bool_):
+            raise InputError(f"fit_intercept must be True or False, not {fit_intercept!r}")
+        exposure = _for_each_row(exposure, "exposure", len(y))
+        if not exposure.all():
+            raise InputError(f"exposure must be positive, and is 0 in row {exposure.argmin()}")
+        weights = _for_each_row(sample_weight, "sample_weight", len(y)) * exposure
+        if not weights.any():
+            raise InputError("every row has a sample weight of zero")
+        return cls(loss, y / exposure, weights, bool(fit_intercept))
+
+    def value(self, eta: Array) -> float:
+        return scalar(self.weights, self.loss.value(self.y, eta))
+
+    def derivatives(self, eta: Array) -> tuple[Array, Array]:
+        slope, curvature = self.loss.derivatives(self.y, eta)
+        return self.weights * slope, self.weights * curvature
+
+    @property
+    def null_intercept(self) -> float:
+        """That of the fit with no predictors. It is infinite if every outcome is the same extreme."""
+        return self.loss.link(scalar(self.weights, self.y) / self.weights.sum()) if self.has_intercept else 0.0
+
+    @np.errstate(all="ignore")
+    def best_intercept(self, fitted: Array) -> float:
+        """For these values of Xβ, by Newton's method within an interval that is known to hold it."""
+        if not self.has_intercept:
+            return 0.0
+        null = self.null_intercept
+        low = null - fitted.max()
+        high = null - fitted.min()
+        intercept = null - scalar(self.weights, fitted) / self.weights.sum()
+        for _ in range(MOST_STEPS):
+            slope, curvature = (each.sum() for each in self.derivatives(fitted + intercept))
+            step = -slope / curvature if slope else 0.0
+            if abs(step) <= SETTLED or not low < high:
+                return float(np.clip(intercept + step, low, high))
+            low, high = (intercept, high) if slope < 0 else (low, intercept)
+            is_brisk = low < intercept + step < high and np.isfinite(curvature) and (abs(step) < 0.5 or high - low < 4)
+            intercept = intercept + step if is_brisk else (low + high) / 2
+        return float(intercept)

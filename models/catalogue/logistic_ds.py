@@ -1,0 +1,40 @@
+"""The logistic Dantzig selector, for a y of 0 and 1. It is not convex, and starts from the logistic Lasso.
+
+    minimise ‖β‖₁   subject to   ‖Xᵀ(y − sigmoid(Xβ))‖∞ ≤ λ
+
+James and Radchenko (2009), A generalized Dantzig selector with shrinkage tuning.
+"""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from dantzig_lab.algebra import Model, formulation, norm1, norm_inf, sigmoid, vec
+from dantzig_lab.core.kinds import LOGISTIC
+from dantzig_lab.core.losses import LogisticLoss
+from dantzig_lab.core.outcomes import Outcomes
+from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.regression import penalised
+
+
+@formulation(start=LOGISTIC, regression=penalised(LogisticLoss))
+def logistic_ds(problem: Problem, sample_weight: Any = 1.0, fit_intercept: bool = False) -> Model:
+    """The Dantzig selector for a yes-or-no outcome. Its best status is stationary."""
+    X, lam = problem.X, problem.lam
+    _, y, w, _ = Outcomes.of(LogisticLoss(), problem.y, sample_weight, fit_intercept=fit_intercept)
+    m = pyo.ConcreteModel("logistic_ds")
+    m.P = pyo.RangeSet(0, problem.p - 1, doc="predictors")
+    m.beta = pyo.Var(m.P, doc="coefficients")
+    b = vec(m.beta)
+    eta = X @ b
+    if fit_intercept:
+        m.intercept = pyo.Var()
+        eta = eta + m.intercept
+
+    m.penalty = pyo.Expression(expr=norm1(b))
+    m.size = pyo.Objective(expr=m.penalty)
+    r = w * (y - sigmoid(eta))
+    m.fit = pyo.Constraint(expr=norm_inf(X.T @ r) <= lam)
+    if fit_intercept:
+        m.balance = pyo.Constraint(expr=r.sum() == 0)
+    return m
