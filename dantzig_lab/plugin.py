@@ -18,6 +18,7 @@ from dantzig_lab.version import __version__
 NAME = "dantzig_lab"
 ENDINGS = {
     Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal),
+    Status.STATIONARY: (SolverStatus.ok, TerminationCondition.locallyOptimal),
     Status.INFEASIBLE: (SolverStatus.warning, TerminationCondition.infeasible),
     Status.UNBOUNDED: (SolverStatus.warning, TerminationCondition.unbounded),
     Status.INACCURATE: (SolverStatus.warning, TerminationCondition.other),
@@ -48,7 +49,7 @@ def _move_into(results: SolverResults, model: Model, solution: Solution) -> None
     if np.isnan(solution.objective):
         return
     entry = results.solution.add()
-    entry.status = "optimal" if solution.status == Status.OPTIMAL else "other"
+    entry.status = {Status.OPTIMAL: "optimal", Status.STATIONARY: "locallyOptimal"}.get(solution.status, "other")
     for variable in model.component_data_objects(pyo.Var):
         entry.variable[variable.name] = {"Value": variable.value}
     for name, key, table in (("dual", "Dual", entry.constraint), ("rc", "Rc", entry.variable)):

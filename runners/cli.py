@@ -134,7 +134,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     )
     _add_reading(parser)
     _add_lambda(parser).add_argument("--sigma", type=float, help="the noise level, for λ = σ√(2 log p)")
-    add("--model", default="ds", metavar="MODEL", help=f"the Dantzig selector by default; or {MODEL}")
+    add("--model", metavar="MODEL", help=f"the Dantzig selector by default; or {MODEL}")
     _add_changes(parser)
     add("--solver", default="auto", help="a name from `dantzig-lab list`")
     add("--folds", type=_count, metavar="K", help="cross-validation folds (default: 5)")

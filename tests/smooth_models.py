@@ -1,4 +1,4 @@
-"""Models with logarithms and exponentials from the literature. Each is written once, for our language and for CVXPY's."""
+"""Models with logarithms and exponentials from the literature. Each is written once, for us and for CVXPY."""
 
 from types import SimpleNamespace
 
@@ -93,7 +93,7 @@ def logistic_elastic_net(f, rng, k):
 
 @model
 def fair_logistic_regression(f, rng, k):
-    """Zafar, Valera, Gomez-Rodriguez and Gummadi (2017): the least covariance with a group, at nearly the least loss."""
+    """Zafar, Valera, Gomez-Rodriguez and Gummadi (2017): little covariance with a group, at a bounded loss."""
     X, y = _classes(rng, 200 * k, 20)
     group = X[:, 0] + rng.standard_normal(len(y))
     b = f.variable(20)
@@ -126,7 +126,11 @@ def kelly_gambling(f, rng, k):
     returns = np.c_[rng.lognormal(0, 0.3, (50 * k, 19)), np.ones(50 * k)]
     bets = f.variable(20)
     growth = f.log(returns @ bets)
-    return -f.sum(growth) / len(returns), [bets >= 0, f.sum(bets) == 1, f.log_sum_exp(-30 * growth) <= np.log(len(returns))]
+    return -f.sum(growth) / len(returns), [
+        bets >= 0,
+        f.sum(bets) == 1,
+        f.log_sum_exp(-30 * growth) <= np.log(len(returns)),
+    ]
 
 
 @model
@@ -163,7 +167,10 @@ def in_pyomo(name, size=1, seed=0):
         m.add_component(f"x{len(list(m.component_objects(pyo.Var)))}", var)
         return dl.vec(var) if np.ndim(shape) == 0 else dl.mat(var)
 
-    atoms = {each: getattr(dl, each) for each in ("exp", "log", "entropy", "logistic", "log_sum_exp", "norm1", "sum_squares", "diff")}
+    atoms = {
+        each: getattr(dl, each)
+        for each in ("exp", "log", "entropy", "logistic", "log_sum_exp", "norm1", "sum_squares", "diff")
+    }
     f = SimpleNamespace(
         variable=variable, sum=np.sum, multiply=np.multiply, abs=abs, flatten=np.ravel,
         row_norms=lambda B: dl.norm2(B, axis=1), **atoms,

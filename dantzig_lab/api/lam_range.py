@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.solution import Solution, Status
+from dantzig_lab.core.solution import SOLVED, Solution
 
 from .series import Series
 
@@ -40,19 +40,20 @@ def lam_range(series: Series) -> Range:
     problem = series.problem
     usual = 1e-3 if problem.n > problem.p else 1e-2
     length = float(np.linalg.norm(problem.y))
-    if not problem.lam_max or (form.solves and form.solves.bounds_correlation and not form.extensions):
+    kind = form.solves or form.start
+    if not problem.lam_max or (kind and kind.bounds_correlation and not form.extensions):
         return Range(problem.lam_max, usual)
     widest = float(problem.design.norms.max())
     far = FAR * max(problem.lam_max, widest * np.sqrt(problem.n), widest**2, length, length / widest)
     limit = series.at(far)
-    if limit.status == Status.OPTIMAL:  # a strong predictor that is not penalised must not hide the others
+    if limit.status in SOLVED:  # a strong predictor that is not penalised must not hide the others
         length = max(float(np.linalg.norm(problem.residual(limit.beta))), LEAST_RESIDUAL * length)
 
     def distance(lam: float) -> float:
         if series.is_out_of_time:
             return 0.0
         found: Solution = series.at(lam)
-        if Status.OPTIMAL not in (found.status, limit.status):
+        if found.status not in SOLVED and limit.status not in SOLVED:
             return 0.0
         if _costs_the_same(found, limit):  # a coefficient that nothing charges for may be anywhere
             return 0.0

@@ -16,7 +16,7 @@ from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.kinds import Kind
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem, as_parameter
-from dantzig_lab.core.solution import Solution, Status
+from dantzig_lab.core.solution import SOLVED, Solution, Status
 from dantzig_lab.pipeline.capabilities import AUTO
 from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Breakdown, Settings, most_pivots
@@ -170,13 +170,13 @@ def _solutions_in_time(series: Series, lams: Array) -> dict[float, Solution]:
 def grid_path(series: Series, lams: Array) -> Path:
     """Values of λ at which there is no certified optimum are left out."""
     solutions = _solutions_in_time(series, lams)
-    good = {lam: each for lam, each in solutions.items() if each.status == Status.OPTIMAL}
-    failed = [each for each in solutions.values() if each.status != Status.OPTIMAL]
+    good = {lam: each for lam, each in solutions.items() if each.status in SOLVED}
+    failed = [each for each in solutions.values() if each.status not in SOLVED]
     if not good and not series.is_out_of_time:
         raise InputError(f"{series.form.name} has no optimum from λ = {lams[0]:.6g} down: {failed[0].message}")
     if any(len(each.beta) != series.problem.p for each in good.values()):
         raise InputError(f"{series.form.name} must have a `beta` with an entry for each of X's columns")
-    status = Status.OPTIMAL
+    status = next((each.status for each in good.values()), Status.OPTIMAL)
     message = "reached lam_min"
     if series.is_out_of_time and len(good) < len(lams):
         status = Status.TIME_LIMIT

@@ -11,7 +11,7 @@ from dantzig_lab.core.kinds import DANTZIG, GENERAL_DANTZIG
 from dantzig_lab.core.linalg.design import as_real
 from dantzig_lab.core.linalg.matrix import Composed
 from dantzig_lab.core.problem import Problem
-from dantzig_lab.core.solution import Solution, Status
+from dantzig_lab.core.solution import SOLVED, Solution, Status
 from dantzig_lab.core.tables import Table
 from dantzig_lab.pipeline.capabilities import AUTO
 from dantzig_lab.pipeline.prepare import Queue
@@ -25,7 +25,7 @@ from .series import Options, Series, parameter_of
 # The status of the whole is the first of these that any response has.
 WORST_FIRST = (
     Status.INFEASIBLE, Status.UNBOUNDED, Status.ERROR, Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INACCURATE,
-    Status.OPTIMAL,
+    Status.STATIONARY, Status.OPTIMAL,
 )  # fmt: skip
 
 
@@ -66,7 +66,7 @@ def joined(solutions: Sequence[Solution], problem: Problem) -> Solution:
         violation=float(np.max([each.violation for each in solutions])),
         status=worst.status,
         iterations=sum(each.iterations for each in solutions),
-        message=worst.message if worst.status == Status.OPTIMAL else f"response {responses[column]}: {worst.message}",
+        message=worst.message if worst.status in SOLVED else f"response {responses[column]}: {worst.message}",
         model=worst.model,
         solver=", ".join(dict.fromkeys(each.solver for each in solutions)),
         timings={stage: sum(each.timings[stage] for each in solutions) for stage in worst.timings},

@@ -173,8 +173,8 @@ class Program:
         further = {
             Feature.CONES: bool(self.cones) and self.is_convex,  # a local method takes a cone as one more smooth row
             Feature.INTEGERS: self.integers.size > 0,
-            Feature.SMOOTH: bool(self.smooth) and self.is_convex,
-            Feature.NONCONVEX: not self.is_convex,
+            Feature.SMOOTH: self.smooth_kind is Feature.SMOOTH,
+            Feature.NONCONVEX: self.smooth_kind is Feature.NONCONVEX,
         }
         return frozenset({CATEGORIES[self.category], *(feature for feature, used in further.items() if used)})
 
@@ -185,6 +185,12 @@ class Program:
     @property
     def is_convex(self) -> bool:
         return not self.smooth or self.functions.are_convex
+
+    @property
+    def smooth_kind(self) -> Feature | None:
+        if not self.smooth:
+            return None
+        return Feature.SMOOTH if self.is_convex else Feature.NONCONVEX
 
     @cached_property
     def smooth_columns(self) -> tuple[Array, Array]:

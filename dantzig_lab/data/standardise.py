@@ -113,7 +113,8 @@ class Standardised:
     Only `rows` are used, where given. A row of weight w counts as w rows in the means and the norms, and is then
     multiplied by w to the `power`. With `may_refer`, the result may refer to a dense X in place of copying it.
     With `repeats`, every row counts that many times more in the norms, and is multiplied by it to `repeat_power`.
-    `length` takes the place of the norm one, and `centres_y=False` leaves y as it is.
+    `length` takes the place of the norm one, and `centres_y=False` leaves y as it is. With `shifts_X=False`, the
+    norms are still taken about the means, but the means stay in X, so that a sparse X stays sparse.
     """
 
     def __init__(
@@ -130,6 +131,7 @@ class Standardised:
         repeat_power: float = 0.5,
         length: float = 1.0,
         centres_y: bool = True,
+        shifts_X: bool = True,
     ) -> None:
         rows = np.arange(len(y)) if rows is None else rows
         y = y[rows]
@@ -157,7 +159,9 @@ class Standardised:
         self._unit = self.factor if scale else 1.0
         is_stable = (np.abs(self.mean) * varies * np.sqrt(weights.sum()) <= MOST_CANCELLATION * norms).all()
         self.X: Any
-        if sparse.issparse(X) and centre:
+        if not shifts_X:
+            self.mean = np.zeros(len(norms))
+        if sparse.issparse(X) and centre and shifts_X:
             self.X = Implicit(SparseDesign(X), np.arange(len(y)), self.root, self.mean, self.factor, self.norms)
         elif sparse.issparse(X):
             X.data *= self.root[X.indices] * np.repeat(self.factor, np.diff(X.indptr))

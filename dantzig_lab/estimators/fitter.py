@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from dantzig_lab.algebra.canonical.columns import EXACT, Refinement
 from dantzig_lab.algebra.compiler import Compiled, compile_model
@@ -19,7 +19,8 @@ from dantzig_lab.api.lam_range import Range, lam_range
 from dantzig_lab.api.series import Options, Series
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array, Sparse
-from dantzig_lab.core.losses import Repetition
+from dantzig_lab.core.losses import Likelihood, Loss, Repetition
+from dantzig_lab.core.outcomes import Outcomes
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Solution
 from dantzig_lab.data.standardise import Standardised
@@ -80,6 +81,13 @@ class Recipe:
     """If not, the intercept is added to each Xβ, and y is not centred."""
     column_length: float | None = None
     """That of each column under `standardize`, if it is not the one that the model's penalty asks for."""
+    likelihood: Likelihood | None = None
+    """That of a shipped model which is given its rows' weights and exposures, and its intercept, as params."""
+    exposure: Array | None = None
+
+    @property
+    def loss(self) -> Loss | None:
+        return self.likelihood or self.form.loss
 
     @property
     def has_shipped_loss(self) -> bool:
@@ -91,6 +99,10 @@ class Recipe:
         form = self.form
         if not form.takes_data:
             raise InputError(f"{form.name} uses no X or y, so there is nothing to fit")
+        if form.likelihood and (recipe := self._for_likelihood(form.likelihood)):
+            return recipe
+        if self.exposure is not None:
+            raise InputError(f"an exposure is for poisson_lasso and models that extend its loss, not for {form.name}")
         if form.is_unchanged:
             return self
         loss = form.loss
@@ -111,6 +123,33 @@ class Recipe:
         elif form.extensions_see_data or not form.is_shipped:
             recipe = recipe._with_intercept_checked(fitter, compiled)
         return recipe if (self.weights == 1).all() else replace(recipe, power=recipe._power())
+
+    def _for_likelihood(self, likelihood: Likelihood) -> Recipe | None:
+        """None if an extension has replaced the objective that held the likelihood."""
+        params = dict(self.form.params)
+        for name in params.keys() & {"sample_weight", "fit_intercept"}:
+            raise InputError(f"give {name} to the estimator, and not in params")
+        exposure = self.exposure
+        if "exposure" in params and exposure is not None:
+            raise InputError("give exposure to fit or in params, not both")
+        exposure = params.pop("exposure", exposure)
+        if exposure is not None:
+            if "exposure" not in self.form.param_names:
+                raise InputError(f"an exposure is for poisson_lasso, not for {self.form.name}")
+            exposure = Outcomes.of(likelihood, self.y, exposure=exposure).weights
+        form = replace(self.form, params=params)
+        recipe = replace(self, form=form, likelihood=likelihood, exposure=exposure, power=0.0, is_of_residual=False)
+        recipe = replace(recipe, repetition=Repetition(power=0.0), centring_is_enough=False)
+        if form.extensions:
+            recipe = recipe._with_row_axes()
+            fitter = Fitter(recipe)
+            compiled = compile_model(fitter.form(fitter.typical_problem))
+            if form.solves and compiled.objective.local_name not in compiled.model._shipped:
+                return None
+            self._require_own_units(fitter.form, fitter.typical_problem, compiled)
+        if self.refit:
+            raise UnsupportedError(f"{form.name} has no residual, so a least-squares refit does not apply")
+        return recipe
 
     def _with_intercept_checked(self, fitter: Fitter, compiled: Compiled) -> Recipe:
         """The intercept is taken from y if the model has a residual, and is otherwise added to each Xβ."""
@@ -192,16 +231,26 @@ class Fitter:
             recipe.standardize,
             weights,
             rows,
-            recipe.power or 1,
-            may_refer=recipe.solver == "auto" and recipe.form.is_unchanged and recipe.X.size > MOST_COPIED,
+            1 if recipe.power is None else recipe.power,
+            may_refer=recipe.solver == "auto"
+            and recipe.centring_is_enough
+            and recipe.form.is_unchanged
+            and recipe.X.size > MOST_COPIED,
             repeats=repeats,
             repeat_power=recipe.repetition.power,
             length=self.length,
             centres_y=recipe.is_of_residual,
+            shifts_X=not (recipe.likelihood and (sparse.issparse(recipe.X) or recipe.form.extensions_see_data)),
         )
         self.form = for_rows(recipe.form, recipe.row_axes, rows)
         self.problem = Problem(self.data.X, self.data.y, names=recipe.names)
+        if recipe.likelihood:
+            of_rows = {"sample_weight": weights[rows] * repeats, "fit_intercept": recipe.fit_intercept}
+            exposure = {} if recipe.exposure is None else {"exposure": recipe.exposure[rows]}
+            self.form = self.form.with_params(of_rows | exposure)
         self.series = _SeriesWithIntercept(self.form, recipe, self.problem, self.data)
+        if recipe.likelihood:
+            self.problem = self.series.problem
 
     @property
     def typical_problem(self) -> Problem:
@@ -209,7 +258,7 @@ class Fitter:
 
     @property
     def lam_max(self) -> float:
-        """‖Xᵀy‖∞, in the units of the user's λ."""
+        """‖Xᵀy‖∞, or the like for a likelihood, in the units of the user's λ."""
         return self.problem.lam_max / self.length
 
     @property
@@ -244,10 +293,10 @@ class _SeriesWithIntercept(Series):
         super().__init__(form, problem, recipe.solver, recipe.options)
         self._recipe = recipe
         self._data = data
-        self._has_variable = recipe.fit_intercept and not recipe.is_of_residual
+        self._has_variable = recipe.fit_intercept and not (recipe.is_of_residual or recipe.likelihood)
         self.intercepts = np.zeros(problem.k)
         """What the last answer adds to the intercepts that centring gave."""
-        if recipe.uncentred or not recipe.centring_is_enough:
+        if recipe.uncentred or not (recipe.centring_is_enough or recipe.likelihood):
             self.first_refinement = EXACT  # the intercept's column is found for the exact model's rows
 
     @cached_property
@@ -285,6 +334,10 @@ class _SeriesWithIntercept(Series):
     def at(self, lam: float | None) -> Solution:
         solution = super().at(lam)
         self.intercepts = np.zeros(self.problem.k)
+        if self._recipe.likelihood:
+            if self._recipe.fit_intercept and "intercept" in solution.tables:
+                self.intercepts += solution.tables["intercept"].values
+            return solution
         if self._recipe.centring_is_enough or self.answer is None or self.answer.compiled is None:
             return solution
         compiled = self.answer.compiled

@@ -48,7 +48,7 @@ def _moved_by_data(form: Formulation, problem: Problem, compiled: Compiled) -> t
     if _changes_only_beta(form) and not any(getattr(each, "uses_lam", False) for each in form.extensions):
         return _in_shipped(compiled), np.zeros(ours.shape[1], bool)
     X = problem.design.matrix * 1.37 if problem.design.has_entries else problem.design
-    other = Problem(X, problem.y * 0.73, problem.lam * 1.19, names=problem.names)
+    other = Problem(X, problem.y * (1 if form.likelihood else 0.73), problem.lam * 1.19, names=problem.names)
     theirs = compile_model(form(other)).structured
     probe = np.random.default_rng(0).uniform(1, 2, ours.shape[1])
     if theirs.shape != ours.shape:

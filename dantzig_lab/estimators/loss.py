@@ -125,7 +125,7 @@ def _charges_for_predictions(loss: OwnLoss, y: Array) -> bool:
 
 def own_loss(recipe: Recipe, fitter: Fitter) -> Callable[[Array], Loss] | None:
     """Makes the loss for some rows. None if the model's loss is the squared error, or if it has none, as the DS has."""
-    if loss := recipe.form.loss:
+    if loss := recipe.loss:
         return None if loss.is_squared else partial(_declared_loss, loss, recipe.weights)
     if recipe.centring_is_enough:
         return None

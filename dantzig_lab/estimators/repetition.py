@@ -42,7 +42,7 @@ def _distance(found: Array, wanted: Array) -> float:
 
 def with_repetition(recipe: Recipe, lams: Array) -> Recipe:
     """The recipe with the candidate that gives the same fit as repeating the rows does."""
-    if recipe.centring_is_enough or recipe.has_shipped_loss:
+    if recipe.centring_is_enough or recipe.has_shipped_loss or recipe.likelihood:
         return recipe
     trial = replace(recipe, refit=False)
     half = np.flatnonzero(recipe.weights)[::2]

@@ -6,14 +6,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import special
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.parallel import Parallel, delayed
 
+from dantzig_lab.core import losses
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.design import as_design
-from dantzig_lab.core.solution import Status
+from dantzig_lab.core.solution import SOLVED, Status
 
 from .fitter import Fit, Fitter, Recipe
 from .loss import Loss
@@ -48,16 +50,26 @@ class GroupsForSplitter:
         return request
 
 
+def means_of(loss: losses.Loss | None, fitted: Array) -> Array:
+    """What a model predicts for y, from its Xβ + b."""
+    return loss.mean(fitted) if isinstance(loss, losses.Likelihood) else fitted
+
+
 class _Linear(BaseEstimator):
     """A fold's fit, as a scorer expects it."""
 
-    def take(self, fit: Fit) -> Self:
+    def take(self, fit: Fit, loss: losses.Loss | None, offset: Array | float) -> Self:
         self.coef_ = fit.coefficients
         self.intercept_ = fit.intercept
+        self.loss_ = loss
+        self.offset_ = offset
         return self
 
+    def _fitted(self, X: Any) -> Array:
+        return as_design(X).times(self.coef_.T) + self.intercept_ + self.offset_
+
     def predict(self, X: Any) -> Array:
-        return as_design(X).times(self.coef_.T) + self.intercept_
+        return means_of(self.loss_, self._fitted(X))
 
 
 class _Fitted(RegressorMixin, _Linear):
@@ -67,12 +79,22 @@ class _Fitted(RegressorMixin, _Linear):
 class _Ranking(ClassifierMixin, _Linear):
     """For a scorer such as roc_auc, which asks how well the predictions put two classes in order."""
 
-    def __init__(self, classes: tuple[float, ...]) -> None:
+    def __init__(self, classes: tuple[Any, ...]) -> None:
         self.classes = classes
         self.classes_ = np.array(classes)
 
     def decision_function(self, X: Any) -> Array:
-        return self.predict(X)
+        return self._fitted(X)
+
+
+class _Classifying(_Ranking):
+    """For any scorer of a classifier."""
+
+    def predict(self, X: Any) -> Array:
+        return self.classes_[(self._fitted(X) > 0).astype(int)]
+
+    def predict_proba(self, X: Any) -> Array:
+        return special.expit(np.multiply.outer(self._fitted(X), [-1, 1]))
 
 
 class Scoring(NamedTuple):
@@ -80,8 +102,10 @@ class Scoring(NamedTuple):
 
     scorer: Callable[..., float] | None = None
     loss_for: Callable[[Array], Loss] | None = None
-    classes: tuple[float, ...] = ()
+    classes: tuple[Any, ...] = ()
     """y's two values, for a scorer that ranks."""
+    are_labels: bool = False
+    """Whether they are a classifier's labels, of which the second stands for a positive y."""
 
     @classmethod
     def by(cls, scorer: Callable[..., float], name: object, y: Array) -> "Scoring":
@@ -114,15 +138,18 @@ def _steps(recipe: Recipe, fold: Fold, lams: Array, scoring: Scoring) -> Iterato
     weights = recipe.weights[test]
     weighting = {} if (recipe.weights == 1).all() else {"sample_weight": weights}
     loss = scoring.loss_for(test) if scoring.loss_for else None
-    fitted = _Ranking(scoring.classes) if scoring.classes else _Fitted()
+    fitted = (_Classifying if scoring.are_labels else _Ranking)(scoring.classes) if scoring.classes else _Fitted()
+    truth = np.array(scoring.classes)[(y > 0).astype(int)] if scoring.are_labels else y
+    offset = 0.0 if recipe.exposure is None else np.log(recipe.exposure[test])
+    model_loss = recipe.loss
     for fit in fitter.down(lams):
-        if fit.solution.status != Status.OPTIMAL:
+        if fit.solution.status not in SOLVED:
             yield np.nan, np.nan, np.nan, fit.solution.status
             continue
-        predicted = _predicted(recipe, test, fit)
-        error = float(np.average((y - predicted) ** 2, 0, weights).mean())
+        predicted = _predicted(recipe, test, fit) + offset
+        error = float(np.average((y - means_of(model_loss, predicted)) ** 2, 0, weights).mean())
         if scoring.scorer:
-            score = scoring.scorer(fitted.take(fit), recipe.X[test], y, **weighting)
+            score = scoring.scorer(fitted.take(fit, model_loss, offset), recipe.X[test], truth, **weighting)
         else:
             score = -loss(y, predicted) if loss else -error
         yield error, score, float(abs(fit.solution.beta).sum()), Status.OPTIMAL

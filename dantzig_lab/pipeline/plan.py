@@ -11,7 +11,7 @@ from dantzig_lab.solvers.base import Settings, Solver
 
 from .capabilities import AUTO, miniature_of, needs_of, takes_natively
 from .prepare import NO_KIND, Prepared
-from .routes import NO_WORKING_SET, OUTSIDE_ADVICE, SMOOTH, Case, Route, Step, automatic_steps, steps_again
+from .routes import NO_WORKING_SET, OUTSIDE_ADVICE, Case, Route, Step, automatic_steps, steps_again
 
 
 def _goes_native(case: Case, solver: Solver) -> bool:
@@ -40,8 +40,8 @@ def _require_features(name: str, needs: frozenset[Feature], solver: Solver, sett
     if lacking := sorted(needs - solver.features):
         able = [each.name for each in solvers().values() if each.takes(needs) and each.available]
         advice = f"use auto or {', '.join(able)}" if able else OUTSIDE_ADVICE
-        if needs & SMOOTH and Feature.INTEGERS in needs:
-            advice = f"no solver takes integer variables beside {min(needs & SMOOTH)}"
+        if Feature.INTEGERS in needs and needs & {Feature.SMOOTH, Feature.NONCONVEX}:
+            advice = "no solver takes integer variables beside smooth terms"
         raise UnsupportedError(f"{solver.name} cannot take {' or '.join(lacking)}, which {name} has; {advice}")
     if not solver.takes(needs):
         raise UnsupportedError(f"{solver.name} is for models with {solver.only_with}, and {name} has none; use auto")

@@ -1,6 +1,5 @@
 """Moving a point between a Pyomo model and its compiled matrices."""
 
-from dantzig_lab.core.problem import Problem
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,7 @@ from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.linalg.matrix import row_numbers
+from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.program import Point
 from dantzig_lab.presolve.reductions import presolved
 

@@ -45,7 +45,6 @@ SWEPT_FROM = 0.5  # of λmax; a list that starts lower is too many pivots away f
 NO_WORKING_SET = frozenset(
     {Feature.CONES, Feature.INTEGERS, Feature.SMOOTH}
 )  # for a solver that has no working set of its own
-SMOOTH = frozenset({Feature.SMOOTH, Feature.NONCONVEX})
 OUTSIDE_ADVICE = 'install SCIP with pip install ".[scip]", or use an outside solver such as pyomo:gurobi or pyomo:cplex'
 
 
@@ -181,7 +180,7 @@ class Case:
             ranked.sort(key=lambda solver: solver.structured is not None)
         if program.smooth and not any(solver.available for solver in ranked):
             advice = ranked[0].why_unavailable if ranked else "no solver takes those beside integer variables"
-            raise UnsupportedError(f"{self.prepared.name} has {min(needs & SMOOTH)}; {advice}")
+            raise UnsupportedError(f"{self.prepared.name} has {program.smooth_kind}; {advice}")
         if not any(solver.available for solver in ranked):
             raise UnsupportedError(f"{self.prepared.name} has {' and '.join(sorted(needs))}; {OUTSIDE_ADVICE}")
         return ranked

@@ -34,8 +34,8 @@ def dual_model(m: Model) -> Model:
     """
     compiled = compile_present(m)
     program = compiled.program
-    if program.cones or program.integers.size:
-        what = "a cone" if program.cones else "integer variables"
+    if program.cones or program.integers.size or program.smooth:
+        what = program.smooth_kind or ("a cone" if program.cones else "integer variables")
         raise UnsupportedError(f"dual_model takes an LP or a convex QP, and this model has {what}")
     columns, rows = labels_of(compiled)
     dual, labels = dual_program(program, columns, rows, compiled.sense)

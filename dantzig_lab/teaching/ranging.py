@@ -196,8 +196,9 @@ def sensitivity(m: Model) -> Sensitivity:
     prepared = replace(prepare_model(m), change="its own multipliers are wanted")  # from its matrices
     compiled = prepared.matrices
     program = compiled.program
-    if program.cones or program.integers.size:
+    if program.cones or program.integers.size or program.smooth:
         what = "a cone" if program.cones else "integer variables, which have no prices"
+        what = program.smooth_kind or what
         raise UnsupportedError(f"sensitivity takes an LP or a QP, and this model has {what}")
     answer = _optimum(m, prepared)
     load(answer)

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.algebra.transforms.plain import reformulate
-from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.pyomo_types import Model
 
 from ..files import refuse_overwrite, write_whole
@@ -66,6 +66,8 @@ def _for_every_reader(content: bytes, is_negated: bool) -> bytes:
 
 def write_model(model: Model, path: Path) -> None:
     compiled = compile_model(model)
+    if kind := compiled.structured.smooth_kind:
+        raise UnsupportedError(f"this model has {kind}, which no LP or MPS file can hold")
     is_mps = path.suffix.lower() == ".mps"
     is_negated = is_mps and compiled.sense != 1
     if is_negated:

@@ -8,21 +8,25 @@ from typing import Any
 
 import numpy as np
 from sklearn.metrics import get_scorer_names
-from sklearn.model_selection import KFold
+from sklearn.model_selection import KFold, StratifiedKFold
 
 from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.api.paths import grid_path, has_exact_path, path
 from dantzig_lab.core.errors import ExcerptError, InputError, unknown
 from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.losses import LogisticLoss
 from dantzig_lab.core.progress import counting
-from dantzig_lab.core.solution import Status
+from dantzig_lab.core.solution import SOLVED
 from dantzig_lab.core.text import aligned, csv_text, one_line
 from dantzig_lab.data.readers import Data, read_data
 from dantzig_lab.data.readers.formats import about
 from dantzig_lab.data.readers.matching import open_like, predictors_like
+from dantzig_lab.estimators.base import CrossValidated
+from dantzig_lab.estimators.classifiers import SparseClassifier, SparseClassifierCV
 from dantzig_lab.estimators.fitter import Fitter, Recipe
 from dantzig_lab.estimators.inference import debias
 from dantzig_lab.estimators.regressors import SparseRegressor, SparseRegressorCV
+from dantzig_lab.estimators.validation import means_of
 
 from ..files import refuse_overwrite, write_whole
 from .shared import ChosenModel, read_options, refuse_flags
@@ -33,7 +37,7 @@ ROUTINE = ("encoded '", "left out '", "read '")  # one for each column; any othe
 
 
 def _model(arguments: Namespace) -> tuple[ChosenModel, Formulation]:
-    if arguments.model == "ds":  # the Dantzig selector, in the formulation that suits a general solver best
+    if arguments.model in (None, "ds"):  # the Dantzig selector, in the formulation that suits a general solver best
         arguments.model = "ds2"
     chosen = ChosenModel(arguments, must_be_one=True)
     if chosen.entry.lambdas and not chosen.config:
@@ -41,7 +45,21 @@ def _model(arguments: Namespace) -> tuple[ChosenModel, Formulation]:
     return chosen, chosen.spec.form
 
 
-def _estimator(arguments: Namespace, form: Formulation, n: int) -> Any:
+def _classifies(form: Formulation) -> bool:
+    return isinstance(form.loss or form.likelihood, LogisticLoss)
+
+
+def _labels(fit: Any, data: Data) -> list[str]:
+    """Of a classifier's two classes, as the file has them."""
+    return list(data.classes or (f"{value:g}" for value in fit.classes_))
+
+
+def _linear_part(fit: Any) -> tuple[Array, float]:
+    return np.ravel(fit.coef_), np.ravel(fit.intercept_).item()
+
+
+def _estimator(arguments: Namespace, form: Formulation, y: Array) -> Any:
+    n = len(y)
     shared = {
         "fit_intercept": not arguments.no_intercept,
         "standardize": not arguments.no_standardize,
@@ -52,20 +70,22 @@ def _estimator(arguments: Namespace, form: Formulation, n: int) -> Any:
     if given or form.parameter_name is None:
         flags = ["folds", "rule", "seed", "no_early_stopping", "scoring", "jobs"]
         refuse_flags(arguments, flags, "when λ is given" if given else "to a model with no λ")
-        return SparseRegressor(form, **given, **shared)
+        return (SparseClassifier if _classifies(form) else SparseRegressor)(form, **given, **shared)
     if n < 2:
         raise InputError("cross-validation needs at least 2 rows; give λ with --lam or --lam-ratio")
     if not 2 <= (folds := arguments.folds or min(5, n)) <= n:
         raise InputError(f"--folds must be between 2 and the number of rows, {n}")
     if arguments.scoring and arguments.scoring not in get_scorer_names():
         raise InputError(unknown("scorer", arguments.scoring, get_scorer_names()))
-    shuffled = KFold(folds, shuffle=True, random_state=arguments.seed or 0)
+    is_stratified = _classifies(form) and folds <= np.unique(y, return_counts=True)[1].min()
+    shuffled = (StratifiedKFold if is_stratified else KFold)(folds, shuffle=True, random_state=arguments.seed or 0)
     steering = {
         "scoring": arguments.scoring,
         "n_jobs": arguments.jobs,
         "early_stopping": not arguments.no_early_stopping,
     }
-    return SparseRegressorCV(form, cv=shuffled, rule=arguments.rule or "min", **steering, **shared)
+    search = SparseClassifierCV if _classifies(form) else SparseRegressorCV
+    return search(form, cv=shuffled, rule=arguments.rule or "min", **steering, **shared)
 
 
 def _print_notes(notes: list[str]) -> None:
@@ -76,8 +96,12 @@ def _print_notes(notes: list[str]) -> None:
         print(f"  and {len(hidden)} more notes on single columns, which --out writes in coefficients.json")
 
 
-def _standard_errors(fit: Any) -> Array:
-    return fit.mse_path_.std(axis=1, ddof=1) / np.sqrt(fit.mse_path_.shape[1])
+def _errors(fit: Any) -> tuple[str, Array, Array]:
+    """What cross-validation measured, with its mean and its standard error at each λ."""
+    is_deviance = fit.scoring is None and (_classifies(fit.model) or fit.model.likelihood)
+    errors = -fit.score_path_ if is_deviance else fit.mse_path_
+    spread = errors.std(axis=1, ddof=1) / np.sqrt(errors.shape[1])
+    return "mean deviance" if is_deviance else "mean squared error", errors.mean(axis=1), spread
 
 
 def _print_fit(fit: Any, data: Data) -> None:
@@ -85,20 +109,23 @@ def _print_fit(fit: Any, data: Data) -> None:
     print()
     if parameter := fit.model.parameter_name:
         print(f"{parameter} = {fit.lam_:.6g}{share}" + (", for columns of norm one" if fit.standardize else ""))
-    if isinstance(fit, SparseRegressorCV):
+    if isinstance(fit, CrossValidated):
         folds = fit.mse_path_.shape[1]
-        spread = _standard_errors(fit)[fit.best_index_]
-        print(
-            f"Cross-validated mean squared error: {fit.cv_error_:.6g} ± {spread:.2g} ({folds} folds, rule {fit.rule})"
-        )
-        if (criterion := getattr(fit, "scored_by_", "squared error")) != "squared error":
+        measure, mean, spread = _errors(fit)
+        best = fit.best_index_
+        print(f"Cross-validated {measure}: {mean[best]:.6g} ± {spread[best]:.2g} ({folds} folds, rule {fit.rule})")
+        criterion = getattr(fit, "scored_by_", "squared error")
+        if criterion != "squared error" and measure == "mean squared error":
             print(f"λ was chosen by {fit.scoring or criterion}, and not by that error")
         if fit.stopped_at_ is not None:
             print(f"Stopped at λ = {fit.stopped_at_:.6g}, clearly past the least error; --no-early-stopping goes on")
     print(f"Certificate: {fit.status_}, gap {fit.gap_:.0e}, violation {fit.violation_:.0e} ({fit.solution_.solver})")
     print(f"\nSelected {len(fit.support_)} of {len(data.names)} predictors" + (", refitted" if fit.refit else ""))
-    rows = [["(intercept)", f"{fit.intercept_:.6g}"]] if fit.fit_intercept else []
-    rows += [[data.names[j], f"{fit.coef_[j]:.6g}"] for j in fit.support_]
+    if _classifies(fit.model):
+        print(one_line(f"The coefficients are of the log-odds of {_labels(fit, data)[1]!r}"))
+    coefficients, intercept = _linear_part(fit)
+    rows = [["(intercept)", f"{intercept:.6g}"]] if fit.fit_intercept else []
+    rows += [[data.names[j], f"{coefficients[j]:.6g}"] for j in fit.support_]
     print(aligned([["predictor", "coefficient"], *rows]))
 
 
@@ -118,7 +145,7 @@ def _path(fit: Any, data: Data) -> Any:
     recipe = Recipe(
         fit.model,
         data.X,
-        data.y,
+        1.0 * (data.y == fit.classes_[1]) if _classifies(fit.model) else data.y,
         np.ones(len(data.y)),
         data.names,
         fit.fit_intercept,
@@ -126,7 +153,7 @@ def _path(fit: Any, data: Data) -> Any:
         solver=fit.solver,
     )
     fitter = Fitter(recipe.checked())
-    lowest = fit.lams_[-1] if isinstance(fit, SparseRegressorCV) else min(fit.lam_, fit.lam_max_) / 2
+    lowest = fit.lams_[-1] if isinstance(fit, CrossValidated) else min(fit.lam_, fit.lam_max_) / 2
     if has_exact_path(fit.model):
         return path(fitter.problem.design, fitter.problem.y, fit.model, lowest)
     lams = np.unique([fit.lam_, *np.geomspace(fit.lam_max_ or 1, lowest or 1e-3 * fit.lam_max_ or 1, 20)])[::-1]
@@ -142,14 +169,13 @@ def _plots(fit: Any, data: Data) -> dict[str, bytes]:
     figures = {"path.png": new_figure()}
     axes = _path(fit, data).plot(figures["path.png"].subplots(), data.names)
     axes.set_ylabel("coefficient, for columns of norm one" if fit.standardize else "coefficient")
-    if isinstance(fit, SparseRegressorCV):
+    if isinstance(fit, CrossValidated):
         figures["cross_validation.png"] = new_figure()
         axes = figures["cross_validation.png"].subplots()
-        mean = fit.mse_path_.mean(axis=1)
-        spread = _standard_errors(fit)
+        measure, mean, spread = _errors(fit)
         axes.plot(fit.lams_, mean)
         axes.fill_between(fit.lams_, mean - spread, mean + spread, alpha=0.2)
-        axes.set(xscale="log" if fit.lam_max_ else "linear", xlabel="λ", ylabel="mean squared error")
+        axes.set(xscale="log" if fit.lam_max_ else "linear", xlabel="λ", ylabel=measure)
         axes.set_title("Cross-validated error, with one standard error")
         axes.xaxis.set_inverted(True)
     for figure in figures.values():
@@ -158,7 +184,8 @@ def _plots(fit: Any, data: Data) -> dict[str, bytes]:
 
 
 def _write(out: Path, fit: Any, data: Data, more: dict[str, str]) -> None:
-    coefficients = dict(zip(data.names, fit.coef_.tolist(), strict=True))
+    values, intercept = _linear_part(fit)
+    coefficients = dict(zip(data.names, values.tolist(), strict=True))
     solution = fit.solution_
     record = {
         "format": 1,
@@ -176,14 +203,14 @@ def _write(out: Path, fit: Any, data: Data, more: dict[str, str]) -> None:
             "solver": solution.solver,
         },
         "notes": data.notes,
-        "intercept": fit.intercept_,
+        "intercept": intercept,
         "selected": [data.names[j] for j in fit.support_],
         "coefficients": coefficients,
     }
+    if _classifies(fit.model):
+        record["classes"] = _labels(fit, data)
     contents: dict[str, bytes | str] = {
-        "coefficients.csv": csv_text(
-            [("predictor", "coefficient"), ("(intercept)", fit.intercept_), *coefficients.items()]
-        ),
+        "coefficients.csv": csv_text([("predictor", "coefficient"), ("(intercept)", intercept), *coefficients.items()]),
         "coefficients.json": json.dumps(record, indent=1, ensure_ascii=False) + "\n",
         **_plots(fit, data),
         **more,
@@ -194,10 +221,20 @@ def _write(out: Path, fit: Any, data: Data, more: dict[str, str]) -> None:
     print(f"\nWrote {', '.join(contents)} in {out}")
 
 
-def _predict(fit: Any, X: Any, arguments: Namespace) -> str:
-    used = np.flatnonzero(fit.coef_)  # a missing value matters only in a column that the fit uses
-    values = X[:, used] @ fit.coef_[used] + fit.intercept_
-    predictions = csv_text([("row", "prediction"), *enumerate(values.tolist(), 1)])
+def _predict(fit: Any, X: Any, data: Data, arguments: Namespace) -> str:
+    coefficients, intercept = _linear_part(fit)
+    used = np.flatnonzero(coefficients)  # a missing value matters only in a column that the fit uses
+    fitted = X[:, used] @ coefficients[used] + intercept
+    values = means_of(fit.model.loss or fit.model.likelihood, fitted)
+    table: list[tuple[Any, ...]] = [("row", "prediction"), *enumerate(values.tolist(), 1)]
+    if _classifies(fit.model):
+        labels = _labels(fit, data)
+        chosen = ["" if np.isnan(each) else labels[int(each > 0)] for each in fitted]
+        table = [
+            ("row", "prediction", "probability"),
+            *zip(range(1, len(chosen) + 1), chosen, values.tolist(), strict=True),
+        ]
+    predictions = csv_text(table)
     blank = f"; {np.isnan(values).sum()} are blank for a missing value" if np.isnan(values).any() else ""
     print(f"\nPredicted {len(values)} rows of {arguments.predict}{blank}")
     print("" if arguments.out else predictions, end="")
@@ -211,13 +248,16 @@ def main(arguments: Namespace) -> int:
         )
     if not arguments.predict:
         refuse_flags(arguments, ["predict_sheet"], "without --predict")
+    has_model = arguments.model is not None
     chosen, form = _model(arguments)
     options = read_options(arguments)
     data = read_data(arguments.file, options)
     new = open_like(arguments.predict, data, options, arguments.predict_sheet) if arguments.predict else None
-    fit = _estimator(arguments, form, len(data.y))
+    fit = _estimator(arguments, form, data.y)
     print(one_line(f"Read {len(data.y)} rows and {len(data.names)} predictors, with target {data.target!r}"))
     _print_notes(data.notes)
+    if not has_model and np.array_equal(np.unique(data.y), [0, 1]):
+        print("  the target has two classes, and is fitted as a number; --model logistic_lasso gives probabilities")
     with chosen.located(ExcerptError), chosen.spec.blamed(), chosen.spec.quoting(), counting("values of λ") as report:
         fit._names = data.names
         fit._report = report
@@ -231,8 +271,8 @@ def main(arguments: Namespace) -> int:
             _print_notes([f"{arguments.predict.name}: {note}" for note in new.notes if "line" in note])
             with about(arguments.predict):
                 X = predictors_like(new, data, options, np.flatnonzero(fit.coef_))
-                more["predictions.csv"] = _predict(fit, X, arguments)
+                more["predictions.csv"] = _predict(fit, X, data, arguments)
     finally:  # a refusal of the intervals, or of the file to predict for, does not cost the fit
         if arguments.out:
             _write(arguments.out, fit, data, more)
-    return int(fit.status_ != Status.OPTIMAL)
+    return int(fit.status_ not in SOLVED)

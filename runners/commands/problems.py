@@ -50,13 +50,18 @@ def _lam(arguments: Namespace, chosen: ChosenModel, problem: Problem, default: f
     if not given and default is None:
         raise InputError("give λ with --lam or --lam-ratio")
     name, value = given[0] if given else ("lam_ratio", default or 0.0)
-    return value * (problem.lam_max if name == "lam_ratio" else 1)
+    return value * (form.own_problem(problem).lam_max if name == "lam_ratio" else 1)
 
 
 def _takes_data(arguments: Namespace, chosen: ChosenModel) -> bool:
     if not chosen.spec.takes_data:
         refuse_flags(arguments, DATA_FLAGS, "to a model with no X or y")
     return chosen.spec.takes_data
+
+
+def _with_outcomes_for(chosen: ChosenModel, drawn: Problem) -> Problem:
+    """A model of classes or counts gets the signs of a random y, as 0 and 1."""
+    return drawn.with_response(1.0 * (drawn.y > 0)) if chosen.spec.form.likelihood else drawn
 
 
 def problem_to_solve(arguments: Namespace, chosen: ChosenModel, default_ratio: float | None = None) -> Problem | None:
@@ -67,7 +72,11 @@ def problem_to_solve(arguments: Namespace, chosen: ChosenModel, default_ratio: f
         n = arguments.n or 20
         p = arguments.p or 50
         drawn = generate(n, p, max(min(n, p) // 6, 1) if arguments.T is None else arguments.T, arguments.seed or 0)
-        problem = Problem(drawn.X, drawn.y)
+        problem = _with_outcomes_for(chosen, Problem(drawn.X, drawn.y))
+    if arguments.center and chosen.spec.form.likelihood:
+        raise InputError(
+            "--center would shift the outcomes, which this model must see as they are; use fit for an intercept"
+        )
     if arguments.center or arguments.scale:
         prepared = Standardised(problem.X, problem.y, arguments.center, arguments.scale)
         problem = Problem(prepared.X, prepared.y, names=problem.names)
@@ -84,7 +93,7 @@ def problem_to_show(arguments: Namespace, chosen: ChosenModel) -> Problem | None
     named = list(dict.fromkeys(quoted))
     p = arguments.p or 50
     names = [*named, *(f"column{j + 1}" for j in range(len(named), p))][:p]
-    return miniature(arguments.n or 20, p, names if named else None)
+    return _with_outcomes_for(chosen, miniature(arguments.n or 20, p, names if named else None))
 
 
 def _texts(given: object) -> list[str]:

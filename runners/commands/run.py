@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.progress import still_working
-from dantzig_lab.core.solution import Status
+from dantzig_lab.core.solution import SOLVED, Status
 from dantzig_lab.core.text import aligned, one_line
 
 from ..config.file import load_config
@@ -52,7 +52,7 @@ def main(arguments: Namespace) -> int:
         rows, reused = run(plan, cells, folder, executor, arguments.force, arguments.retry_errors)
         tables = write_report(folder)
     is_brief = plan.config.report.brief
-    parts = [summary([row for row in rows if not is_brief or row["status"] != Status.OPTIMAL])]
+    parts = [summary([row for row in rows if not is_brief or row["status"] not in SOLVED])]
     parts += [
         f"{one_line(table.title)}\n{aligned([table.header, *table.rows], _text_columns(table))}" for table in tables
     ]

@@ -51,6 +51,7 @@ def _size(compiled: Compiled, problem: Problem | None) -> str:
     program = compiled.program
     counts = f"{program.shape[0]:,} rows, {program.shape[1]:,} columns, {program.A.nnz:,} nonzeros"
     counts += f", {len(program.cones):,} cone(s)" if program.cones else ""
+    counts += f", {len(program.smooth_columns[0]):,} smooth term(s)" if program.smooth else ""
     if problem is None:
         return f"It has {counts}."
     return (

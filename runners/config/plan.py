@@ -57,7 +57,7 @@ class Cell:
 
     def lam_for(self, problem: Problem) -> float:
         name, value = self.lam or ("lam", 0.0)
-        return value * (problem.lam_max if name == "lam_ratio" else 1)
+        return value * (self.model.form.own_problem(problem).lam_max if name == "lam_ratio" else 1)
 
 
 def _identity(value: Any) -> str:

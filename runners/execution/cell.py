@@ -103,7 +103,7 @@ def _quality(cell: Cell, data: Dataset, problem: Problem, solution: Solution) ->
     if len(beta) != problem.p or np.isnan(beta).any():
         return {}
     row: dict[str, Any] = {"nonzeros": solution.nonzeros}
-    if cell.model.kind and cell.model.kind.bounds_correlation:
+    if cell.model.kind and cell.model.kind.bounds_correlation and not cell.model.kind.likelihood:
         row["excess"] = max(np.abs(problem.design.correlate(problem.residual(beta))).max() - problem.lam, 0.0)
     if data.true_beta is not None and (true := np.flatnonzero(data.true_beta)).size:
         found: Array = np.intersect1d(largest(np.abs(beta), len(true)), solution.support)

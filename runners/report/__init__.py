@@ -6,6 +6,8 @@ from typing import Any
 
 import jinja2
 
+from dantzig_lab.core.solution import SOLVED
+
 from ..config.schema import Report
 from ..files import write_whole
 from ..plotting import render
@@ -39,7 +41,7 @@ def write_report(folder: Folder) -> list[Table]:
     report = Report.model_validate(manifest["report"], context=swept)
     own_tables = [table for entry in report.tables for table in laid_out(frame, entry) if table.rows]
     tables = [listing(frame, "All cells")] if records else [Table("All cells", ["data"], [])]
-    if (failed := frame[frame["status"] != "optimal"]).size:
+    if (failed := frame[~frame["status"].isin(SOLVED)]).size:
         tables.append(
             listing(
                 failed, "Cells that are not optimal, and why", ("data", "lam", "model", "solver", "status", "message")

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dantzig_lab.core.solution import Status
+from dantzig_lab.core.solution import SOLVED, Status
 from dantzig_lab.core.text import number
 
 from ..results import Folder, Row
 from .tables import Table
 
-VERDICTS = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+VERDICTS = (*SOLVED, Status.INFEASIBLE, Status.UNBOUNDED)
 SAME_OBJECTIVE = 2e-6  # two certified answers may each be half of this from the optimum
 ROUNDING = 1e-9  # an objective this near to zero has no relative error to speak of
 SAME_COEFFICIENTS = 1e-3  # of the largest; where the objective is flat, a certificate fixes only half of the digits

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dantzig_lab.core.solution import SOLVED
+
 from ..config.schema import FigureEntry
 from ..plotting import label, new_figure
 from ..results import Folder
@@ -16,7 +18,7 @@ DASHES = ("-", "--", "-.", ":")
 MOST_SERIES = 24
 MOST_BARS = 40
 MOST_PANELS = 4
-FINISHED = ("optimal", "iteration_limit", "inaccurate")
+FINISHED = (*SOLVED, "iteration_limit", "inaccurate")
 
 
 def _series(frame: pd.DataFrame, by: list[str]) -> list[tuple[str, pd.DataFrame, dict[str, Any]]]:
@@ -60,7 +62,7 @@ def lines(frame: pd.DataFrame, x: str, y: str, by: list[str], title: str, x_labe
     for name, group, style in _series(frame, by):
         medians = group[y].groupby(group[x]).median()
         axes.plot(medians.index, medians.to_numpy(), label=name, markersize=4, linewidth=1, **style)
-        crossed += [(at, medians[at]) for at in group[x][group["status"] != "optimal"].unique()]
+        crossed += [(at, medians[at]) for at in group[x][~group["status"].isin(SOLVED)].unique()]
     if crossed:
         name = ", ".join(other_statuses(frame))
         axes.plot(*zip(*crossed, strict=True), "x", color="black", markersize=11, label=f"not optimal: {name}")
@@ -104,7 +106,7 @@ def build_against_solve(frame: pd.DataFrame) -> Figure | None:
 def performance_profile(frame: pd.DataFrame) -> Figure | None:
     """Dolan and Moré's profile. A problem is one data set, λ and model; only `optimal` counts as solved."""
     frame = frame[frame["status"] != "unsupported"]
-    seconds = frame["total_s"].where(frame["status"] == "optimal")
+    seconds = frame["total_s"].where(frame["status"].isin(SOLVED))
     if seconds.isna().all() or frame["solver"].nunique() < 2 or len(frame) < 2 * frame["solver"].nunique():
         return None
     frame = frame.assign(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from dantzig_lab.core.solution import SOLVED
 from dantzig_lab.core.text import number
 
 from .tables import Table
@@ -40,7 +41,7 @@ def _side_by_side(
 def _section(name: str, records: list[dict[str, Any]], is_beyond_comparison: bool) -> Section:
     """Of each data set and λ, the first certified cell speaks for the others."""
     cases: dict[str, dict[str, Any]] = {}
-    for record in (record for record in records if record["row"]["status"] == "optimal"):
+    for record in (record for record in records if record["row"]["status"] in SOLVED):
         cases.setdefault(_case(record["row"]), record["details"])
     shown = dict(list(cases.items())[:MOST_CASES])
     part = f" These are the first {MOST_CASES} of {len(cases)} cases." if len(cases) > MOST_CASES else ""
@@ -65,7 +66,7 @@ def answers(records: list[dict[str, Any]]) -> list[Table]:
     by_data: dict[str, dict[tuple[str, float | None], dict[str, Any]]] = {}
     for record in records:
         row = record["row"]
-        if row["status"] == "optimal" and record.get("details"):
+        if row["status"] in SOLVED and record.get("details"):
             by_data.setdefault(row["data"], {}).setdefault((row["model"], row["lam"]), record)
     tables = []
     for data, cases in list(by_data.items())[:MOST_CASES]:

@@ -67,6 +67,8 @@ def first_change(compiled: Compiled, form: Formulation, origin: Origin) -> str:
     b = unchanged.structured
     if a.shape != b.shape or len(a.cones) != len(b.cones) or not np.array_equal(a.integers, b.integers):
         return "a norm, or a variable's domain, was changed"
+    if a.functions != b.functions:
+        return "a smooth term was changed"
     if (bounds := np.flatnonzero((a.lower != b.lower) | (a.upper != b.upper))).size:
         return f"the bounds of {compiled.column_name(bounds[0])} were changed"
     probe = np.random.default_rng(0).uniform(1, 2, a.shape[1])

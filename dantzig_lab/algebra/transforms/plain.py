@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from dantzig_lab.algebra.compiler.compiled import Compiled
+from dantzig_lab.core.errors import UnsupportedError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Program
 from dantzig_lab.core.pyomo_types import Model
@@ -157,6 +158,8 @@ def reformulate(m: Model) -> Model:
     (9, 3)
     """
     compiled = compile_present(m)
+    if kind := compiled.structured.smooth_kind:
+        raise UnsupportedError(f"this model has {kind}, so it cannot be written as an LP, a QP or a cone program")
     objective = label_of(compiled.objective)[0]
     plain, variables, _ = as_pyomo(compiled.program, *labels_of(compiled), m.local_name, objective, compiled.sense)
     for variable, j in zip(compiled.variables, compiled.places, strict=True):

@@ -217,10 +217,12 @@ def response(table: Table, k: int) -> Array:
         if len(column.levels) != 2:
             raise InputError(
                 f"the target {column.name!r} holds text, such as {column.levels[0][:40]!r}; "
-                "it must be numeric or have two levels"
+                f"it must be numeric or have two levels, and its number of classes is {len(column.levels)}"
             )
+        table.classes = column.levels[0], column.levels[1]
         table.notes.append(f"encoded the target as 1 for {column.levels[1]!r} and 0 for {column.levels[0]!r}")
     elif column.kind == "truth":
+        table.classes = "false", "true"
         table.notes.append("encoded the target as 1 for true and 0 for false")
     return column.encode(table, k)[:, 0]
 

@@ -22,3 +22,5 @@ class Data:
     first_index: int | None = None
     decimal: str | None = None
     has_header: bool = False
+    classes: tuple[str, str] | None = None
+    """For a target of two words: the one that y has as 0, and the one that it has as 1."""

@@ -41,6 +41,7 @@ def _from_table(table: Table, options: ReadOptions) -> tuple[Data, Callable[[int
         X, y, names, "" if target is None else table.names[target], table.notes, [*chosen.values()], table.names
     )
     data.decimal = table.decimal
+    data.classes = table.classes
     data.has_header = table.labels is not None
     return data, lambda row, j: table.place(row, origin[j]) if j >= 0 else table.place(row, target or 0)
 
@@ -88,7 +89,7 @@ def read_data(path: Path, options: ReadOptions) -> Data:
         data, place = _from_table(source, options) if isinstance(source, Table) else _from_arrays(source, options)
     if options.y_file:
         with about(options.y_file):
-            data.y, data.target, notes = read_response(options.y_file, options, source)
+            data.y, data.target, notes, data.classes = read_response(options.y_file, options, source)
         data.notes.extend(f"{options.y_file.name}: {note}" for note in notes if "no header" not in note)
     if isinstance(source, Table):
         source.cells = []  # X has taken their place

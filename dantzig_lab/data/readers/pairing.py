@@ -62,8 +62,10 @@ def _matched(y: Array, table: Table, target: int, of_x: Table) -> Array:
     return np.where(order >= 0, y[order], np.nan)
 
 
-def read_response(path: Path, options: ReadOptions, of_x: Table | Arrays) -> tuple[Array, str, list[str]]:
-    """y, its name, and notes. A row of X that the file lacks gets NaN."""
+def read_response(
+    path: Path, options: ReadOptions, of_x: Table | Arrays
+) -> tuple[Array, str, list[str], tuple[str, str] | None]:
+    """y, its name, notes, and its two words if it has them. A row of X that the file lacks gets NaN."""
     like = (
         Repeat(of_x.decimal, True, every_row=False)
         if isinstance(of_x, Table) and (options.decimal or of_x.decimal == ",")
@@ -75,7 +77,7 @@ def read_response(path: Path, options: ReadOptions, of_x: Table | Arrays) -> tup
         name = pick(
             source, None if only else options.target, "y", lambda n: only or is_vector(source.shapes[n]), "target"
         )
-        return vector_of(source, name, options.missing), options.target or "y", []
+        return vector_of(source, name, options.missing), options.target or "y", [], None
     labels = source.labels or ["\0"] * len(source.names)
     real = [k for k, label in enumerate(labels) if not ROW_LABEL.fullmatch(label)]
     real = [k for k in real if k not in _identifiers(source)] if len(real) == 2 else real
@@ -83,4 +85,4 @@ def read_response(path: Path, options: ReadOptions, of_x: Table | Arrays) -> tup
     k = real[0] if is_plain else target_column(source, options.target)
     y = response(source, k)
     y = _matched(y, source, k, of_x) if isinstance(of_x, Table) and len(labels) > 1 else y
-    return y, source.names[k] if source.labels else options.target or "y", source.notes
+    return y, source.names[k] if source.labels else options.target or "y", source.notes, source.classes

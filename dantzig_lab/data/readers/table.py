@@ -36,6 +36,8 @@ class Table:
     """For a column whose type is text or categories in R or Stata: its levels, in their order there."""
     codes: dict[int, Array] = field(default_factory=dict)
     """For a column of categories that Stata keeps as numbers: those numbers."""
+    classes: tuple[str, str] | None = None
+    """Once a target of two words has been read: the one that became 0, and the one that became 1."""
     _parsed: dict[int, tuple[Array, Array]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:

@@ -69,7 +69,7 @@ def _ends(program: Program) -> tuple[Array, Array, Array]:
 
 
 def _exponential_rows(program: Program) -> tuple[Sparse, Array]:
-    """Mx + constants, which is in an exponential cone three rows at a time. Any helpers follow the program's columns."""
+    """Mx + constants, which is in an exponential cone three rows at a time. Any helpers are the last columns."""
     width = program.shape[1]
     parts = []
     constants = []

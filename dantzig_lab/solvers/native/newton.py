@@ -208,7 +208,7 @@ class _PresolvedLoss(NamedTuple):
 
 
 def is_penalised_loss(program: Program) -> bool:
-    """Whether presolve leaves only smooth terms that are defined everywhere, squares, and the columns' own functions."""
+    """Whether presolve leaves only squares, smooth terms that are defined everywhere, and the columns' functions."""
     if not program.smooth or not NEWTON.takes(program.needs) or np.isfinite(program.functions.lower).any():
         return False
     form = SmoothForm.of(program)

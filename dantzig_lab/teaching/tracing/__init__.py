@@ -68,7 +68,7 @@ def _trace_program(
     prepared: Prepared, solver: str | None, pivot_rule: str | None
 ) -> tuple[list[Run], list[str], dict[str, Any]]:
     program = prepared.matrices.structured
-    if program.cones or program.integers.size:
+    if program.cones or program.integers.size or program.smooth:
         raise UnsupportedError(
             f"a trace takes an LP or a QP, and {prepared.name} has {' and '.join(sorted(program.needs))}"
         )
@@ -175,7 +175,7 @@ def trace(m: Model, solver: str | None = None, pivot_rule: str | None = None) ->
         raise InputError(unknown("pivot rule", pivot_rule, RULES))
     prepared = prepare_model(m)
     declared = prepared.declared
-    if declared and declared.kind.bounds_correlation:
+    if declared and declared.kind.bounds_correlation and not declared.kind.likelihood:
         runs, names, drawn = _trace_regression(prepared, declared.problem, solver)
     else:
         runs, names, drawn = _trace_program(prepared, solver, pivot_rule)

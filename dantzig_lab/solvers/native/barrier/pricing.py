@@ -59,7 +59,7 @@ class Pricing:
         self.is_cone_head = np.r_[np.zeros(self.n, bool), program.is_cone_head]
         self._find_groups()
         has_corner[self.group_columns] = True
-        is_inequality = self.is_dense & g.is_interval & (g.lower < g.upper) & (program.cone_of < 0)
+        is_inequality = self.is_dense & ~g.is_free & g.is_interval & (g.lower < g.upper) & (program.cone_of < 0)
         self.is_priced = np.r_[has_corner, is_inequality]
         self.is_pinned = np.r_[~has_corner, (self.is_dense & ~is_inequality) | (program.cone_of >= 0)]
         self.is_pinned[self.n + self.group_rows] = False

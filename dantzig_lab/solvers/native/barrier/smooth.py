@@ -21,13 +21,14 @@ from dantzig_lab.core.smooth import Functions
 from dantzig_lab.presolve.smooth import SmoothForm
 from dantzig_lab.solvers.base import Settings, SolverResult
 
+from .mehrotra import Direction
 from .moving_set import MovingSet
 from .restricted import Restricted
 from .terms import Iterate, TermSystem
 from .whole import solve_whole
 
 LAG = 0.1  # the gap aims no lower than this share of the expansions' error, or it would reach zero first and jam
-STRIDE = 2.0  # a point moves at most this far beyond zero, where a function with two limiting slopes bends most
+STRIDE = 4.0  # beyond which exp and its relatives are nothing like their expansions
 TINY = 1e-150
 
 
@@ -41,9 +42,17 @@ def followed(functions: Functions, u: Array, t: Array) -> Array:
     is_usable = np.isfinite(by_slope) & (by_slope >= functions.lower) & ((by_slope - u) * (t - u) > 0)
     is_nearer = is_usable & ((abs(by_slope - u) < abs(t - u)) | (t <= functions.lower))
     point = np.where(is_nearer, by_slope, np.where(t > functions.lower, t, u))
-    limited = np.clip(point, np.minimum(u, 0) - STRIDE - abs(u) * (u < 0), np.maximum(u, 0) + STRIDE + abs(u) * (u > 0))
-    point = np.where(np.isfinite(functions.slopes).all(axis=0), limited, point)
     return np.maximum(point, functions.lower + TINY)
+
+
+@np.errstate(all="ignore")
+def _longest_step(functions: Functions, t: Array, dt: Array) -> float:
+    """An argument may go a stride past zero. Where its function is all but straight, it may go twice as far out."""
+    least, greatest = functions.slopes
+    lowest = np.where(np.isfinite(least), 2 * np.minimum(t, 0) - STRIDE, -np.inf)
+    highest = np.where(np.isfinite(greatest), 2, 1) * np.maximum(t, 0) + STRIDE
+    room = np.where(dt > 0, highest, lowest) - t
+    return float((room / dt)[(dt != 0) & np.isinf(functions.lower)].min(initial=1.0))
 
 
 def _tangents(B: Sparse, slopes: Array, linear: Array, arguments: Array, width: int) -> Sparse:
@@ -62,7 +71,8 @@ def _first_model(form: SmoothForm, B: Sparse) -> Separable:
     combinations = _tangents(B, slopes, form.curved, form.arguments, program.shape[0])
     curvature = form.terms.costs * functions.curvature(u)
     pull = form.terms.costs * slopes - curvature * u
-    expansions = PiecewiseQuadratic.smooth(functions.lower, np.full(len(u), np.inf), pull, curvature)
+    lower = np.where(form.terms.costs > 0, -np.inf, functions.lower)  # a term that is charged for is its own barrier
+    expansions = PiecewiseQuadratic.smooth(lower, np.full(len(u), np.inf), pull, curvature)
     cone_of = np.full(program.shape[0] + len(form.curved), -1)
     cone_of[form.plain] = program.cone_of[form.plain]
     return replace(
@@ -128,6 +138,10 @@ class SmoothSystem(TermSystem):
     @property
     def progress(self) -> float:
         return super().progress + self._mismatch / (len(self.x) + len(self.u)) / self.state.mu
+
+    def move(self, direction: Direction, primal: float, dual: float) -> None:
+        change = self.part.times(direction.rest[0])[self._arguments]
+        super().move(direction, min(primal, _longest_step(self._functions, self.t[self._arguments], change)), dual)
 
     def iterate(self) -> None:
         super().iterate()
