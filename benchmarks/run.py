@@ -12,6 +12,7 @@ from general import clime, dense_text
 from harness import HEADER
 from intervals import coverage
 from model_files import model_files
+from smooth import classifier_validation, likelihoods, logistic_dantzig, smooth_literature
 from structures import hard_changes, literature, matrices, nearly_plain, tenfold
 from unchanged import building, lasso, memory, modelling, operator, paths, riboflavin, shapes, sparse_text
 from verdicts import disguises, easy, public
@@ -19,8 +20,10 @@ from verdicts import disguises, easy, public
 UNCHANGED = lasso, shapes, modelling, building, paths, riboflavin, sparse_text, operator, memory
 CHANGED = changes, language, variants, cones, lists, tight
 STRUCTURES = literature, tenfold, nearly_plain, hard_changes, matrices
+SMOOTH = likelihoods, classifier_validation, logistic_dantzig, smooth_literature
 OTHERS = clime, dense_text, validation, validation_of_changes, reading, model_files, coverage, public, disguises, easy
-GROUPS = {group.__name__: group for group in (again, steady_memory, *UNCHANGED, *CHANGED, *STRUCTURES, *OTHERS)}
+EVERY = again, steady_memory, *UNCHANGED, *CHANGED, *STRUCTURES, *SMOOTH, *OTHERS
+GROUPS = {group.__name__: group for group in EVERY}
 RENAMED = {"extended": "changes"}
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.expression import ExpressionData
+from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.numeric_expr import NumericExpression, NumericValue
 from pyomo.core.staleflag import StaleFlagManager
 
@@ -146,6 +147,11 @@ def before_cplex_solves(driver: Any, prepare: Callable[[], None]) -> None:
             return apply_solver(*arguments)
 
         driver._apply_solver = prepared
+
+
+def take_functions(kind: type, apply: Callable[[Any, str], Any]) -> None:
+    """Have `pyo.exp` and its like, given an object of this class, call `apply` with it and the function's name."""
+    numeric_expr._fcn_dispatcher[kind] = lambda argument, name, _: apply(argument, name)
 
 
 # NumPy applies its functions to an object by calling the method of the same name, which Pyomo's expressions lack.

@@ -123,7 +123,7 @@ class Series(CompiledModel):
         if not (is_plain and kind and kind.preferred and len(lams) > 1 and suits_sweep(kind, self.problem, lams[0])):
             return None
         solver = find_solver(kind.path or kind.preferred[0].solver)
-        if kind not in solver.sweeps:
+        if kind not in solver.sweeps or kind.why_not(self.problem.at(lams[-1])):
             return None
         results = solver.sweeps[kind](self.problem, np.array(lams, float))
         return Queue(solver.name, lambda _: next(results, SolverResult(Status.ERROR, "its sweep has ended")))

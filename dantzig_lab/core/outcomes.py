@@ -10,6 +10,7 @@ from .errors import InputError
 from .linalg.blas import Array, scalar
 from .linalg.design import as_real, require_finite
 from .losses import Likelihood
+from .problem import Problem, in_row_order
 
 MOST_STEPS = 200  # for the intercept; a step at worst halves the interval that holds it
 SETTLED = 1e-8  # after a Newton step this short, the next would be rounding error
@@ -52,6 +53,17 @@ class Outcomes(NamedTuple):
         if not weights.any():
             raise InputError("every row has a sample weight of zero")
         return cls(loss, y / exposure, weights, bool(fit_intercept))
+
+    @classmethod
+    def in_problem(cls, problem: Problem, loss: Likelihood, **params: Any) -> Outcomes:
+        """A pandas Series among the params is matched to the rows by label, as y is."""
+        for name, values in params.items():
+            if hasattr(values, "iloc") and problem.row_labels is not None:
+                params[name] = in_row_order(values, type(values)(index=problem.row_labels, dtype=float), name)
+        return cls.of(loss, problem.y, **params)
+
+    def weighted(self, values: Any) -> Any:
+        return values if (self.weights == 1).all() else self.weights * values
 
     def value(self, eta: Array) -> float:
         return scalar(self.weights, self.loss.value(self.y, eta))

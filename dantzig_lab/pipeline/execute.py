@@ -75,7 +75,7 @@ def _local_start(prepared: Prepared, settings: Settings) -> Point:
     point = Point(program.nearest_to_zero, np.zeros(program.shape[0]))
     values = np.array([variable.value for variable in compiled.variables], float)
     point.x[compiled.places] = np.where(np.isfinite(values), values, point.x[compiled.places])
-    beta = prepared.warm.start and prepared.warm.start.primal
+    beta = prepared.warm.start.primal if prepared.warm.start else None
     if source := prepared.source:
         form, problem = source
         if beta is None and form.start and problem.k == 1 and not np.isfinite(values).any():

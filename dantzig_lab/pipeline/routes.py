@@ -289,7 +289,7 @@ class Row(NamedTuple):
 
 
 TABLE = (
-    Row("the next of a list of λ, or of several responses", "greedy or ds-simplex", "kp a pivot", _queued),
+    Row("the next of a list of λ, or of several responses", "greedy, ds-simplex or newton", "kp a pivot", _queued),
     Row("a declared problem whose answer is β = 0", "none", "one product with X", _trivial),
     Row("a declared problem", "the solvers that its kind prefers", "np + k³ a step", _declared),
     Row("right-hand sides that ds-simplex failed on", "highs-simplex", "an LP for each", _failed_columns),

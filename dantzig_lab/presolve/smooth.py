@@ -12,6 +12,7 @@ from .chain import Chain
 from .reductions import presolved
 from .reductions.folded import Folded
 
+EDGE_SLOPE = -1e3  # stands for the slope of v·log v at zero; the conjugate there is zero to every digit
 NEAR_KINK = 1e-6  # of the furthest that any column is from its own
 
 
@@ -46,13 +47,13 @@ class SmoothForm(NamedTuple):
         room = np.minimum(f.right - pulls, pulls - f.left)
         distance = abs(x - f.kink)
         is_held = distance * (f.right - f.left) < room * NEAR_KINK * distance.max(initial=0)
-        return self.chain.postsolve(np.where(is_held, f.kink, x), multipliers)
+        return self.chain.postsolve(np.clip(np.where(is_held, f.kink, x), f.lower, f.upper), multipliers)
 
     def with_true_slopes(self, x: Array, multipliers: Array) -> Point:
         """With each argument's multiplier worked out from the slope of its function there."""
         functions = self.terms.functions
-        inside = functions.lower + np.finfo(float).tiny
-        slopes = functions.slope(np.maximum(self.program.values(x)[self.arguments], inside))
+        slopes = functions.slope(np.maximum(self.program.values(x)[self.arguments], functions.lower))
+        slopes[slopes == -np.inf] = EDGE_SLOPE
         weights = self.weights(multipliers)
         multipliers = multipliers.copy()
         multipliers[self.arguments] = np.where(weights != 0, -weights * slopes, 0.0)

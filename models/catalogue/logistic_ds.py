@@ -20,8 +20,8 @@ from dantzig_lab.core.regression import penalised
 @formulation(start=LOGISTIC, regression=penalised(LogisticLoss))
 def logistic_ds(problem: Problem, sample_weight: Any = 1.0, fit_intercept: bool = False) -> Model:
     """The Dantzig selector for a yes-or-no outcome. Its best status is stationary."""
-    X, lam = problem.X, problem.lam
-    _, y, w, _ = Outcomes.of(LogisticLoss(), problem.y, sample_weight, fit_intercept=fit_intercept)
+    rows = Outcomes.in_problem(problem, LogisticLoss(), sample_weight=sample_weight)
+    X, y, lam = problem.X, vec(rows.y), problem.lam
     m = pyo.ConcreteModel("logistic_ds")
     m.P = pyo.RangeSet(0, problem.p - 1, doc="predictors")
     m.beta = pyo.Var(m.P, doc="coefficients")
@@ -33,7 +33,7 @@ def logistic_ds(problem: Problem, sample_weight: Any = 1.0, fit_intercept: bool 
 
     m.penalty = pyo.Expression(expr=norm1(b))
     m.size = pyo.Objective(expr=m.penalty)
-    r = w * (y - sigmoid(eta))
+    r = rows.weighted(y - sigmoid(eta))
     m.fit = pyo.Constraint(expr=norm_inf(X.T @ r) <= lam)
     if fit_intercept:
         m.balance = pyo.Constraint(expr=r.sum() == 0)

@@ -21,8 +21,8 @@ from dantzig_lab.core.regression import penalised
 @formulation(solves=LOGISTIC, regression=penalised(LogisticLoss))
 def logistic_lasso(problem: Problem, sample_weight: Any = 1.0, fit_intercept: bool = False) -> Model:
     """A sparse fit to the log-odds of a yes-or-no outcome."""
-    X, lam = problem.X, problem.lam
-    _, y, w, _ = Outcomes.of(LogisticLoss(), problem.y, sample_weight, fit_intercept=fit_intercept)
+    rows = Outcomes.in_problem(problem, LogisticLoss(), sample_weight=sample_weight)
+    X, y, lam = problem.X, vec(rows.y), problem.lam
     m = pyo.ConcreteModel("logistic_lasso")
     m.P = pyo.RangeSet(0, problem.p - 1, doc="predictors")
     m.beta = pyo.Var(m.P, doc="coefficients")
@@ -33,5 +33,5 @@ def logistic_lasso(problem: Problem, sample_weight: Any = 1.0, fit_intercept: bo
         eta = eta + m.intercept
 
     m.penalty = pyo.Expression(expr=norm1(b))
-    m.cost = pyo.Objective(expr=w @ logistic((1 - 2 * y) * eta) + lam * m.penalty)
+    m.cost = pyo.Objective(expr=rows.weighted(logistic((1 - 2 * y) * eta)).sum() + lam * m.penalty)
     return m

@@ -23,8 +23,8 @@ def poisson_lasso(
     problem: Problem, sample_weight: Any = 1.0, exposure: Any = 1.0, fit_intercept: bool = False
 ) -> Model:
     """A sparse fit to the logarithm of the mean of a count."""
-    X, lam = problem.X, problem.lam
-    _, y, w, _ = Outcomes.of(PoissonLoss(), problem.y, sample_weight, exposure, fit_intercept)
+    rows = Outcomes.in_problem(problem, PoissonLoss(), sample_weight=sample_weight, exposure=exposure)
+    X, y, lam = problem.X, vec(rows.y), problem.lam
     m = pyo.ConcreteModel("poisson_lasso")
     m.P = pyo.RangeSet(0, problem.p - 1, doc="predictors")
     m.beta = pyo.Var(m.P, doc="coefficients")
@@ -35,5 +35,5 @@ def poisson_lasso(
         eta = eta + m.intercept
 
     m.penalty = pyo.Expression(expr=norm1(b))
-    m.cost = pyo.Objective(expr=w @ (exp(eta) - y * eta) + lam * m.penalty)
+    m.cost = pyo.Objective(expr=rows.weighted(exp(eta) - y * eta).sum() + lam * m.penalty)
     return m

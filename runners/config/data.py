@@ -91,12 +91,12 @@ def data_specs(entry: DataEntry, labels: Labels, notes: list[str]) -> list[DataS
         label = entry.file.name
         names = read.names
     else:
-        from sklearn.datasets import load_diabetes
+        from sklearn import datasets
 
-        shipped = load_diabetes()
-        data = Dataset(shipped.data, shipped.target)
-        label = "diabetes"
-        names = shipped.feature_names
+        label = str(entry.dataset)
+        shipped = getattr(datasets, f"load_{label}")()
+        data = Dataset(shipped.data, shipped.target.astype(float))
+        names = [str(name) for name in shipped.feature_names]
     Problem(data.X, data.y)
     label = labels.distinct(entry.name or label)
     return [DataSpec(label, _content(data), entry.center, entry.scale, arrays=data, names=tuple(names))]

@@ -130,7 +130,7 @@ class DataEntry(WithLambda):
     center: bool = False
     scale: bool = False
 
-    dataset: Annotated[str, _one_of("dataset", ["diabetes"])] | None = None
+    dataset: Annotated[str, _one_of("dataset", ["diabetes", "breast_cancer"])] | None = None
 
     generator: Annotated[str, _one_of("generator", GENERATORS)] | None = None
     n: OneOrMore[Count] | None = None

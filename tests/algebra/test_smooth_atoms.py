@@ -44,6 +44,7 @@ def test_the_conjugate_is_attained_where_the_slope_is(f):
     [
         lambda m, x: POINTS @ dl.log(x),
         lambda m, x: POINTS @ np.log(x),
+        lambda m, x: POINTS @ pyo.log(x),
         lambda m, x: sum(w * pyo.log(m.x[j]) for j, w in enumerate(POINTS)),
         lambda m, x: sum(w * np.log(m.x[j]) for j, w in enumerate(POINTS)),
         lambda m, x: sum(w * dl.log(m.x[j]) for j, w in enumerate(POINTS)),

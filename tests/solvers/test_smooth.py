@@ -104,6 +104,7 @@ def test_the_certificate_fails_a_point_whose_multipliers_balance_and_are_not_its
         (small("sum(exp(x))"), "only approaches"),
         (small("exp(x[0]) + square(x[1] - 1) + 5"), "only approaches"),
         (small("log_sum_exp([x[0], 1, x[1], -x[1]])"), "only approaches"),
+        (small("log_sum_exp([log_sum_exp([x[0], 0]), x[1], -x[1]])"), "only approaches"),
         (small("x[1]", "exp(-x[0]) <= x[1]"), "only approaches"),
         (small("-sum(log(x))", "x[0] <= 1"), "for ever"),
         (small("logistic(x[0]) - 2 * x[0] + exp(x[1]) - x[1]"), "no limit"),
@@ -133,7 +134,8 @@ def test_separable_classes_with_no_penalty(solver, is_partial):
     ("entry", "optimum"),
     [
         (small("x[1]", "exp(-x[0]) <= x[1]", "x[1] >= 1"), 1),
-        (small("exp(x[0]) + square(x[1]) + 1", "x[0] >= -40"), 1),
+        (small("log_sum_exp([x[0], 1]) + square(x[1])", "x[0] >= -40"), 1),
+        (small("1 - sum(entropy(x))", "x[0] + x[1] == 0", "x[1] + x[2] == 1", size=3), 1),
         (small("-sum(entropy(x)) + 1", "x[0] == 0", "x[1] == 1"), 1),
         (small("sum(x)", "log(x) >= 3"), 2 * np.exp(3)),
     ],

@@ -19,6 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from dantzig_lab.algebra.canonical.affine import Affine
+from dantzig_lab.algebra.pyomo_internals import take_functions
 from dantzig_lab.core.errors import NotInLanguageError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.pyomo_types import Expression, Relation
@@ -55,6 +56,10 @@ class Vector(ABC):
     binding = TIGHT
     __pandas_priority__ = 5000  # pandas then leaves `y - v` to this class
     __hash__ = object.__hash__
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        take_functions(cls, lambda vector, name: call(getattr(np, name), vector))
 
     def __init__(self, shape: Shape, axes: Axes | None = None, children: tuple[Vector, ...] = ()) -> None:
         self.shape = shape

@@ -19,7 +19,7 @@ from .kind import Kind, Step
 
 def with_outcomes(problem: Problem, loss: Likelihood, params: Mapping[str, Any]) -> Problem:
     """Its λmax is the largest entry of the loss's gradient at the fit with no predictors."""
-    outcomes = Outcomes.of(loss, problem.y, **{name: params[name] for name in PARAMS if name in params})
+    outcomes = Outcomes.in_problem(problem, loss, **{name: params[name] for name in PARAMS if name in params})
     slopes, _ = outcomes.derivatives(np.full(problem.n, outcomes.null_intercept))
     null = problem.with_response(-slopes)
     return problem.but(outcomes=outcomes, Xty=null.Xty, lam_max=null.lam_max, lam_floor=null.lam_floor)

@@ -64,13 +64,22 @@ def may_be_unattained(program: Program, point: Point) -> bool:
     return bool(failed or (factor.diagonal() ** 2 <= INDEPENDENT * gram.diagonal()).any())
 
 
-def _costless(program: Program, signs: Array) -> Program:
-    """Its rays do not raise the objective, and move each argument only as its sign says."""
-    limit = asymptotic(program)
+def _with_neighbours(program: Program, is_loose: Array) -> Array:
+    """A row with a loose term has room to spare. So has any term that costs nothing and is in such rows alone."""
+    values = program.smooth_columns[1]
+    entries = abs(program.A[:, values])
+    is_tight = entries @ (1.0 * is_loose) == 0
+    is_unheld = (entries.T @ (1.0 * is_tight) == 0) & (program.c[values] == 0)
+    return is_loose | (is_unheld & np.isinf(program.functions.lower))
+
+
+def _costless(program: Program, signs: Array, is_free: Array) -> Program:
+    """Its rays do not raise the objective, and move each argument that is not free only as its sign says."""
+    limit = asymptotic(program, is_free)
     arguments = program.smooth_columns[0]
     lower = limit.lower.copy()
     upper = limit.upper.copy()
-    lower[arguments[signs >= 0]] = upper[arguments[signs <= 0]] = 0
+    lower[arguments[(signs >= 0) & ~is_free]] = upper[arguments[(signs <= 0) & ~is_free]] = 0
     return replace(
         limit,
         A=sparse.vstack([limit.A, sparse.csr_array(program.c[None, :])], format="csr"),
@@ -82,22 +91,34 @@ def _costless(program: Program, signs: Array) -> Program:
     )
 
 
+def _loosening(program: Program, signs: Array, is_loose: Array, is_free: Array, settings: Settings) -> Array | None:
+    """A costless ray that moves some term which is not yet loose."""
+    wanted = scatter(program.shape[1], program.smooth_columns[0], -signs * ~(is_loose | is_free))
+    return descent_ray(_costless(program, signs, is_free).with_objective(wanted, program.Q), settings)
+
+
 def _slackening_ray(program: Program, signs: Array, settings: Settings) -> Diagnosis | None:
+    """Once no ray loosens more terms, the room that there is may loosen those that they are arguments of."""
     arguments, values = program.smooth_columns
-    costless = _costless(program, signs)
+    least, greatest = program.functions.slopes
+    falling = np.where(signs != 0, signs, 1.0 * (greatest == 0) - (least == 0))
     total = np.zeros(program.shape[1])
-    is_loose = np.zeros(len(signs), bool)
+    none = np.zeros(len(signs), bool)
+    is_loose = none
     for _ in range(MOST_RAYS):
-        wanted = scatter(len(total), arguments, -signs * ~is_loose)
-        if (ray := descent_ray(costless.with_objective(wanted, program.Q), settings)) is None:
+        if (ray := _loosening(program, signs, is_loose, none, settings)) is not None:
+            total += ray / abs(ray).max()
+        elif is_loose.any():
+            ray = _loosening(program, falling, is_loose, _with_neighbours(program, is_loose), settings)
+        if ray is None:
             break
-        total += ray / abs(ray).max()
-        is_loose |= abs(ray[arguments]) > MOVED * abs(ray[arguments]).max()
+        is_new = ~is_loose & (abs(ray[arguments]) > MOVED * abs(ray[arguments]).max())
+        is_loose = is_loose | (is_new & (np.sign(ray[arguments]) == falling))
         is_charged = is_loose & (program.c[values] > 0)
-        if is_charged.any() or descent_ray(asymptotic(program, is_loose), settings) is not None:
-            least, greatest = program.functions.slopes
+        with_room = asymptotic(program, _with_neighbours(program, is_loose))
+        if is_charged.any() or descent_ray(with_room, settings) is not None:
             has_asymptote = np.isfinite(program.functions.conjugate(np.where(signs > 0, greatest, least)))
-            has_limit = bool(has_asymptote[is_loose].all())
+            has_limit = bool(has_asymptote[total[arguments] != 0].all())
             return Diagnosis(Status.UNBOUNDED, proof=total, is_gradual=True, only_approaches=has_limit)
     return None
 

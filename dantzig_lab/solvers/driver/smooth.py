@@ -201,7 +201,7 @@ def solve_smooth(workspace: Workspace, solver: Solver, settings: Settings, start
             found = turn.polished(result, point)
         if diagnosis := _diagnosis(workspace, found, settings):
             return CertifiedResult(found.result, None, diagnosis)
-        if point and result.status == Status.INACCURATE and found.error > settings.required:
+        if point and result.status in (Status.INACCURATE, Status.ERROR) and found.error > settings.required:
             found = turn.polished(result, point)
             if found.error <= settings.required and (diagnosis := _diagnosis(workspace, found, settings)):
                 return CertifiedResult(found.result, None, diagnosis)

@@ -72,7 +72,7 @@ def _exponential_rows(program: Program) -> tuple[Sparse, Array]:
     """Mx + constants, which is in an exponential cone three rows at a time. Any helpers are the last columns."""
     width = program.shape[1]
     parts = []
-    constants = []
+    constants: list[Array] = []
     for function, arguments, values in program.smooth:
         assert isinstance(function, ConvexFunction)
         weights = np.array(function.cones).reshape(-1, 4)
@@ -82,7 +82,7 @@ def _exponential_rows(program: Program) -> tuple[Sparse, Array]:
         columns = np.repeat(np.column_stack([arguments, values, helpers]), len(weights), axis=0).ravel()
         entries = np.tile(weights[:, :3].ravel(), len(values))
         used = entries != 0
-        parts.append((entries[used], rows[used] + sum(map(len, constants)), columns[used]))
+        parts.append((entries[used], rows[used] + sum(len(each) for each in constants), columns[used]))
         constants.append(np.tile(weights[:, 3], len(values)))
     entries, rows, columns = map(np.concatenate, zip(*parts, strict=True))
     offsets = np.concatenate(constants)

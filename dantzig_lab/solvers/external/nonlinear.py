@@ -1,6 +1,7 @@
 """A program with smooth terms as Ipopt wants it: functions, with their exact first and second derivatives."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -26,7 +27,7 @@ class Watch:
         return bool(np.isfinite(progress).all()) and (mode != RESTORATION or self.may_restore)
 
 
-def _as_array_if_dense(matrix: Array | Sparse) -> Array | Sparse:
+def _as_array_if_dense(matrix: Any) -> Array | Sparse:
     entries = matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix)
     if entries < DENSE * matrix.shape[0] * matrix.shape[1]:
         return sparse.csr_array(matrix)
@@ -112,7 +113,7 @@ class Whole:
         width = program.shape[1]
         self._kept = others(width, values)
         self._rows = np.flatnonzero(np.diff(program.A.indptr))  # a constant row is for the certificate to judge
-        coned = np.flatnonzero(program.cone_of >= 0)
+        coned: Array = np.flatnonzero(program.cone_of >= 0)
         count = len(program.cones)
         signs = np.where(np.isin(coned, program.cone_heads), -1.0, 1.0)
         A = program.A[self._rows]
@@ -127,7 +128,7 @@ class Whole:
         )
         functions = Functions.of((*program.smooth, SmoothTerms(_Square(), coned, coned)))
         B = sparse.block_diag([A[:, values], selection(program.cone_of[coned], count, signs).T], format="csr")
-        U = selection(np.searchsorted(self._kept, np.r_[arguments, coned]), len(self._kept))
+        U = selection(self._kept.searchsorted(np.concatenate([arguments, coned])), len(self._kept))
         costs = np.r_[program.c[values], np.zeros(len(coned))]
         self.nonlinear = Nonlinear(linear.with_columns(self._kept), functions, costs, B, U, np.zeros(len(costs)))
 

@@ -5,6 +5,8 @@ solves that on a working set: the coefficients that are not at a corner of their
 leave one. A line search keeps the objective falling.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -27,11 +29,14 @@ from .gram import SPARSE, WorkingGram
 
 MOST_STEPS = 100
 FEWEST_ENTERING = 24
+MOST_BLOCK_STEPS = 8  # of the greedy method, for each of them
+DAMPING = 1e-8  # of a column's squared norm
 MOST_HALVINGS = 60
 SUFFICIENT = 1e-4  # of the fall that the slope promises
 ROUNDING = 1e-14  # of the objective's terms; a smaller rise cannot be told from a fall
 FORCING = 0.03  # each least-squares problem is solved to at most this share of the present error
 FLATTEST = 1e-10  # of the largest curvature; a row with less would have no digits left in the least-squares problem
+STALE = 0.02  # a change in η that moves the curvature of exp or logistic by about that share
 MARGIN = 1e-2  # of `tol`, for the certificate of X, y and λ
 PROGRAM_MARGIN = 1e-6  # and for that of a program, which holds each column to 1e-4 of it
 
@@ -53,15 +58,15 @@ class _Columns:
         self.has_intercept = has_intercept
         self._is_sparse = isinstance(X, SparseDesign) and X.entries < SPARSE * X.shape[0] * X.shape[1]
         self.members = np.zeros(0, int)
-        self._held: Array | Sparse = None
+        self._held: Sparse = None  # or an array
 
     def correlate(self, r: Array) -> Array:
         return np.append(self.X.correlate(r), r.sum()) if self.has_intercept else self.X.correlate(r)
 
-    def hold(self, members: Array) -> None:
-        """They are in rising order, and include any intercept."""
+    def hold(self, members: Array) -> bool:
+        """They are in rising order, and include any intercept. Returns whether they are new."""
         if np.array_equal(members, self.members):
-            return
+            return False
         self.members = members
         own = members[: len(members) - self.has_intercept]
         ones = np.ones((self.X.shape[0], int(self.has_intercept)))
@@ -70,6 +75,7 @@ class _Columns:
             self._held = sparse.hstack([self.X.X[:, own], sparse.csc_array(ones)], format="csc")
         else:
             self._held = np.hstack([self.X.columns(own), ones]) if self.has_intercept else self.X.columns(own)
+        return True
 
     def weighted(self, roots: Array) -> Design:
         held = self._held
@@ -87,6 +93,7 @@ class Newton:
         self.penalty = penalty
         self.beta = beta
         self.eta = eta
+        self._expanded_at = np.full(len(eta), np.inf)
         self._loss_value = loss.value(eta)
         self._measure()
 
@@ -108,25 +115,36 @@ class Newton:
         is_held = np.count_nonzero(is_member[held]) == wanted and len(held) <= 1.5 * wanted + FEWEST_ENTERING
         return held if is_held else np.flatnonzero(is_member)
 
-    def _direction(
-        self, f: PiecewiseQuadratic, before: Array, accuracy: float, settings: Settings
-    ) -> tuple[Array, Array]:
+    def _expand(self) -> None:
+        """Make the least-squares problem that has the loss's present curvature."""
+        self._roots = np.sqrt(np.maximum(self._curvatures, FLATTEST * (self._curvatures.max() or 1.0)))
+        problem = Problem.unchecked(self.columns.weighted(self._roots), np.zeros(len(self.eta)))
+        self._descent = Descent(WorkingGram(problem), None)
+        self._expanded_at = self.eta
+
+    def _direction(self, f: PiecewiseQuadratic, accuracy: float, settings: Settings) -> tuple[Array, Array]:
         """Where the working coefficients should go, and what that adds to η."""
-        roots = np.sqrt(np.maximum(self._curvatures, FLATTEST * (self._curvatures.max() or 1.0)))
-        design = self.columns.weighted(roots)
-        residual = -self.slopes / roots
-        descent = Descent(WorkingGram(Problem.unchecked(design, residual)), None)
-        descent.beta = before.copy()  # it works with changes of β and of the residual, so y need not include Xβ
-        descent.run(f, settings.aside(), accuracy)
-        return descent.beta, design.times(descent.beta - before) / roots
+        members = self.columns.members
+        descent = self._descent
+        descent.beta = self.beta[members]  # it works with changes of β and of the residual, and never reads its y
+        descent.r = -self.slopes / self._roots
+        descent.correlation = self.pull[members]
+        if not descent.run(f, settings.aside(), accuracy, MOST_BLOCK_STEPS):
+            # A column that depends on the free ones must take the place of one. A faint ridge lets it enter.
+            ridge = DAMPING * descent.problem.design.norms**2
+            pull = ridge * descent.beta
+            damped = f._replace(curvature=f.curvature + ridge, left=f.left - pull, right=f.right - pull)
+            descent.run(damped, settings.aside(), accuracy, MOST_BLOCK_STEPS)
+        return descent.beta, descent.problem.design.times(descent.beta - self.beta[members]) / self._roots
 
     def step(self, slack: float, accuracy: float, settings: Settings) -> bool:
-        """Returns whether it moved."""
+        """Returns whether it moved. Once the steps are short, the last curvature and its factorisation serve again."""
         members = self._working_set(slack)
-        self.columns.hold(members)
+        if self.columns.hold(members) or not peak(self.eta - self._expanded_at) < STALE:
+            self._expand()
         f = self.penalty.at(members)
         before = self.beta[members]
-        after, change = self._direction(f, before, accuracy, settings)
+        after, change = self._direction(f, accuracy, settings)
         penalties = f.values(before)
         promised = scalar(self.slopes, change) + (f.values(after) - penalties).sum()
         noise = ROUNDING * (abs(self._loss_value) + abs(penalties).sum() + scalar(abs(self.slopes), abs(self.eta)))
@@ -180,6 +198,21 @@ def solve_likelihood(problem: Problem, settings: Settings, start: Start | None =
     newton = Newton(_Columns(X, outcomes.has_intercept), outcomes, penalty, beta, eta)
     status = newton.run(ROUNDING, MARGIN * settings.tol * problem.lam, settings)
     return stopped(status, newton.beta[: problem.p])
+
+
+def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
+    """Each λ starts on the line through the last two answers, in log λ, with no coefficient taken past zero."""
+    last = before = np.zeros(problem.p)
+    for k, lam in enumerate(lams):
+        ahead = (
+            np.log(lams[k - 1] / lam) / np.log(lams[k - 2] / lams[k - 1]) if k > 1 and lams[k - 2] > lams[k - 1] else 0
+        )
+        guess = last + min(ahead, 1.0) * (last - before)
+        settings = Settings()
+        result = solve_likelihood(problem.at(lam), settings, Start(np.where(guess * last > 0, guess, 0.0)))
+        assert result.primal is not None
+        before, last = last, result.primal
+        yield replace(result, iterations=settings.iterations)
 
 
 class _PresolvedLoss(NamedTuple):
@@ -247,4 +280,5 @@ NEWTON = Solver(
     structured=solve_program,
     starts_warm=True,
     native={LOGISTIC: solve_likelihood, POISSON: solve_likelihood},
+    sweeps={LOGISTIC: sweep, POISSON: sweep},
 )
