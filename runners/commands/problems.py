@@ -59,11 +59,6 @@ def _takes_data(arguments: Namespace, chosen: ChosenModel) -> bool:
     return chosen.spec.takes_data
 
 
-def _with_outcomes_for(chosen: ChosenModel, drawn: Problem) -> Problem:
-    """A model of classes or counts gets the signs of a random y, as 0 and 1."""
-    return drawn.with_response(1.0 * (drawn.y > 0)) if chosen.spec.form.likelihood else drawn
-
-
 def problem_to_solve(arguments: Namespace, chosen: ChosenModel, default_ratio: float | None = None) -> Problem | None:
     """Without any data, it is a random problem of the paper's kind."""
     if not _takes_data(arguments, chosen):
@@ -72,7 +67,7 @@ def problem_to_solve(arguments: Namespace, chosen: ChosenModel, default_ratio: f
         n = arguments.n or 20
         p = arguments.p or 50
         drawn = generate(n, p, max(min(n, p) // 6, 1) if arguments.T is None else arguments.T, arguments.seed or 0)
-        problem = _with_outcomes_for(chosen, Problem(drawn.X, drawn.y))
+        problem = chosen.spec.form.with_suitable_y(Problem(drawn.X, drawn.y))
     if arguments.center and chosen.spec.form.likelihood:
         raise InputError(
             "--center would shift the outcomes, which this model must see as they are; use fit for an intercept"
@@ -93,7 +88,7 @@ def problem_to_show(arguments: Namespace, chosen: ChosenModel) -> Problem | None
     named = list(dict.fromkeys(quoted))
     p = arguments.p or 50
     names = [*named, *(f"column{j + 1}" for j in range(len(named), p))][:p]
-    return _with_outcomes_for(chosen, miniature(arguments.n or 20, p, names if named else None))
+    return chosen.spec.form.with_suitable_y(miniature(arguments.n or 20, p, names if named else None))
 
 
 def _texts(given: object) -> list[str]:

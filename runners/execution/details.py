@@ -41,7 +41,7 @@ def _prices(model: Model, solution: Solution) -> dict[str, float]:
 
 def details(spec: ModelSpec, model: Model, problem: Problem | None, solution: Solution) -> dict[str, Any]:
     if spec.form.is_unchanged or model is None:
-        problem = miniature(20, 50)
+        problem = spec.form.with_suitable_y(miniature(20, 50))
         model = spec.build(problem)
     lines = statement(compile_model(model), problem, spec.form.parameter_name)
     prices = {} if spec.form.is_unchanged else _prices(model, solution)

@@ -82,6 +82,22 @@ def test_a_changed_loss_still_goes_to_newton(changes):
     assert solution.objective == pytest.approx(dl.solve(X, y, lam, entry, "clarabel").objective, rel=1e-7)
 
 
+def test_newton_exchanges_columns_that_depend_on_each_other():
+    X, y, lam = classes(60, 8)
+    pairs = [(X[:, i] + sign * X[:, j]) * 0.6 for i in range(8) for j in range(i) for sign in (1, -1)]
+    solutions = dl.solve(np.column_stack([X, X, *pairs]), y, lam * np.geomspace(3, 0.01, 12), "logistic_lasso")
+    assert {(each.status, each.solver, each.fallbacks) for each in solutions} == {("optimal", "newton", ())}
+
+
+def test_a_built_model_is_solved_and_shown_as_it_stands():
+    X, y, lam = classes()
+    m = dl.build("logistic_lasso", X, y, lam, params={"fit_intercept": True})
+    solution = dl.solve(X, y, lam, "logistic_lasso", params={"fit_intercept": True})
+    assert dl.solve_model(m).objective == pytest.approx(solution.objective)
+    assert m.intercept.value == pytest.approx(solution.variables["intercept"])
+    assert "logistic((1 - 2*y) * (X @ beta + intercept)).sum()" in str(dl.show(m))
+
+
 def test_newton_refuses_a_constraint():
     with pytest.raises(ValueError, match="use auto or dense-barrier"):
         dl.solve(*classes(), {"extends": "logistic_lasso", "subject_to": "sum(beta) == 1"}, "newton")

@@ -134,6 +134,10 @@ class Formulation:
         kind = self.solves or self.start
         return kind.likelihood if kind else None
 
+    def with_suitable_y(self, drawn: Problem) -> Problem:
+        """For random data: a model of classes or counts gets the signs of y, as 0 and 1."""
+        return drawn.with_response(1.0 * (drawn.y > 0)) if self.likelihood else drawn
+
     def own_problem(self, problem: Problem) -> Problem:
         """With the λmax of this model's likelihood, if it has one."""
         loss = self.likelihood

@@ -31,7 +31,7 @@ def _evident_change(compiled: Compiled, form: Formulation, origin: Origin) -> st
     for constraint in compiled.constraints[-1:]:
         if (name := constraint.parent_component().name) not in origin.components:
             return f"constraint {name} was added"
-    if not form.is_shipped:
+    if not form.is_shipped or form.likelihood:  # whose y and params would not suit a miniature
         return ""
     # Where a variable has one bound or cost throughout a miniature, it has that one at any size.
     X = np.array([[1.0, 2.0, 4.0], [3.0, 7.0, 5.0]])
