@@ -159,6 +159,21 @@ def channel_capacity(f, rng, k):
     return special.entr(P).sum(axis=0) @ x - f.sum(f.entropy(P @ x)), [x >= 0, f.sum(x) == 1]
 
 
+def at_random(f, rng, k):
+    """Small and sparse, so that it is often infeasible or unbounded."""
+    x = f.variable(4)
+
+    def term():
+        A = rng.integers(-2, 3, (3, 4)) * (rng.random((3, 4)) < 0.5)
+        A[np.arange(3), rng.integers(0, 4, 3)] = rng.choice([-1, 1], 3)
+        v = A @ x + rng.uniform(-1, 2, 3)
+        atoms = f.exp, f.logistic, f.log_sum_exp, lambda v: -f.log(v), lambda v: -f.entropy(v), f.abs, lambda v: v
+        atom = atoms[rng.integers(7)]
+        return atom(v) if atom is f.log_sum_exp else f.sum(atom(v))
+
+    return term() + term(), [term() <= rng.uniform(0, 6) for _ in range(rng.integers(3))]
+
+
 def in_pyomo(name, size=1, seed=0):
     m = pyo.ConcreteModel()
 
@@ -175,7 +190,7 @@ def in_pyomo(name, size=1, seed=0):
         variable=variable, sum=np.sum, multiply=np.multiply, abs=abs, flatten=np.ravel,
         row_norms=lambda B: dl.norm2(B, axis=1), **atoms,
     )  # fmt: skip
-    objective, constraints = MODELS[name](f, np.random.default_rng(seed), size)
+    objective, constraints = MODELS.get(name, name)(f, np.random.default_rng(seed), size)
     m.cost = pyo.Objective(expr=objective)
     for k, constraint in enumerate(constraints):
         m.add_component(f"rule{k}", pyo.Constraint(expr=constraint))
@@ -190,5 +205,5 @@ def in_cvxpy(name, size=1, seed=0):
         variable=cp.Variable, entropy=cp.entr, flatten=lambda B: cp.vec(B, order="C"),
         row_norms=lambda B: cp.norm(B, 2, axis=1), **{each: getattr(cp, each) for each in names},
     )  # fmt: skip
-    objective, constraints = MODELS[name](f, np.random.default_rng(seed), size)
+    objective, constraints = MODELS.get(name, name)(f, np.random.default_rng(seed), size)
     return cp.Problem(cp.Minimize(objective), constraints)

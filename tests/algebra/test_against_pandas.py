@@ -190,7 +190,7 @@ def test_numpy_functions_on_unlabelled_variables(function):
     assert least(m, (weights * lazy).sum()) == pytest.approx((weights * expected).sum())
 
 
-@pytest.mark.parametrize("function", [np.median, np.std, np.sort, np.exp, np.sign, np.prod, np.argmax, np.round])
+@pytest.mark.parametrize("function", [np.median, np.std, np.sort, np.sin, np.sign, np.prod, np.argmax, np.round])
 def test_any_other_numpy_function_is_refused_by_name(function):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(3))

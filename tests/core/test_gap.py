@@ -30,6 +30,13 @@ def case(variables, cost, rows=(), cone=False):
     return program, x, np.array([float(multiplier) for _, multiplier in rows])
 
 
+def exponential_at(x):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    m.cost = pyo.Objective(expr=pyo.exp(m.x) - 2 * m.x)
+    return compile_model(m).program, np.array([x, x, np.exp(x)]), np.array([-2.0])
+
+
 def nothing(gap, *arguments):
     return 0.0
 
@@ -58,6 +65,8 @@ RULES = {
         "along_valley", nothing, False,
         case([(1e4, FREE), (1e4, FREE)], lambda x, y: x * x - 2 * x * y + (1 + 1.5e-11) * y * y + 1000),
     ),
+    # The least of exp(x) − 2x is at log 2, and the point has 1. Its multiplier balances x, and is not the slope there.
+    "G7": ("slack_terms", nothing, False, exponential_at(1.0)),
     # An exact optimum, of zero.
     "S1": (
         "has_cancelled", nothing, True,

@@ -55,7 +55,8 @@ def test_groups_may_be_given_by_name():
 def test_the_family_is_compared_on_one_data_set(here):
     cli("run", "family", "--out", "out")
     rows = dl.load_results("out")
-    assert (set(rows["model"]) > set(relatives()) - {"clime"}, set(rows["status"])) == (True, {"optimal"})
+    of_numbers = {name for name, form in relatives().items() if not form.likelihood}
+    assert (set(rows["model"]) > of_numbers - {"clime"}, set(rows["status"])) == (True, {"optimal"})
 
 
 def test_the_noise_bound_at_its_ends_and_on_a_solver_without_cones():
@@ -142,5 +143,8 @@ def test_an_outside_solver_takes_integers_with_squares(solver):
 def test_each_is_shown_and_exported(name, run):
     flags = [f"--param={key}={PARAMS[key]}" for key in relatives()[name].param_names if key in PARAMS]
     assert "minimise" in run("show", name, *flags)
+    if relatives()[name].likelihood:
+        assert "no LP or MPS file can hold" in run("export", name, "--lam", 0.1, "--out", "m.lp", code=2)
+        return
     assert "norm1" not in run("show", name, *flags, "--expanded")
     assert "wrote m.lp" in run("export", name, *flags, "--lam", 0.1, "--out", "m.lp")

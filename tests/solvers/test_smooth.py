@@ -5,11 +5,9 @@ import pyomo.environ as pyo
 import pytest
 from scipy import optimize, sparse, special
 from sklearn.linear_model import LogisticRegression
-from smooth_models import MODELS, in_cvxpy, in_pyomo
+from smooth_models import MODELS, at_random, in_cvxpy, in_pyomo
 
 import dantzig_lab as dl
-from dantzig_lab.algebra.compiler import compile_model
-from dantzig_lab.core.certificates.kkt import certify_program
 from dantzig_lab.solvers import solvers
 from support import solvers_or_skips
 
@@ -95,22 +93,12 @@ def test_a_built_model_is_solved_and_shown_as_it_stands():
     solution = dl.solve(X, y, lam, "logistic_lasso", params={"fit_intercept": True})
     assert dl.solve_model(m).objective == pytest.approx(solution.objective)
     assert m.intercept.value == pytest.approx(solution.variables["intercept"])
-    assert "logistic((1 - 2*y) * (X @ beta + intercept)).sum()" in str(dl.show(m))
+    assert "logistic((1 - y * 2) * (X @ beta + intercept)).sum()" in str(dl.show(m))
 
 
 def test_newton_refuses_a_constraint():
     with pytest.raises(ValueError, match="use auto or dense-barrier"):
         dl.solve(*classes(), {"extends": "logistic_lasso", "subject_to": "sum(beta) == 1"}, "newton")
-
-
-def test_the_certificate_fails_a_point_whose_multipliers_balance_and_are_not_its_slopes():
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var()
-    m.goal = pyo.Objective(expr=pyo.exp(m.x) - 2 * m.x)
-    program = compile_model(m).program
-    at = [certify_program(program, np.array([x, x, 0.0]), np.array([-2.0])) for x in (np.log(2), 1.0)]
-    assert [bool(each.passes(1e-7)) for each in at] == [True, False]
-    assert at[1].bound == pytest.approx(2 - 2 * np.log(2))
 
 
 @pytest.mark.parametrize("solver", ["auto", *BACK_ENDS])
@@ -229,3 +217,15 @@ def test_a_sigmoid_model_starts_from_its_variables_values():
         assert m.x.value == pytest.approx(np.sign(start) * 8)
     m.impossible = pyo.Constraint(expr=dl.sigmoid(m.x) >= 2)
     assert dl.solve_model(m).status == "infeasible"
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_random_models_get_a_verdict_that_cvxpy_does_not_refute(seed):
+    solution = dl.solve_model(in_pyomo(at_random, seed=seed))
+    status, optimum = solution.status, solution.objective
+    peer = in_cvxpy(at_random, seed=seed)
+    peer.solve("CLARABEL")
+    assert status in ("optimal", "infeasible", "unbounded")
+    assert (status == "infeasible") == (peer.status == "infeasible")
+    if status == "optimal":
+        assert optimum == pytest.approx(peer.solution.opt_val, rel=1e-5, abs=1e-6)
