@@ -22,6 +22,7 @@ from dantzig_lab.core.linalg.blas import Array, Sparse
 from dantzig_lab.core.losses import Likelihood, Loss, Repetition
 from dantzig_lab.core.outcomes import Outcomes
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.regression import DECLARE_LOSS
 from dantzig_lab.core.solution import Solution
 from dantzig_lab.data.standardise import Standardised
 from dantzig_lab.pipeline.prepare import Stopwatch, WarmStart
@@ -90,6 +91,11 @@ class Recipe:
         return self.likelihood or self.form.loss
 
     @property
+    def can_scale_rows(self) -> bool:
+        """Not if that would also scale what the model asks of Xβ in a row, or a y that is a class or a count."""
+        return self.uncentred is None and not isinstance(self.loss, Likelihood)
+
+    @property
     def has_shipped_loss(self) -> bool:
         """Whether the data enter only through the loss that a shipped model declares, which our tests hold it to."""
         return self.form.is_shipped and self.form.regression.loss is not None and not self.form.extensions_see_data
@@ -108,7 +114,10 @@ class Recipe:
         loss = form.loss
         if loss and (fault := loss.fault_in(self.y)):
             raise InputError(fault)
-        recipe = self._with_row_axes()
+        if form.likelihood and not loss:
+            raise UnsupportedError(f"{form.name} has replaced the objective that held its likelihood; {DECLARE_LOSS}")
+        recipe = replace(self, is_of_residual=False, power=0.0) if isinstance(loss, Likelihood) else self
+        recipe = recipe._with_row_axes()
         fitter = Fitter(recipe)
         problem = fitter.typical_problem
         compiled = compile_model(fitter.form(problem))
@@ -192,7 +201,7 @@ class Recipe:
         if self.has_shipped_loss:
             if not self.repetition.growth:
                 return self.repetition.power
-        elif self.uncentred is None:  # or scaling a row would also scale what the model asks of Xβ in it
+        elif self.can_scale_rows:
             trial = replace(self, weights=1.0 + np.arange(len(self.y)) % 3, refit=False)
             repeated = Fitter(replace(trial, power=None))
             lams = repeated.lam_max * TRIAL_RATIOS

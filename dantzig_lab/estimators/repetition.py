@@ -11,7 +11,7 @@ import numpy as np
 
 from dantzig_lab.core.errors import warn
 from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.losses import Repetition
+from dantzig_lab.core.losses import Likelihood, Repetition
 
 from .fitter import Fitter, Recipe
 
@@ -44,13 +44,15 @@ def with_repetition(recipe: Recipe, lams: Array) -> Recipe:
     """The recipe with the candidate that gives the same fit as repeating the rows does."""
     if recipe.centring_is_enough or recipe.has_shipped_loss or recipe.likelihood:
         return recipe
+    if isinstance(recipe.loss, Likelihood):
+        recipe = replace(recipe, repetition=recipe.loss.repetition)
     trial = replace(recipe, refit=False)
     half = np.flatnonzero(recipe.weights)[::2]
     tried = np.unique(lams[[int(place * len(lams)) for place in PLACES]])[::-1]
     wanted = _coefficients(Fitter(trial, np.repeat(half, 2)), tried)
     distances = {}
     for candidate in CANDIDATES:
-        if candidate.power and recipe.uncentred:  # scaling a row would also scale what the model asks of Xβ in it
+        if candidate.power and not recipe.can_scale_rows:
             continue
         distances[candidate] = _distance(
             _coefficients(Fitter(replace(trial, repetition=candidate), half, 2), tried), wanted

@@ -50,11 +50,13 @@ def test_lam_max_is_the_gradient_with_no_predictors():
     assert dl.path(X, Y, "logistic_lasso", n_lams=3).lambdas[0] == pytest.approx(abs(X.T @ (Y - 0.5)).max())
 
 
-def test_a_users_own_logistic_model_gets_an_intercept():
-    own = {"regression": {"loss": "logistic"}}
+@pytest.mark.parametrize("base", [None, "logistic_lasso"])
+def test_a_users_own_logistic_model_gets_an_intercept(base):
+    own = {"extends": base, "regression": {"loss": "logistic"}}
     own["minimize"] = "sum(logistic(X @ beta)) - y @ X @ beta + lam * norm1(beta)"
     theirs, ours = (
-        dl.SparseClassifier(each, lam=0.5, standardize=True).fit(X, LABELS) for each in (own, "logistic_lasso")
+        dl.SparseClassifier(each, lam=0.5, standardize=True).fit(X, LABELS, WEIGHTS.round())
+        for each in (own, "logistic_lasso")
     )
     np.testing.assert_allclose(theirs.predict_proba(X), ours.predict_proba(X), atol=1e-6)
 
@@ -73,7 +75,11 @@ def test_each_fold_is_scored_as_a_fit_to_its_rows_would_be(scoring):
 def test_the_dantzig_classifier_bounds_its_score(solver):
     fit = dl.SparseClassifier("logistic_ds", lam_ratio=0.2, solver=solver).fit(X, LABELS)
     residual = Y - fit.predict_proba(X)[:, 1]
-    assert fit.status_ == "stationary"
+    assert (
+        fit.status_
+        == dl.SparseClassifierCV("logistic_ds", n_lams=3, cv=2, rule="1se").fit(X, Y).status_
+        == "stationary"
+    )
     assert (abs(X.T @ residual).max(), residual.sum()) == (pytest.approx(fit.lam_), pytest.approx(0, abs=1e-8))
 
 

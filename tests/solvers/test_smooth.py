@@ -96,6 +96,12 @@ def test_a_built_model_is_solved_and_shown_as_it_stands():
     assert "logistic((1 - y * 2) * (X @ beta + intercept)).sum()" in str(dl.show(m))
 
 
+@pytest.mark.parametrize("given", [{"start": np.full(60, 1e3)}, {"options": {"working_set": False}}])
+def test_newton_needs_neither_a_good_start_nor_a_working_set(given):
+    solution = dl.solve(*classes(), "logistic_lasso", **given)
+    assert (solution.status, solution.solver, solution.fallbacks) == ("optimal", "newton", ())
+
+
 def test_newton_refuses_a_constraint():
     with pytest.raises(ValueError, match="use auto or dense-barrier"):
         dl.solve(*classes(), {"extends": "logistic_lasso", "subject_to": "sum(beta) == 1"}, "newton")

@@ -140,7 +140,7 @@ def _is_current(known: Operands, component: Component) -> bool:
         return known.keys == _keys_of(component) and all(map(operator.is_, known.items, component.values()))
     if known.newest is not _newest_entry(component):
         return False
-    if index.ctype is pyo.RangeSet or not index.isfinite():
+    if not component.is_indexed() or index.ctype is pyo.RangeSet or not index.isfinite():
         return not index.isfinite() or len(index) == len(known)
     members = members_of_set(index)
     return (members is not None and known.keys == list(members)) or known.keys == _keys_of(component)

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from dantzig_lab.core.errors import UnsupportedError
+from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.kinds import LOGISTIC, POISSON
 from dantzig_lab.core.linalg.blas import Array, Sparse, largest, peak, scalar
 from dantzig_lab.core.linalg.design import DenseDesign, Design, SparseDesign
@@ -139,7 +139,7 @@ class Newton:
 
     def step(self, slack: float, accuracy: float, settings: Settings) -> bool:
         """Returns whether it moved. Once the steps are short, the last curvature and its factorisation serve again."""
-        members = self._working_set(slack)
+        members = np.arange(len(self.beta)) if settings.working_set is False else self._working_set(slack)
         if self.columns.hold(members) or not peak(self.eta - self._expanded_at) < STALE:
             self._expand()
         f = self.penalty.at(members)
@@ -188,12 +188,14 @@ def solve_likelihood(problem: Problem, settings: Settings, start: Start | None =
     X = problem.design
     beta = np.zeros(problem.p) if start is None or start.primal is None else start.primal.copy()
     eta = X.times(beta) if beta.any() else np.zeros(problem.n)
-    if not np.isfinite(outcomes.value(eta)):
-        return solve_likelihood(problem, settings)
+    intercept = outcomes.best_intercept(eta)
+    null = outcomes.value(np.full(problem.n, outcomes.null_intercept))
+    if beta.any() and not outcomes.value(eta + intercept) + problem.lam * abs(beta).sum() <= null:
+        return solve_likelihood(problem, settings)  # no predictors are a better start
     penalty = l1_penalty(problem.lam, problem.p)
     if outcomes.has_intercept:
-        beta = np.append(beta, outcomes.best_intercept(eta))
-        eta += beta[-1]
+        beta = np.append(beta, intercept)
+        eta += intercept
         penalty = PiecewiseQuadratic.joined(penalty, l1_penalty(0.0, 1))
     newton = Newton(_Columns(X, outcomes.has_intercept), outcomes, penalty, beta, eta)
     status = newton.run(ROUNDING, MARGIN * settings.tol * problem.lam, settings)
@@ -271,6 +273,11 @@ def solve_program(program: Program, settings: Settings, start: Start | None = No
     return stopped(status, *form.chain.postsolve(newton.beta, -newton.slopes / factor))
 
 
+def _check_settings(settings: Settings) -> None:
+    if not settings.scale:
+        raise InputError("newton has no scaling to turn off, so scale: false cannot apply")
+
+
 NEWTON = Solver(
     "newton",
     "Newton's method on a working set, for a smooth loss with an ℓ1 or elastic-net penalty",
@@ -279,6 +286,7 @@ NEWTON = Solver(
     only_with=Feature.SMOOTH,
     structured=solve_program,
     starts_warm=True,
+    check_settings=_check_settings,
     native={LOGISTIC: solve_likelihood, POISSON: solve_likelihood},
     sweeps={LOGISTIC: sweep, POISSON: sweep},
 )
