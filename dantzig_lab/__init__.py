@@ -16,11 +16,9 @@ if TYPE_CHECKING:
         diff,
         dot,
         entropy,
-        exp,
         formulation,
         hstack,
         huber,
-        log,
         log_sum_exp,
         logistic,
         mat,
@@ -39,6 +37,8 @@ if TYPE_CHECKING:
         vec,
         vstack,
     )
+    from .algebra import exp as exp
+    from .algebra import log as log
     from .algebra import max as max
     from .algebra import min as min
     from .algebra.transforms.plain import reformulate
@@ -63,12 +63,13 @@ if TYPE_CHECKING:
     from .teaching.showing import show
     from .teaching.tracing import trace
 
+# Some names are left out, since `import *` would hide Python's, NumPy's or Pyomo's own: compile, exp, log, max and min.
 __all__ = [
     "CLIME", "CLIMECV", "BasisPursuitDenoising", "DantzigSelector", "DantzigSelectorCV", "Solution", "SparseClassifier",
     "SparseClassifierCV", "SparseRegressor", "SparseRegressorCV", "Status", "build", "cumsum", "debias", "diag", "diff",
-    "dot", "dual_model", "entropy", "exp", "extend", "formulation", "hstack", "huber", "load_results", "log",
-    "log_sum_exp", "logistic", "mat", "maximum", "mean", "minimum", "norm1", "norm2", "norm_inf", "path", "pos",
-    "quad_form", "reformulate", "sensitivity", "show", "sigmoid", "solve", "solve_model", "sorted_norm1", "sum_largest",
+    "dot", "dual_model", "entropy", "extend", "formulation", "hstack", "huber", "load_results", "log_sum_exp",
+    "logistic", "mat", "maximum", "mean", "minimum", "norm1", "norm2", "norm_inf", "path", "pos", "quad_form",
+    "reformulate", "sensitivity", "show", "sigmoid", "solve", "solve_model", "sorted_norm1", "sum_largest",
     "sum_squares", "trace", "vec", "vstack",
 ]  # fmt: skip
 _HOMES = {

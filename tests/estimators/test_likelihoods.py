@@ -126,3 +126,17 @@ def test_the_command_predicts_labels_and_probabilities(run, here):
     np.testing.assert_allclose(predictions["probability"], chances)
     assert predictions["prediction"].tolist() == np.where(chances > 0.5, "well", "ill").tolist()
     assert "--model logistic_lasso" in run("fit", "people.csv", "--target", "state", "--lam-ratio", "0.5")
+
+
+def test_the_command_names_the_classes_of_a_target_that_has_three(run):
+    pd.DataFrame({"a": X[:, 0], "state": ["ill", "well", "Well"] * 30}).to_csv("people.csv", index=False)
+    error = run("fit", "people.csv", "--target", "state", "--model", "logistic_lasso", code=2)
+    assert all(f"'{level}'" in error for level in ("ill", "well", "Well"))
+
+
+@pytest.mark.parametrize("solver", solvers_or_skips("ipopt"))
+def test_a_run_counts_stationary_as_a_verdict(run, here, solver):
+    config = {"data": {"dataset": "breast_cancer", "scale": True}, "lam_ratio": 0.3, "solvers": solver}
+    (here / "c.yaml").write_text(json.dumps(config | {"models": "logistic_ds"}), "utf-8")
+    assert "no verdict" not in run("run", "c.yaml", "--out", "out")
+    assert dl.load_results("out")["status"].tolist() == ["stationary"]

@@ -215,9 +215,10 @@ def response(table: Table, k: int) -> Array:
     column = classify(table, k)
     if column.kind == "category":
         if len(column.levels) != 2:
+            shown = ", ".join(repr(level[:40]) for level in column.levels[:4]) + ", …" * (len(column.levels) > 4)
             raise InputError(
                 f"the target {column.name!r} holds text, such as {column.levels[0][:40]!r}; "
-                f"it must be numeric or have two levels, and its number of classes is {len(column.levels)}"
+                f"it must be numeric or have two levels, and its classes are {shown}"
             )
         table.classes = column.levels[0], column.levels[1]
         table.notes.append(f"encoded the target as 1 for {column.levels[1]!r} and 0 for {column.levels[0]!r}")
