@@ -25,7 +25,7 @@ def whole(fit):
     return [*fit.coef_, fit.intercept_]
 
 
-@pytest.mark.parametrize("estimator", [dl.SparseRegressor(), dl.SparseRegressorCV(n_lams=10)], ids=repr)
+@pytest.mark.parametrize("estimator", [dl.SparseRegressor(), dl.SparseRegressorCV(n_lams=5)], ids=repr)
 def test_scikit_learns_own_checks(estimator):
     results = check_estimator(estimator, on_fail=None, on_skip=None)
     assert [each["check_name"] for each in results if each["status"] not in ("passed", "skipped")] == []

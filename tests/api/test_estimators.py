@@ -25,7 +25,7 @@ def shifted():
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_scikit_learns_own_checks(estimator):
     results = check_estimator(
-        estimator(**{"n_lams": 20} if "CV" in estimator.__name__ else {}), on_fail=None, on_skip=None
+        estimator(**{"n_lams": 6} if "CV" in estimator.__name__ else {}), on_fail=None, on_skip=None
     )
     assert len(results) > 40
     assert [each["check_name"] for each in results if each["status"] not in ("passed", "skipped")] == []

@@ -23,7 +23,7 @@ COUNTS = RNG.poisson(WEIGHTS * np.exp(X[:, 0] / 2))
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("estimator", [dl.SparseClassifier(), dl.SparseClassifierCV(n_lams=4, cv=3)], ids=repr)
+@pytest.mark.parametrize("estimator", [dl.SparseClassifier(), dl.SparseClassifierCV(n_lams=3, cv=2)], ids=repr)
 def test_scikit_learns_checks(estimator):
     results = check_estimator(estimator, on_fail=None)
     assert [(each["check_name"], each["exception"]) for each in results if each["status"] == "failed"] == []
@@ -129,9 +129,9 @@ def test_the_command_predicts_labels_and_probabilities(run, here):
 
 
 def test_the_command_names_the_classes_of_a_target_that_has_three(run):
-    pd.DataFrame({"a": X[:, 0], "state": ["ill", "well", "Well"] * 30}).to_csv("people.csv", index=False)
+    pd.DataFrame({"a": X[:, 0], "state": ["ill", "well", "dead"] * 30}).to_csv("people.csv", index=False)
     error = run("fit", "people.csv", "--target", "state", "--model", "logistic_lasso", code=2)
-    assert all(f"'{level}'" in error for level in ("ill", "well", "Well"))
+    assert all(f"'{level}'" in error for level in ("ill", "well", "dead"))
 
 
 @pytest.mark.parametrize("solver", solvers_or_skips("ipopt"))

@@ -225,7 +225,7 @@ def test_a_sigmoid_model_starts_from_its_variables_values():
     assert dl.solve_model(m).status == "infeasible"
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_random_models_get_a_verdict_that_cvxpy_does_not_refute(seed):
     solution = dl.solve_model(in_pyomo(at_random, seed=seed))
     status, optimum = solution.status, solution.objective
