@@ -14,6 +14,9 @@ from .problem import Problem, in_row_order
 
 MOST_STEPS = 200  # for the intercept; a step at worst halves the interval that holds it
 SETTLED = 1e-8  # after a Newton step this short, the next would be rounding error
+# Newton's method creeps on an exponential, so a step this long in an interval this wide gives way to bisection.
+LONG_STEP = 0.5
+WIDE_INTERVAL = 4.0
 PARAMS = ("sample_weight", "exposure", "fit_intercept")
 """Those of a shipped formulation that describe its rows."""
 
@@ -92,6 +95,7 @@ class Outcomes(NamedTuple):
             if abs(step) <= SETTLED or not low < high:
                 return float(np.clip(intercept + step, low, high))
             low, high = (intercept, high) if slope < 0 else (low, intercept)
-            is_brisk = low < intercept + step < high and np.isfinite(curvature) and (abs(step) < 0.5 or high - low < 4)
-            intercept = intercept + step if is_brisk else (low + high) / 2
+            is_inside = low < intercept + step < high and np.isfinite(curvature)
+            is_near = abs(step) < LONG_STEP or high - low < WIDE_INTERVAL
+            intercept = intercept + step if is_inside and is_near else (low + high) / 2
         return float(intercept)

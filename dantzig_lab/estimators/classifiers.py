@@ -25,13 +25,6 @@ from .fitter import Fitter, Recipe
 from .validation import Scoring
 
 
-def _no_loss_for_classes(form: Formulation) -> InputError:
-    return InputError(
-        f"{form.name} is not known to have a loss for classes; use logistic_lasso or logistic_ds, or {DECLARE_LOSS} "
-        "with logistic or hinge"
-    )
-
-
 def _has_probabilities(classifier: "_Classifier") -> bool:
     return not isinstance(classifier._formulation().loss, HingeLoss)
 
@@ -46,7 +39,10 @@ class _Classifier(ClassifierMixin, AnyModel):
         """The second class becomes 1, and the first 0, or −1 for the hinge loss."""
         loss = form.loss or form.likelihood
         if not isinstance(loss, LogisticLoss | HingeLoss):
-            raise _no_loss_for_classes(form)
+            raise InputError(
+                f"{form.name} is not known to have a loss for classes; use logistic_lasso or logistic_ds, or "
+                f"{DECLARE_LOSS} with logistic or hinge"
+            )
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64)
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
@@ -60,8 +56,6 @@ class _Classifier(ClassifierMixin, AnyModel):
         return X, 2.0 * codes - 1 if isinstance(loss, HingeLoss) else 1.0 * codes
 
     def _fit_at(self, lam: float, top: float, fitter: Fitter) -> None:
-        if fitter.recipe.loss is None:
-            raise _no_loss_for_classes(fitter.recipe.form)
         super()._fit_at(lam, top, fitter)
         self.coef_ = np.atleast_2d(self.coef_)
         self.intercept_ = np.atleast_1d(self.intercept_)
@@ -213,9 +207,7 @@ class SparseClassifierCV(_Classifier, CrossValidated):
         return check_cv(cv, y, classifier=True)
 
     def _scoring(self, recipe: Recipe) -> Scoring:
-        if (
-            not _has_probabilities(self)
-            and getattr(check_scoring(self, self.scoring), "_response_method", "") == "predict_proba"
-        ):
+        scorer = check_scoring(self, self.scoring)
+        if getattr(scorer, "_response_method", "") == "predict_proba" and not _has_probabilities(self):
             raise InputError(f"the scorer {self.scoring} needs probabilities, which the hinge loss does not give")
-        return Scoring(check_scoring(self, self.scoring), classes=tuple(self.classes_.tolist()), are_labels=True)
+        return Scoring(scorer, classes=tuple(self.classes_.tolist()), are_labels=True)

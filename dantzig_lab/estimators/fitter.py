@@ -136,8 +136,8 @@ class Recipe:
     def _for_likelihood(self, likelihood: Likelihood) -> Recipe | None:
         """None if an extension has replaced the objective that held the likelihood."""
         params = dict(self.form.params)
-        for name in params.keys() & {"sample_weight", "fit_intercept"}:
-            raise InputError(f"give {name} to the estimator, and not in params")
+        if misplaced := params.keys() & {"sample_weight", "fit_intercept"}:
+            raise InputError(f"give {min(misplaced)} to the estimator, and not in params")
         exposure = self.exposure
         if "exposure" in params and exposure is not None:
             raise InputError("give exposure to fit or in params, not both")

@@ -31,6 +31,11 @@ MOST_IN_RANK_TEST = 1500  # columns
 INDEPENDENT = 1e-8  # a pivot, as a share of its column's squared norm
 
 
+def _directions(can_fall: Array, can_rise: Array, is_positive: Array) -> Array:
+    """−1 or 1 for the way that each argument can go, or 0. One that can go either way keeps its sign."""
+    return np.where(can_rise & (is_positive | ~can_fall), 1.0, -1.0 * can_fall)
+
+
 def _saturated(program: Program, point: Point) -> Array:
     """−1 or 1 for a term whose slope is all but its least or its greatest, and otherwise 0."""
     weights, pulls, _, _ = Residuals(program, *point).term_prices
@@ -38,8 +43,7 @@ def _saturated(program: Program, point: Point) -> Array:
     reach = SATURATED * max(abs(pulls).max(), weights.max())
     is_low = np.isfinite(least) & (pulls - weights * least <= reach)
     is_high = np.isfinite(greatest) & (weights * greatest - pulls <= reach)
-    is_rising = point.x[program.smooth_columns[0]] > 0
-    return np.where(is_high & (is_rising | ~is_low), 1.0, -1.0 * is_low)
+    return _directions(is_low, is_high, point.x[program.smooth_columns[0]] > 0)
 
 
 def may_be_unattained(program: Program, point: Point) -> bool:
@@ -132,6 +136,5 @@ def endless_ray(program: Program, point: Point | None, settings: Settings, is_op
     if point is not None and is_optimum:
         return _slackening_ray(program.explicit, _saturated(program, point), settings)
     can_fall, can_rise = np.isfinite(program.functions.slopes)
-    is_rising = np.zeros(len(can_rise), bool) if point is None else point.x[program.smooth_columns[0]] > 0
-    signs = np.where(can_rise & (is_rising | ~can_fall), 1.0, -1.0 * can_fall)
-    return _slackening_ray(program.explicit, signs, settings)
+    is_positive = np.zeros(len(can_rise), bool) if point is None else point.x[program.smooth_columns[0]] > 0
+    return _slackening_ray(program.explicit, _directions(can_fall, can_rise, is_positive), settings)

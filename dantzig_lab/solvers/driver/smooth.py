@@ -28,6 +28,7 @@ from .rays import endless_ray, may_be_unattained
 
 NEWTON_STEPS = 5
 FACES = 4  # that are tried for each of those
+ROUGH_TOL = 1e-4  # for the least violated point, which only shows where to draw tangents
 NEAR_EDGE = 1e-30  # an argument on the edge of its domain is expanded this far inside, as a share of the others
 SPREAD = (0.0, -1e-3, 1e-3, -0.3, 0.3)  # of the tangents about a point, as shares of the function's own scale there
 
@@ -70,10 +71,13 @@ class _Turn:
         self.program = workspace.program
         self.settings = settings
 
-    def judged(self, result: SolverResult, point: Point) -> CertifiedResult:
+    def _within_bounds(self, point: Point) -> Point:
         program = self.program
         x = program.with_values(clipped(point.x, program.lower, program.upper)) + 0.0
-        point = Point(x, admissible(program, point.multipliers))
+        return Point(x, admissible(program, point.multipliers))
+
+    def judged(self, result: SolverResult, point: Point) -> CertifiedResult:
+        point = self._within_bounds(point)
         return CertifiedResult(SolverResult(result.status, result.message, *point), self.workspace.judge(point))
 
     def _restated(self, point: Point) -> Iterator[Point]:
@@ -94,14 +98,14 @@ class _Turn:
 
     def polished(self, result: SolverResult, point: Point) -> CertifiedResult:
         best = self._best_form(result, point)
-        point = self.judged(result, point).point or point
+        point = self._within_bounds(point)
         for _ in range(NEWTON_STEPS):
             if best.error <= self.settings.required or not np.isfinite(np.r_[point]).all():
                 break
             tried = []
             for candidate in _newton_points(self.program.explicit, point, self.settings):
                 tried.append(self._best_form(result, candidate))
-                point = self.judged(result, candidate).point or point
+                point = self._within_bounds(candidate)
                 if tried[-1].error <= self.settings.required:
                     break
             if not tried:
@@ -113,7 +117,7 @@ class _Turn:
 def _least_violation(program: Program, settings: Settings) -> Array | None:
     """A point of a convex program that breaks its rows as little as any can."""
     elastic = program.with_objective(np.zeros(program.shape[1])).with_elastic_columns(1.0)
-    x = clarabel.solve(elastic, settings.aside(tol=1e-4)).primal
+    x = clarabel.solve(elastic, settings.aside(tol=ROUGH_TOL)).primal
     return x[: program.shape[1]] if x is not None and np.isfinite(x).all() else None
 
 

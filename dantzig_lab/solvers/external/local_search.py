@@ -90,9 +90,10 @@ class _Search:
         self.B = Matrix(selection(form.curved, len(self.multipliers)).T.tocsr()) @ form.terms.B
         self.has_column = (self.x != 0) | (pieces.lower != 0)
         self.has_row = pieces.row_lower == pieces.row_upper
-        self.has_row |= self.row_margins() < -VIOLATED
-        self.has_row[_nearest(self.row_margins(), self.has_row)] = True
-        if not self.has_column.any() or (self.row_margins() < -NEAR).any():  # then no few columns are known to suffice
+        margins = self.row_margins()
+        self.has_row |= margins < -VIOLATED
+        self.has_row[_nearest(margins, self.has_row)] = True
+        if not self.has_column.any() or (margins < -NEAR).any():  # then no few columns are known to suffice
             self.has_column[:] = True
 
     def _arguments(self) -> Array:

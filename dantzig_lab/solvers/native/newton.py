@@ -34,6 +34,7 @@ DAMPING = 1e-8  # of a column's squared norm
 MOST_HALVINGS = 60
 SUFFICIENT = 1e-4  # of the fall that the slope promises
 ROUNDING = 1e-14  # of the objective's terms; a smaller rise cannot be told from a fall
+NEAR_ROUNDING = 1e-9  # of the gradient's terms; a smaller error that stops falling will not fall again
 FORCING = 0.03  # each least-squares problem is solved to at most this share of the present error
 FLATTEST = 1e-10  # of the largest curvature; a row with less would have no digits left in the least-squares problem
 STALE = 0.02  # a change in η that moves the curvature of exp or logistic by about that share
@@ -175,7 +176,7 @@ class Newton:
                 return Status.OPTIMAL
             if limit := settings.limit():
                 return limit
-            has_stalled = len(errors) > 3 and errors[-3] <= error < 1e-9 * size
+            has_stalled = len(errors) > 3 and errors[-3] <= error < NEAR_ROUNDING * size
             settings.iterations += 1
             accuracy = max(min(FORCING, error / size if size else 0.0) * error, slack / 4)
             if has_stalled or not np.isfinite(error) or not self.step(slack, accuracy, settings):

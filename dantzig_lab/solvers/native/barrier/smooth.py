@@ -29,7 +29,7 @@ from .whole import solve_whole
 
 LAG = 0.1  # the gap aims no lower than this share of the expansions' error, or it would reach zero first and jam
 STRIDE = 4.0  # beyond which exp and its relatives are nothing like their expansions
-TINY = 1e-150
+TINY = 1e-150  # the nearest to the edge of a domain at which the curvature of log, 1/u², is still finite
 
 
 @np.errstate(all="ignore")
