@@ -146,6 +146,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--no-intercept", action="store_true", help="fit no intercept")
     add("--no-standardize", action="store_true", help="penalise the columns in their own units")
     add("--refit", action="store_true", help="least squares on the selected columns (Gauss-Dantzig)")
+    add("--refit-threshold", type=float, metavar="T", help="refit only the columns with coefficients larger than T")
     add("--intervals", action="store_true", help="add a 95%% confidence interval and a p-value for each coefficient")
     add("--predict", type=Path, metavar="FILE", help="predict for this file, matching columns by name")
     add("--predict-sheet", metavar="NAME", help="the sheet of that file")
@@ -196,6 +197,17 @@ def _add_lessons(parser: argparse.ArgumentParser) -> None:
     _add_force(parser)
 
 
+def _add_check(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("reference", metavar="REFERENCE", help="your own model: a script, SCRIPT.py:NAME, or an .lp or .mps file")
+    add("handins", metavar="HANDIN", nargs="+", type=Path, help="the students' files, or folders of them")
+    add("--decisions", nargs="+", metavar="NAME", help="the variables that all must have (default: the reference's)")
+    add("--dat", type=Path, metavar="FILE", help="the data of the AbstractModels")
+    add("--time-limit", type=float, default=30, metavar="S", help="seconds for each file (default: 30)")
+    add("--out", type=Path, metavar="FILE.csv", help="write the table here too")
+    _add_force(parser)
+
+
 def _add_report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a result folder")
 
@@ -206,6 +218,7 @@ COMMANDS = {
     "solve": ("solve one model, and print its answer", _add_solve),
     "trace": ("write a page that steps through a small solve", _add_trace),
     "lessons": ("write the course as Jupyter notebooks", _add_lessons),
+    "check": ("mark students' models against your own; this runs their code", _add_check),
     "show": ("print a model as mathematics, with its size and source", _add_show),
     "export": ("write a model and its data as an LP or MPS file", _add_export),
     "report": ("rebuild a result folder's report without solving", _add_report),

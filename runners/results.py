@@ -9,7 +9,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,18 +28,28 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
-COLUMNS = (
+FIRST_COLUMNS = (
     "data", "n", "p", "model", "solver", "lam", "status", "objective", "gap", "violation", "nonzeros",
     "iterations", "build_s", "compile_s", "solve_s", "peak_mb", "certify_s", "total_s", "cpu_s", "solve_s_min",
     "solve_s_max", "base_mb", "repeats", "threads", "lam_ratio", "T", "seed", "density", "recovered", "beta_error",
     "excess", "warm_start", "solved_by", "fallbacks", "worker", "message", "cell",
 )  # fmt: skip
-TEXT = ("data", "model", "solver", "status", "warm_start", "solved_by", "fallbacks", "worker", "message", "cell")
+"""Those that every release has stored."""
+COLUMNS = (
+    *FIRST_COLUMNS, "replicate", "noise", "correlation", "lam_from", "false_positives", "false_negatives",
+    "prediction_error", "warnings",
+)  # fmt: skip
+TEXT = (
+    "data", "model", "solver", "status", "warm_start", "solved_by", "fallbacks", "worker", "message", "cell",
+    "lam_from", "warnings",
+)  # fmt: skip
 NUMERIC = tuple(name for name in COLUMNS if name not in TEXT)
 OWN_NAMES = (
     "cells", "config.resolved.yaml", "environment.json", "figures", "replaced", "report.html", "results.csv",
-    "superseded.csv", "tables.md", "tables.tex",
+    "summary.csv", "superseded.csv", "tables.md", "tables.tex",
 )  # fmt: skip
+
+MOST_SINGLE = 100  # variables that each get an array; a model file may have thousands, which then share one
 
 Row = dict[str, Any]
 
@@ -59,7 +69,24 @@ class Outcome:
 
 
 def sweep_column(parameter: str) -> str:
-    return f"sweep_{parameter}" if parameter in (*COLUMNS, "beta") else parameter
+    return f"sweep_{parameter}" if parameter in (*FIRST_COLUMNS, "beta") else parameter
+
+
+def asked_lam(row: Row) -> str:
+    """The λ that the config gave, in words. Empty if there is none, or if an estimator chose it."""
+    if row["lam_ratio"] is not None:
+        return f"{row['lam_ratio']:.12g} λmax"
+    return "" if row["lam"] is None or row["lam_from"] else f"{row['lam']:.12g}"
+
+
+def problem_of(row: Row) -> tuple[Any, ...]:
+    """What is the same in the cells that differ only by their solver."""
+    return row["data"], row["replicate"], asked_lam(row), row["model"]
+
+
+def data_of(row: Row) -> str:
+    """The data's label, with the seed of a replicate."""
+    return row["data"] + ("" if row.get("replicate") is None else f" seed={row['seed']}")
 
 
 def _columns(rows: list[Row]) -> list[str]:
@@ -88,6 +115,9 @@ def _packed(tables: dict[str, Table]) -> dict[str, Array]:
         for name, table in tables.items()
     }
     values = {f"variable{k}": np.asarray(table.values) for k, table in enumerate(tables.values())}
+    if len(values) > MOST_SINGLE:
+        scalars = np.array([np.nan if each.ndim else each for each in values.values()], float)
+        values = {name: each for name, each in values.items() if each.ndim} | {"scalars": scalars}
     return {"variables": np.array(json.dumps(labels, default=str)), **values}
 
 
@@ -97,10 +127,11 @@ def _unpacked(arrays: dict[str, Array]) -> dict[str, Table]:
             return range(stored)
         return [tuple(label) if isinstance(label, list) else label for label in stored]
 
+    def values(k: int) -> Array:
+        return arrays[f"variable{k}"] if f"variable{k}" in arrays else np.asarray(arrays["scalars"][k])
+
     labels = json.loads(str(arrays.get("variables", "{}")))
-    return {
-        name: Table(arrays[f"variable{k}"], tuple(map(axis, axes))) for k, (name, axes) in enumerate(labels.items())
-    }
+    return {name: Table(values(k), tuple(map(axis, axes))) for k, (name, axes) in enumerate(labels.items())}
 
 
 class DamagedError(InputError):
@@ -115,6 +146,8 @@ class Folder:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self._cells = Path(path) / "cells"
+        self._header: list[str] = []
+        """That of results.csv, as this object last wrote it."""
 
     def manifest(self) -> dict[str, Any]:
         try:
@@ -152,14 +185,14 @@ class Folder:
         self.write_tables()
 
     def columns(self) -> list[str]:
-        return [*COLUMNS, *self.manifest().get("swept", ())]
+        return list(dict.fromkeys([*COLUMNS, *self.manifest().get("swept", ())]))
 
     def record(self, key: str) -> dict[str, Any] | None:
         path = self._cells / f"{key}.json"
         try:
             record = json.loads(path.read_text(encoding="utf-8"))
-            if {"limits", "environment"} <= record.keys() and record["row"].keys() >= set(COLUMNS):
-                return record
+            if {"limits", "environment"} <= record.keys() and record["row"].keys() >= set(FIRST_COLUMNS):
+                return record | {"row": dict.fromkeys(COLUMNS) | record["row"]}
         except FileNotFoundError:
             return None
         except (ValueError, KeyError, AttributeError):
@@ -198,15 +231,16 @@ class Folder:
             self._set_aside(key)
         packed = io.BytesIO()
         np.savez_compressed(packed, allow_pickle=False, **outcome.arrays, **_packed(outcome.tables))
-        write_whole(self._cells / f"{key}.npz", packed.getvalue())
-        write_whole(self._cells / f"{key}.log", outcome.log)
+        # A cell's files are not forced onto the disk: one that a power cut damages is found, and its cell runs again.
+        write_whole(self._cells / f"{key}.npz", packed.getvalue(), is_synced=False)
+        write_whole(self._cells / f"{key}.log", outcome.log, is_synced=False)
         record = {"row": row, "limits": limits, "environment": outcome.environment, "details": outcome.details}
         record |= {"inputs": inputs} if inputs else {}
-        write_whole(self._cells / f"{key}.json", _json(record))
-        if is_rerun:
+        write_whole(self._cells / f"{key}.json", _json(record), is_synced=False)
+        if is_rerun or not self._header:
             self.write_tables()
         else:
-            append_whole(self.path / "results.csv", _csv([row], self.columns(), header=False))
+            append_whole(self.path / "results.csv", _csv([row], self._header, header=False))
         return row
 
     def records(self) -> list[dict[str, Any]]:
@@ -224,14 +258,18 @@ class Folder:
     def write_tables(self) -> None:
         if (old := self.superseded()) or (self.path / "superseded.csv").exists():
             write_whole(self.path / "superseded.csv", _csv(old, _columns(old)))
-        write_whole(self.path / "results.csv", _csv([record["row"] for record in self.records()], self.columns()))
+        self._header = self.columns()
+        write_whole(self.path / "results.csv", _csv([record["row"] for record in self.records()], self._header))
 
 
 def as_frame(rows: list[Row], more: Sequence[str] = ()) -> pd.DataFrame:
     import pandas as pd
 
     frame = pd.DataFrame(rows, columns=list(dict.fromkeys([*_columns(rows), *more])))
-    return frame.assign(**{name: pd.to_numeric(frame[name]) for name in NUMERIC})
+    for name in NUMERIC:
+        with suppress(ValueError):  # a swept parameter that is text may have the name of a newer column
+            frame[name] = pd.to_numeric(frame[name])
+    return frame
 
 
 def load_results(

@@ -29,9 +29,9 @@ class UserFile:
     text: str
 
     @classmethod
-    def read(cls, path: Path) -> UserFile:
+    def read(cls, path: Path, content: bytes | None = None) -> UserFile:
         try:
-            return cls(str(path), decode(path.read_bytes())[0])
+            return cls(str(path), decode(path.read_bytes() if content is None else content)[0])
         except OSError as error:
             raise InputError(f"{path}: it cannot be read: {error.strerror}") from None
         except InputError as error:

@@ -63,6 +63,8 @@ class Status(StrEnum):
 
 SOLVED = (Status.OPTIMAL, Status.STATIONARY)
 """The verdicts that come with a certified point."""
+VERDICTS = (*SOLVED, Status.INFEASIBLE, Status.UNBOUNDED)
+"""Those, and the verdicts that come with a checked proof that there is no optimum."""
 LIMITS = (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 
 

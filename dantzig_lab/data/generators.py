@@ -32,6 +32,21 @@ def check_sizes(n: int, p: int, T: int, generator: str) -> None:
         raise InputError(f"n = {n} orthogonal rows need p ≥ n, and p = {p}; the spherical generator allows n > p")
 
 
+def check_correlation(correlation: float, generator: str) -> None:
+    if not -1 < correlation < 1:
+        raise InputError(f"correlation must be above −1 and below 1, not {correlation}")
+    if correlation and generator != "spherical":
+        raise InputError(f"a correlation would spoil the structure of the {generator} generator; use spherical")
+
+
+def _autoregressive(X: Array, correlation: float) -> Array:
+    """Mix each of these independent columns with the one before it, in place, keeping its variance."""
+    if correlation:
+        for j in range(1, X.shape[1]):
+            X[:, j] = correlation * X[:, j - 1] + np.sqrt(1 - correlation**2) * X[:, j]
+    return X
+
+
 def partial_dct(rows: Array, p: int) -> LinearOperator:
     """These rows of the orthonormal p × p discrete cosine transform."""
 
@@ -56,13 +71,16 @@ def generate(
     noise: float = 0.005,
     density: float = 0.05,
     operator: bool = False,
+    correlation: float = 0.0,
 ) -> Dataset:
     """y = Xβ + noise, where β has T entries of ±1.
 
     `orthogonal` is §3's X. `spherical` has Gaussian columns of norm one; `sparse` is the same with a given
     `density`. `dct` is n random rows of the cosine transform, as a matrix or an `operator`.
+    Columns i and j of a `spherical` X are correlated by `correlation` to the power |i − j|.
     """
     check_sizes(n, p, T, generator)
+    check_correlation(correlation, generator)
     entries = n + p if operator else n * p * (density if generator == "sparse" else 1)
     require_memory(32.0 * entries, f"generating a {n:,} × {p:,} matrix", "choose a smaller size")
     rng = np.random.default_rng(seed)
@@ -72,7 +90,7 @@ def generate(
     if generator == "orthogonal":
         X = np.ascontiguousarray(linalg.qr(rng.standard_normal((p, n)), mode="economic")[0].T)
     elif generator == "spherical":
-        X = rng.standard_normal((n, p))
+        X = _autoregressive(rng.standard_normal((n, p)), correlation)
         X /= np.linalg.norm(X, axis=0)
     elif generator == "sparse":
         X = sparse.random_array((n, p), density=density, format="csc", rng=rng, data_sampler=rng.standard_normal)

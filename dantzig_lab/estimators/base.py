@@ -52,6 +52,7 @@ class Estimator(BaseEstimator):
     fit_intercept: bool
     standardize: bool
     refit: bool
+    refit_threshold: float = 0.0
     solver: str
     options: Options
 
@@ -73,11 +74,17 @@ class Estimator(BaseEstimator):
         """X and y, checked."""
         return validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, y_numeric=True, multi_output=True)
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any = None, exposure: Any = None) -> Self:
+    def _check_arguments(self) -> None:
+        """Those that can be checked without data."""
         for name in FLAGS:
             if not isinstance(getattr(self, name, True), bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
+        if as_parameter(self.refit_threshold, "refit_threshold") and not self.refit:
+            raise InputError("refit_threshold chooses the columns of a refit, so it needs refit=True")
         choose_solver(self.solver).settings(self.options)
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any = None, exposure: Any = None) -> Self:
+        self._check_arguments()
         form = self._formulation()
         for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
             delattr(self, name)
@@ -95,7 +102,8 @@ class Estimator(BaseEstimator):
         targets = [Y] if is_one_model else list(Y.T)
         fits = [self] if len(targets) == 1 else [copy.copy(self) for _ in targets]
         for fit, target in zip(fits, targets, strict=True):
-            recipe = Recipe(form, X, target, weights, names, *settings, exposure=exposure).checked()
+            recipe = Recipe(form, X, target, weights, names, *settings, exposure=exposure)
+            recipe = replace(recipe, refit_threshold=self.refit_threshold).checked()
             self._loss = fit._loss = recipe.loss
             fit._fit_one(recipe, folds)
         if len(fits) > 1:
@@ -118,7 +126,7 @@ class Estimator(BaseEstimator):
         self.gap_ = solution.gap
         self.violation_ = solution.violation
         self.n_iter_ = solution.iterations
-        self.support_ = solution.support
+        self.support_ = fitter.selected(solution)
         if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             at = f" at λ = {lam:.6g}" if fitter.recipe.form.parameter_name else ""
             raise InputError(f"{solution.model} is {solution.status}{at}: {solution.message}")
@@ -143,6 +151,7 @@ class GivenLambda(Estimator):
         fit_intercept: bool = True,
         standardize: bool = False,
         refit: bool = False,
+        refit_threshold: float = 0.0,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -152,16 +161,24 @@ class GivenLambda(Estimator):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.refit = refit
+        self.refit_threshold = refit_threshold
         self.solver = solver
         self.options = options
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         return self._fit(X, y, sample_weight)
 
-    def _fit_one(self, recipe: Recipe, folds: list[Fold]) -> None:
-        given = {name: getattr(self, name) for name in ("lam", "lam_ratio", "sigma") if getattr(self, name) is not None}
-        if len(given) > 1:
+    def _given(self) -> dict[str, float]:
+        values = {name: getattr(self, name) for name in ("lam", "lam_ratio", "sigma")}
+        return {name: as_parameter(value, name) for name, value in values.items() if value is not None}
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        if len(given := self._given()) > 1:
             raise InputError(f"give one of lam, lam_ratio and sigma, not {' and '.join(given)}")
+
+    def _fit_one(self, recipe: Recipe, folds: list[Fold]) -> None:
+        given = self._given()
         form = recipe.form
         fitter = Fitter(recipe)
         if form.parameter_name is None:
@@ -169,7 +186,6 @@ class GivenLambda(Estimator):
                 raise InputError(f"{form.name} does not use λ, so {next(iter(given))} does not apply")
             return self._fit_at(0.0, fitter.lam_max, fitter)
         name, value = given.popitem() if given else ("lam_ratio", DEFAULT_RATIO)
-        value = as_parameter(value, name)
         check_penalty(fitter)
         if name == "lam_ratio":
             top = fitter.lam_range().top
@@ -205,10 +221,12 @@ class CrossValidated(GroupsForSplitter, Estimator):
     """Hears how many values of λ are done, and of how many."""
 
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
-        self._check_search()
         return self._fit(X, y, sample_weight, groups)
 
-    def _check_search(self) -> None:
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        if isinstance(self.cv, str | float | bool) or (isinstance(self.cv, Integral) and int(self.cv) < 2):
+            raise InputError(f"cv must be 2 or more folds, a splitter or a list of folds, not {self.cv!r}")
         if self.rule not in RULES:
             raise InputError(unknown("rule", self.rule, RULES))
         if self.n_lams is not None and (not isinstance(self.n_lams, Integral) or int(self.n_lams) < 2):

@@ -92,7 +92,7 @@ class SparseClassifier(_Classifier, GivenLambda):
     params : mapping, optional
     lam, lam_ratio, fit_intercept, standardize, solver, options
         As for `SparseRegressor`. λmax is the largest entry of the loss's gradient at the fit with no predictors.
-    sigma, refit
+    sigma, refit, refit_threshold
         These are for a model with a residual, and are refused.
 
     Attributes
@@ -123,6 +123,7 @@ class SparseClassifier(_Classifier, GivenLambda):
         fit_intercept: bool = True,
         standardize: bool = False,
         refit: bool = False,
+        refit_threshold: float = 0.0,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -134,6 +135,7 @@ class SparseClassifier(_Classifier, GivenLambda):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.refit = refit
+        self.refit_threshold = refit_threshold
         self.solver = solver
         self.options = options
 
@@ -149,8 +151,10 @@ class SparseClassifierCV(_Classifier, CrossValidated):
         A number gives that many stratified folds, in each of which the classes have their usual shares.
     scoring : str or callable, optional
         Any scorer of classifiers. By default it is the deviance: minus twice the log-likelihood of a held-out row.
-    rule, n_lams, lam_min_ratio, n_jobs, early_stopping, fit_intercept, standardize, refit, solver, options
+    rule, n_lams, lam_min_ratio, n_jobs, early_stopping, fit_intercept, standardize, solver, options
         As for `SparseRegressorCV`.
+    refit, refit_threshold
+        These are refused.
 
     Attributes
     ----------
@@ -182,6 +186,7 @@ class SparseClassifierCV(_Classifier, CrossValidated):
         fit_intercept: bool = True,
         standardize: bool = False,
         refit: bool = False,
+        refit_threshold: float = 0.0,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -197,6 +202,7 @@ class SparseClassifierCV(_Classifier, CrossValidated):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.refit = refit
+        self.refit_threshold = refit_threshold
         self.solver = solver
         self.options = options
 

@@ -85,6 +85,7 @@ class Recipe:
     likelihood: Likelihood | None = None
     """That of a shipped model which is given its rows' weights and exposures, and its intercept, as params."""
     exposure: Array | None = None
+    refit_threshold: float = 0.0
 
     @property
     def loss(self) -> Loss | None:
@@ -279,9 +280,17 @@ class Fitter:
         found = lam_range(self.series)
         return found._replace(top=found.top / self.length)
 
+    def selected(self, solution: Solution) -> Array:
+        """The solution's support, less the predictors that fall short of a refit's threshold."""
+        support = solution.support
+        if not (self.recipe.refit and self.recipe.refit_threshold):
+            return support
+        sizes = abs(np.atleast_2d(self.data.restore(solution.beta.T)[0])).max(axis=0)
+        return support[sizes[support] > self.recipe.refit_threshold]
+
     def _fit(self, solution: Solution) -> Fit:
         is_refitted = self.recipe.refit and np.isfinite(solution.beta).all()
-        beta = least_squares(self.problem, solution.support) if is_refitted else solution.beta
+        beta = least_squares(self.problem, self.selected(solution)) if is_refitted else solution.beta
         coefficients, intercept = self.data.restore(beta.T)
         intercept = intercept + (0 if is_refitted else self.series.intercepts.reshape(np.shape(intercept)))
         return Fit(solution, coefficients, intercept if np.ndim(intercept) else float(intercept))

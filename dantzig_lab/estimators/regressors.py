@@ -60,6 +60,8 @@ class DantzigSelector(_Regressor, GivenLambda):
         Whether to scale the columns to 2-norm one. The coefficients come back in the data's units.
     refit : bool, default False
         Whether to run least squares on the selected columns, which is known as Gauss-Dantzig.
+    refit_threshold : float, default 0
+        The refit leaves out each column whose coefficient is no larger than this, in the data's own units.
     solver : str, default "auto"
     options : mapping, optional
         As for `solve`.
@@ -89,7 +91,7 @@ class BasisPursuitDenoising(_Regressor, GivenLambda):
 
     Parameters
     ----------
-    lam, lam_ratio, sigma, fit_intercept, standardize, refit, solver, options
+    lam, lam_ratio, sigma, fit_intercept, standardize, refit, refit_threshold, solver, options
         As for `DantzigSelector`, whose attributes it has too.
 
     Examples
@@ -110,7 +112,7 @@ class SparseRegressor(_AnyRegressor, GivenLambda):
         As for `solve`.
     params : mapping, optional
         The model's own parameters. A search can vary one of them as ``params__NAME``.
-    lam, lam_ratio, sigma, fit_intercept, standardize, refit, solver, options
+    lam, lam_ratio, sigma, fit_intercept, standardize, refit, refit_threshold, solver, options
         As for `DantzigSelector`, whose attributes it has too. `standardize` is refused with a constraint whose meaning
         depends on β's units, and `refit` with any constraint on β.
 
@@ -132,6 +134,7 @@ class SparseRegressor(_AnyRegressor, GivenLambda):
         fit_intercept: bool = True,
         standardize: bool = False,
         refit: bool = False,
+        refit_threshold: float = 0.0,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -143,6 +146,7 @@ class SparseRegressor(_AnyRegressor, GivenLambda):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.refit = refit
+        self.refit_threshold = refit_threshold
         self.solver = solver
         self.options = options
 
@@ -170,7 +174,7 @@ class DantzigSelectorCV(_Regressor, CrossValidated):
         The number of folds to run at once.
     early_stopping : bool, default False
         Whether to stop once the error is clearly past its minimum. It applies only where p is at least 2n.
-    fit_intercept, standardize, refit, solver, options
+    fit_intercept, standardize, refit, refit_threshold, solver, options
         As for `DantzigSelector`. The solver and its options apply to the final fit.
 
     Attributes
@@ -207,6 +211,7 @@ class DantzigSelectorCV(_Regressor, CrossValidated):
         fit_intercept: bool = True,
         standardize: bool = False,
         refit: bool = False,
+        refit_threshold: float = 0.0,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -220,6 +225,7 @@ class DantzigSelectorCV(_Regressor, CrossValidated):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.refit = refit
+        self.refit_threshold = refit_threshold
         self.solver = solver
         self.options = options
 
@@ -237,7 +243,7 @@ class SparseRegressorCV(_AnyRegressor, CrossValidated):
     scoring : str or callable, optional
         By default the model's own loss on the rows that were held out, or the squared error if it has none.
     early_stopping : bool, default True
-    cv, rule, lam_min_ratio, n_jobs, fit_intercept, standardize, refit, solver, options
+    cv, rule, lam_min_ratio, n_jobs, fit_intercept, standardize, refit, refit_threshold, solver, options
         As for `DantzigSelectorCV`, whose attributes it has too.
 
     Attributes
@@ -268,6 +274,7 @@ class SparseRegressorCV(_AnyRegressor, CrossValidated):
         fit_intercept: bool = True,
         standardize: bool = False,
         refit: bool = False,
+        refit_threshold: float = 0.0,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -283,10 +290,10 @@ class SparseRegressorCV(_AnyRegressor, CrossValidated):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.refit = refit
+        self.refit_threshold = refit_threshold
         self.solver = solver
         self.options = options
 
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None, exposure: Any = None) -> Self:
         """`exposure` is as for `SparseRegressor`."""
-        self._check_search()
         return self._fit(X, y, sample_weight, groups, exposure)

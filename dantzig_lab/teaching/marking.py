@@ -18,7 +18,7 @@ import pyomo.environ as pyo
 from dantzig_lab.algebra.compiler import Compiled, compile_model
 from dantzig_lab.algebra.transforms.plain import label_of, linear
 from dantzig_lab.api.solving import solve_model
-from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.core.solution import Solution, Status, listed
@@ -29,6 +29,7 @@ REACH = 10.0  # times the optimal plan's largest entry: how far a plan is sought
 SLACK = 1e-7  # of that entry, by which a plan may move when it is tried in the other model
 BROKEN = 1e-6  # of a row's terms at a plan
 SAME = 1e-4  # two objectives that differ by this share are the same
+NO_SIZE = 1e-9  # a plan whose entries are all below this is zero, and says nothing of the model's scale
 PROVED = "it is proved to allow the same plans as the problem, with the same objective"
 PROVED_BUT_FOR_OBJECTIVE = "it is proved to allow the same plans as the problem; the objective agrees on a sample"
 SAMPLED = "it agrees with the problem on a sample of plans, which is not a proof"
@@ -58,7 +59,7 @@ def _relative_sense(m: Model, reference: Model) -> int:
 
 
 def _plan_of(m: Model, decisions: Sequence[str]) -> Plan:
-    return {(name, index): each.value or 0.0 for name in decisions for index, each in m.component(name).items()}
+    return {(name, index): each.value or 0.0 for name in decisions for index, each in m.find_component(name).items()}
 
 
 def _in_words(plan: Plan) -> str:
@@ -71,7 +72,7 @@ def _holding(m: Model, plan: Plan, within: float) -> Model:
     copy = m.clone()
     copy.held_plan = pyo.ConstraintList()
     for (name, index), value in plan.items():
-        copy.held_plan.add((value - within, copy.component(name)[index], value + within))
+        copy.held_plan.add((value - within, copy.find_component(name)[index], value + within))
     return copy
 
 
@@ -79,7 +80,7 @@ def _edges(m: Model, centre: Plan, reach: float) -> Iterator[Plan]:
     """The plans that go farthest in some directions."""
     copy = _holding(m, centre, reach)
     _objective(copy).deactivate()
-    variables = [copy.component(name)[index] for name, index in centre]
+    variables = [copy.find_component(name)[index] for name, index in centre]
     single = np.eye(len(centre))[:N_SINGLE]
     random = np.random.default_rng(0).standard_normal((N_DIRECTIONS, len(centre)))
     copy.farthest = pyo.Objective(expr=0)
@@ -114,7 +115,7 @@ class _Linear:
             if not row.any():
                 continue
             copy = self.model.clone()
-            variables = [copy.component(name)[index] for name, index in self.keys]
+            variables = [copy.find_component(name)[index] for name, index in self.keys]
             body = linear(np.arange(len(row)), row, variables)
             terms = abs(side) + size * float(abs(row).sum())
             _objective(copy).deactivate()
@@ -178,8 +179,8 @@ def _lacking(m: Model, reference: Model, decisions: Sequence[str]) -> str:
     if not isinstance(m, pyo.ConcreteModel):
         return "Build a ConcreteModel, and pass it to check."
     for name in decisions:
-        theirs = m.component(name)
-        ours = reference.component(name)
+        theirs = m.find_component(name)
+        ours = reference.find_component(name)
         if theirs is None or theirs.ctype is not pyo.Var:
             return f"The model needs a variable called {name}."
         if set(theirs) != set(ours):
@@ -209,13 +210,32 @@ def _compared(m: Model, reference: Model, best: Plan, size: float) -> tuple[str,
     return "", shown
 
 
-def mark(m: Model | None, reference: Model, decisions: Sequence[str]) -> Mark:
-    """The student's model is left as it is."""
+def solved_reference(reference: Model, decisions: Sequence[str] | str | None) -> tuple[Model, list[str]]:
+    """A copy at its optimum, and the names of its decisions, which by default are all its variables."""
+    if not isinstance(reference, pyo.ConcreteModel):
+        raise InputError(f"the reference must be an exercise's name or a ConcreteModel, not {reference!r:.60}")
+    variables = [each.name for each in reference.component_objects(pyo.Var, active=True)]
+    names = [decisions] if isinstance(decisions, str) else list(variables if decisions is None else decisions)
+    if not names:
+        raise InputError("name at least one of the reference's variables as a decision")
+    for name in names:
+        if name not in variables:
+            raise InputError(unknown("variable of the reference", name, variables))
+    copy = reference.clone()
+    if (status := solve_model(copy).status) != Status.OPTIMAL:
+        raise InputError(f"the reference ends {status}, and marking needs one that has an optimum")
+    return copy, names
+
+
+def mark(m: Model | None, reference: Model, decisions: Sequence[str] | str | None = None) -> Mark:
+    """Both models are left as they are."""
+    reference, decisions = solved_reference(reference, decisions)
     if words := _lacking(m, reference, decisions):
         return Mark(False, words)
-    optimum = solve_model(reference).objective
+    optimum = pyo.value(_objective(reference))
     best = _plan_of(reference, decisions)
-    size = max(*map(abs, best.values()), 1e-9)
+    size = max(map(abs, best.values()))
+    size = size if size > NO_SIZE else 1.0
     try:
         if words := _difference(m, reference, best, size):
             return Mark(False, words)

@@ -3,19 +3,23 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from dantzig_lab.core.pyomo_types import Model
     from dantzig_lab.teaching.marking import Mark
 
 
-def check(exercise: str, m: "Model | None") -> "Mark":
-    """Say whether a model answers one of the course's exercises, and if it does not, what is wrong.
+def check(exercise: "str | Model", m: "Model | None", decisions: "Sequence[str] | None" = None) -> "Mark":
+    """Say whether a model answers an exercise, and if it does not, what is wrong.
 
     Parameters
     ----------
-    exercise : str
-        The name that the lesson gives.
+    exercise : str or Pyomo model
+        The name that a lesson gives, or a reference model of your own.
     m : Pyomo model or None
         Its decisions must have the names that the exercise asks for. Everything else in it is up to you.
+    decisions : list of str, optional
+        For a reference model, the names of the variables that both must have. By default, all of its variables.
 
     Returns
     -------
@@ -33,7 +37,11 @@ def check(exercise: str, m: "Model | None") -> "Mark":
 
     from .exercises import EXERCISES
 
+    if not isinstance(exercise, str):
+        return mark(m, exercise, decisions)
     if exercise not in EXERCISES:
         raise InputError(unknown("exercise", exercise, EXERCISES))
-    make, decisions = EXERCISES[exercise]
-    return mark(m, make(), decisions)
+    if decisions is not None:
+        raise InputError(f"the exercise {exercise} names its own decisions; decisions is for a reference model")
+    make, names = EXERCISES[exercise]
+    return mark(m, make(), names)

@@ -14,7 +14,6 @@ from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.api.paths import grid_path, has_exact_path, path
 from dantzig_lab.core.errors import ExcerptError, InputError, unknown
 from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.losses import LogisticLoss
 from dantzig_lab.core.progress import counting
 from dantzig_lab.core.solution import SOLVED
 from dantzig_lab.core.text import aligned, csv_text, one_line
@@ -22,12 +21,11 @@ from dantzig_lab.data.readers import Data, read_data
 from dantzig_lab.data.readers.formats import about
 from dantzig_lab.data.readers.matching import open_like, predictors_like
 from dantzig_lab.estimators.base import CrossValidated
-from dantzig_lab.estimators.classifiers import SparseClassifier, SparseClassifierCV
 from dantzig_lab.estimators.fitter import Fitter, Recipe
 from dantzig_lab.estimators.inference import debias
-from dantzig_lab.estimators.regressors import SparseRegressor, SparseRegressorCV
 from dantzig_lab.estimators.validation import means_of
 
+from ..config.estimators import classifies, estimator_class
 from ..files import refuse_overwrite, write_whole
 from .shared import ChosenModel, read_options, refuse_flags
 
@@ -42,11 +40,9 @@ def _model(arguments: Namespace) -> tuple[ChosenModel, Formulation]:
     chosen = ChosenModel(arguments, must_be_one=True)
     if chosen.entry.lambdas and not chosen.config:
         raise InputError("fit takes λ from --lam or --lam-ratio, or cross-validates it; take it out of the model")
+    if chosen.entry.fit is not None:
+        raise InputError(f"{chosen.spec.label} has a fit of its own, which is for run; here, give its flags instead")
     return chosen, chosen.spec.form
-
-
-def _classifies(form: Formulation) -> bool:
-    return isinstance(form.loss or form.likelihood, LogisticLoss)
 
 
 def _labels(fit: Any, data: Data) -> list[str]:
@@ -64,27 +60,28 @@ def _estimator(arguments: Namespace, form: Formulation, y: Array) -> Any:
         "fit_intercept": not arguments.no_intercept,
         "standardize": not arguments.no_standardize,
         "refit": arguments.refit,
+        "refit_threshold": arguments.refit_threshold or 0.0,
         "solver": arguments.solver,
     }
     given = {name: value for name in ("lam", "lam_ratio", "sigma") if (value := getattr(arguments, name)) is not None}
     if given or form.parameter_name is None:
         flags = ["folds", "rule", "seed", "no_early_stopping", "scoring", "jobs"]
         refuse_flags(arguments, flags, "when λ is given" if given else "to a model with no λ")
-        return (SparseClassifier if _classifies(form) else SparseRegressor)(form, **given, **shared)
+        return estimator_class(form, is_cross_validated=False)(form, **given, **shared)
     if n < 2:
         raise InputError("cross-validation needs at least 2 rows; give λ with --lam or --lam-ratio")
     if not 2 <= (folds := arguments.folds or min(5, n)) <= n:
         raise InputError(f"--folds must be between 2 and the number of rows, {n}")
     if arguments.scoring and arguments.scoring not in get_scorer_names():
         raise InputError(unknown("scorer", arguments.scoring, get_scorer_names()))
-    is_stratified = _classifies(form) and folds <= np.unique(y, return_counts=True)[1].min()
+    is_stratified = classifies(form) and folds <= np.unique(y, return_counts=True)[1].min()
     shuffled = (StratifiedKFold if is_stratified else KFold)(folds, shuffle=True, random_state=arguments.seed or 0)
     steering = {
         "scoring": arguments.scoring,
         "n_jobs": arguments.jobs,
         "early_stopping": not arguments.no_early_stopping,
     }
-    search = SparseClassifierCV if _classifies(form) else SparseRegressorCV
+    search = estimator_class(form, is_cross_validated=True)
     return search(form, cv=shuffled, rule=arguments.rule or "min", **steering, **shared)
 
 
@@ -98,7 +95,7 @@ def _print_notes(notes: list[str]) -> None:
 
 def _errors(fit: Any) -> tuple[str, Array, Array]:
     """What cross-validation measured, with its mean and its standard error at each λ."""
-    is_deviance = fit.scoring is None and (_classifies(fit.model) or fit.model.likelihood)
+    is_deviance = fit.scoring is None and (classifies(fit.model) or fit.model.likelihood)
     errors = -fit.score_path_ if is_deviance else fit.mse_path_
     spread = errors.std(axis=1, ddof=1) / np.sqrt(errors.shape[1])
     return "mean deviance" if is_deviance else "mean squared error", errors.mean(axis=1), spread
@@ -121,7 +118,7 @@ def _print_fit(fit: Any, data: Data) -> None:
             print(f"Stopped at λ = {fit.stopped_at_:.6g}, clearly past the least error; --no-early-stopping goes on")
     print(f"Certificate: {fit.status_}, gap {fit.gap_:.0e}, violation {fit.violation_:.0e} ({fit.solution_.solver})")
     print(f"\nSelected {len(fit.support_)} of {len(data.names)} predictors" + (", refitted" if fit.refit else ""))
-    if _classifies(fit.model):
+    if classifies(fit.model):
         print(one_line(f"The coefficients are of the log-odds of {_labels(fit, data)[1]!r}"))
     coefficients, intercept = _linear_part(fit)
     rows = [["(intercept)", f"{intercept:.6g}"]] if fit.fit_intercept else []
@@ -145,7 +142,7 @@ def _path(fit: Any, data: Data) -> Any:
     recipe = Recipe(
         fit.model,
         data.X,
-        1.0 * (data.y == fit.classes_[1]) if _classifies(fit.model) else data.y,
+        1.0 * (data.y == fit.classes_[1]) if classifies(fit.model) else data.y,
         np.ones(len(data.y)),
         data.names,
         fit.fit_intercept,
@@ -207,7 +204,7 @@ def _write(out: Path, fit: Any, data: Data, more: dict[str, str]) -> None:
         "selected": [data.names[j] for j in fit.support_],
         "coefficients": coefficients,
     }
-    if _classifies(fit.model):
+    if classifies(fit.model):
         record["classes"] = _labels(fit, data)
     contents: dict[str, bytes | str] = {
         "coefficients.csv": csv_text([("predictor", "coefficient"), ("(intercept)", intercept), *coefficients.items()]),
@@ -227,7 +224,7 @@ def _predict(fit: Any, X: Any, data: Data, arguments: Namespace) -> str:
     fitted = X[:, used] @ coefficients[used] + intercept
     values = means_of(fit.model.loss or fit.model.likelihood, fitted)
     table: list[tuple[Any, ...]] = [("row", "prediction"), *enumerate(values.tolist(), 1)]
-    if _classifies(fit.model):
+    if classifies(fit.model):
         labels = _labels(fit, data)
         chosen = ["" if np.isnan(each) else labels[int(each > 0)] for each in fitted]
         table = [
@@ -248,6 +245,8 @@ def main(arguments: Namespace) -> int:
         )
     if not arguments.predict:
         refuse_flags(arguments, ["predict_sheet"], "without --predict")
+    if not arguments.refit:
+        refuse_flags(arguments, ["refit_threshold"], "without --refit")
     has_model = arguments.model is not None
     chosen, form = _model(arguments)
     options = read_options(arguments)

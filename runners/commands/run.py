@@ -13,16 +13,22 @@ from dantzig_lab.core.text import aligned, one_line
 from ..config.file import load_config
 from ..config.plan import Plan
 from ..execution.executors import Dask, Local
-from ..execution.progress import summary
+from ..execution.progress import summary, warned
 from ..execution.run import run
 from ..report import write_report
 from ..report.agreement import agreement
+from ..report.solvers import solver_summary
 from ..report.tables import Table
 from ..results import Folder, Row
 
 
 def _text_columns(table: Table) -> int:
     return max(1, next((k for k in range(len(table.header)) if table.is_numeric(k)), 1))
+
+
+def _printed(table: Table, with_note: bool = False) -> str:
+    note = [one_line(table.note)] if with_note else []
+    return "\n".join([one_line(table.title), aligned([table.header, *table.rows], _text_columns(table)), *note])
 
 
 def _left_out(plan: Plan, rows: list[Row]) -> str:
@@ -51,12 +57,14 @@ def main(arguments: Namespace) -> int:
     with folder.locked():
         rows, reused = run(plan, cells, folder, executor, arguments.force, arguments.retry_errors)
         tables = write_report(folder)
+        records = folder.records() if len(plan.solvers) > 1 else []
     is_brief = plan.config.report.brief
     parts = [summary([row for row in rows if not is_brief or row["status"] not in SOLVED])]
-    parts += [
-        f"{one_line(table.title)}\n{aligned([table.header, *table.rows], _text_columns(table))}" for table in tables
-    ]
-    parts.append("\n".join(filter(None, [_left_out(plan, rows), agreement(rows, folder).sentence])))
+    agreed = agreement(rows, folder)
+    parts += [warned(rows), *(_printed(table, with_note=not plan.config.report.tables) for table in tables)]
+    parts += [_printed(table, with_note=True) for table in solver_summary(records, plan.config.report.shift)]
+    parts += map(_printed, agreed.disagreements)
+    parts.append("\n".join(filter(None, [_left_out(plan, rows), agreed.sentence])))
     print("\n\n".join(filter(None, parts)))
     kept = f" ({reused} of {len(cells)} cells were there already; --force runs them again)" if reused else ""
     print(f"\nresults.csv and report.html are in {folder.path}{kept}")

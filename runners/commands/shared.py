@@ -18,6 +18,7 @@ from dantzig_lab.models import find_formulation
 from ..config.data import Labels
 from ..config.file import checked, load_config, make_absolute
 from ..config.models import model_specs
+from ..config.programs import names_of
 from ..config.schema import Config, ModelEntry
 from ..config.user_model import ModelSpec
 from ..config.yaml_file import YamlFile
@@ -36,6 +37,10 @@ def read_options(arguments: Namespace) -> "ReadOptions":
     return ReadOptions(**{each.name: getattr(arguments, each.name) for each in fields(ReadOptions)})
 
 
+def _default_name(entry: ModelEntry) -> str:
+    return names_of([entry.file])[entry.file] if entry.file and entry.is_program else entry.variants()[0][0]
+
+
 class ChosenModel:
     """The MODEL argument: a shipped name, FILE.py:FUNCTION, a mapping, FILE.yaml, or CONFIG.yaml:NAME."""
 
@@ -48,10 +53,14 @@ class ChosenModel:
             if not (entry.file or entry.changes):
                 raise InputError("--extends does not apply to a shipped model")
             entry.extends = [find_formulation(base).name]
+        if entry.is_program:
+            refuse_flags(arguments, ["param", "extends"], "to a file that holds a whole program")
         entry.params |= (given := named_values(arguments.param, "--param"))
         entry.sweep = {name: values for name, values in entry.sweep.items() if name not in given}
         with self.located():
             self.spec, *others = model_specs(entry, Labels())
+        if entry.is_program and (others or must_be_one):
+            raise InputError(f"{arguments.model} holds whole programs; give one of their files to solve, or use run")
         if others and must_be_one:
             raise InputError(f"this is {1 + len(others)} models; choose one with --param NAME=VALUE or --extends MODEL")
         if others:
@@ -84,7 +93,7 @@ class ChosenModel:
                 entry.name = path.stem
             return entry
         self.config = load_config(path).config
-        names = [entry.name or entry.variants()[0][0] for entry in self.config.models]
+        names = [entry.name or _default_name(entry) for entry in self.config.models]
         if name is None and len(names) > 1:
             raise InputError(f"{path} has the models {', '.join(names)}; choose one as {path}:NAME")
         if name is not None and name not in names:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dantzig_lab.algebra.compiler import Compiled
 from dantzig_lab.api.solving import solve_model
-from dantzig_lab.core.solution import MOST_PRINTED, SOLVED, Solution, Status
+from dantzig_lab.core.solution import MOST_PRINTED, SOLVED, VERDICTS, Solution
 from dantzig_lab.core.text import one_line
 
 from .flags import named_values
@@ -46,4 +46,4 @@ def main(arguments: Namespace) -> int:
         _print(solution.text(None if arguments.all else MOST_PRINTED, "--all"))
     if ranges:
         _print(f"\n{ranges}")
-    return int(solution.status not in (*SOLVED, Status.INFEASIBLE, Status.UNBOUNDED))
+    return int(solution.status not in VERDICTS)

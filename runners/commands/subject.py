@@ -12,10 +12,10 @@ from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.problem import Problem
 
 from ..cli import DATA_FLAGS
+from ..model_files import PROGRAM_FILE
 from ..model_files.script import Script
 from .flags import refuse_flags
 
-PROGRAM_FILE = re.compile(r".*\.(lp|mps|qps)(\.gz)?", re.IGNORECASE)
 SCRIPT = re.compile(r"(.*\.py)(?::(\w+))?", re.IGNORECASE)
 
 
@@ -72,4 +72,5 @@ def subject_of(arguments: Namespace, is_to_show: bool = False, default_ratio: fl
     chosen = ChosenModel(arguments)
     problem = problem_to_show(arguments, chosen) if is_to_show else problem_to_solve(arguments, chosen, default_ratio)
     spec = chosen.spec
-    return Subject(spec.label, chosen.compile(problem), problem, spec.form.parameter_name, spec.sources)
+    parameter_name = spec.form.parameter_name if spec.takes_data else None
+    return Subject(spec.label, chosen.compile(problem), problem, parameter_name, spec.sources)

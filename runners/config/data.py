@@ -30,6 +30,8 @@ class DataSpec:
     arrays: Dataset | None = None
 
     names: tuple[str, ...] | None = None
+    replicate: int | None = None
+    """Its place among the data sets that share its label."""
 
     @property
     def shape(self) -> tuple[Any, Any]:
@@ -73,17 +75,25 @@ def _draw_label(entry: DataEntry, draw: dict[str, Any]) -> str:
     if entry.name:
         return " ".join([entry.name, *(f"{key}={draw[key]}" for key in swept)])
     shown = [f"{key}={draw[key]}" for key in SWEPT[2:] if key in entry.model_fields_set]
+    if entry.replicates and "seed" in entry.model_fields_set:
+        shown.pop()  # each replicate has its own
     return " ".join([draw["generator"], *(["operator"] if entry.operator else []), f"{draw['n']}x{draw['p']}", *shown])
+
+
+def _drawn(entry: DataEntry, draw: dict[str, Any], label: str) -> list[DataSpec]:
+    check_sizes(draw["n"], draw["p"], draw["T"], draw["generator"])
+    if not draw["correlation"]:
+        del draw["correlation"]  # so that stored cells of independent columns keep their keys
+    if entry.replicates is None:
+        return [DataSpec(label, draw, entry.center, entry.scale, draw)]
+    draws = (draw | {"seed": draw["seed"] + k} for k in range(entry.replicates))
+    return [DataSpec(label, (each, k), entry.center, entry.scale, each, replicate=k) for k, each in enumerate(draws)]
 
 
 def data_specs(entry: DataEntry, labels: Labels, notes: list[str]) -> list[DataSpec]:
     if entry.generator:
-        for draw in entry.draws():
-            check_sizes(draw["n"], draw["p"], draw["T"], entry.generator)
-        return [
-            DataSpec(labels.distinct(_draw_label(entry, draw)), draw, entry.center, entry.scale, draw)
-            for draw in entry.draws()
-        ]
+        labelled = [(draw, labels.distinct(_draw_label(entry, draw))) for draw in entry.draws()]
+        return [spec for draw, label in labelled for spec in _drawn(entry, draw, label)]
     if entry.file:
         read = read_data(entry.file, ReadOptions(**{key: getattr(entry, key) for key in READ_KEYS}))
         notes.extend(f"{entry.file.name}: {note}" for note in read.notes)

@@ -74,7 +74,7 @@ def checked(kind: type[E], source: YamlFile) -> E:
 
 
 def make_absolute(entry: Entry, folder: Path) -> None:
-    for key in ("file", "y_file"):
+    for key in ("file", "y_file", "data"):
         if (relative := getattr(entry, key, None)) is not None:
             setattr(entry, key, (folder / relative.expanduser()).absolute())
     if isinstance(entry, ModelEntry):

@@ -10,7 +10,9 @@ from dantzig_lab.api.user_code import UserFile
 
 from ..results import sweep_column
 from .data import Labels
-from .schema import ModelEntry
+from .estimators import check_fit
+from .programs import files_of, names_of, program_specs
+from .schema import LAMBDA_KEYS, ModelEntry
 from .user_model import ModelSpec
 
 STARTING_SECONDS = 3  # for Python to start and import Pyomo
@@ -24,7 +26,11 @@ def _shown(value: Any) -> Any:
 
 def model_specs(entry: ModelEntry, labels: Labels, time_limit: float | None = None) -> list[ModelSpec]:
     """Each is checked as far as it can be without data, which runs the entry's file if that ends in time."""
+    if entry.is_program:
+        return program_specs(entry, names_of(files_of(entry, [])), labels)
     shared = ModelSpec("", None, changes=entry.changes, params=read_params(entry.params, Path()))
+    if entry.fit is not None:
+        shared = replace(shared, fit={key: value for key, value in entry.fit.items() if key not in LAMBDA_KEYS})
     if entry.file:
         file = UserFile.read(entry.file)
         shared = replace(shared, path=file.path, text=file.text, function=entry.function or "")
@@ -42,5 +48,7 @@ def model_specs(entry: ModelEntry, labels: Labels, time_limit: float | None = No
         )
         if not spec.hangs:
             spec.form.check_params()
+            if entry.fit is not None:
+                check_fit(spec.form, entry.fit)
         specs.append(spec)
     return specs

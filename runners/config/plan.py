@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from dantzig_lab.pipeline.capabilities import choose_solver, starts_warm
 from .data import NO_DATA, DataSpec, Labels, data_specs
 from .file import ConfigFile
 from .models import model_specs
+from .programs import ProgramSpec, files_of, names_of, program_specs
 from .schema import SWEPT, DataEntry, ModelEntry, SolverEntry
 from .user_model import ModelSpec
 
@@ -30,6 +32,8 @@ INPUTS = "the data", "the model", "the solver's options", "repeats, threads or w
 MAX_CELLS = 100_000
 MAX_MODELS = 20_000  # with every sweep written out; each is built and compiled before anything is solved
 MAX_VARIABLES = 10_000_000  # in all of those models together
+SMALL_ENTRIES = 100_000  # of X
+SMALL_FILE = 50_000  # bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +59,18 @@ class Cell:
     def limits(self) -> list[float | None]:
         return [self.time_limit, self.memory_limit_mb]
 
+    @property
+    def is_small(self) -> bool:
+        """Whether it may share a process with others like it, since starting one would take longer than solving it."""
+        if self.model.runs_users_code and self.data.replicate is None:
+            return False
+        if isinstance(self.model, ProgramSpec):
+            return len(self.model.file.content) <= SMALL_FILE
+        return self.data is not NO_DATA and math.prod(self.data.shape) <= SMALL_ENTRIES
+
     def lam_for(self, problem: Problem) -> float:
-        name, value = self.lam or ("lam", 0.0)
+        """Where an estimator will choose it, this is only a λ at which to check the model."""
+        name, value = self.lam or (("lam_ratio", 0.5) if self.model.lam_from else ("lam", 0.0))
         return value * (self.model.form.own_problem(problem).lam_max if name == "lam_ratio" else 1)
 
 
@@ -114,6 +128,7 @@ class Plan:
         self.config = file.config
         self._at = file.source.at
         self.notes: list[str] = []
+        self._files = self._program_files()
         self._check_count()
         self._entry_of: dict[str, int] = {}
         self.models = self._models()
@@ -175,10 +190,13 @@ class Plan:
     def _check_count(self) -> None:
         config = self.config
         problems = sum(
-            math.prod(len(getattr(entry, key) or [0]) for key in SWEPT) * max(len(entry.lambdas or config.lambdas), 1)
+            math.prod(len(getattr(entry, key) or [0]) for key in SWEPT)
+            * (entry.replicates or 1)
+            * max(len(entry.lambdas or config.lambdas), 1)
             for entry in config.data
         )
         models = sum(len(entry.variants()) * math.prod(map(len, entry.sweep.values())) for entry in config.models)
+        models += sum(len(files) - 1 for files in self._files.values())
         if models > MAX_MODELS:
             raise self.file.source.error(
                 ("models",), f"it has {models:,} models, past the limit of {MAX_MODELS:,}; split it"
@@ -191,21 +209,32 @@ class Plan:
         if (count := max(max(problems, 1) * pairs, models) * own_lambdas) > MAX_CELLS:
             raise self.file.source.error((), f"it has {count:,} cells, past the limit of {MAX_CELLS:,}; split it")
 
+    def _program_files(self) -> dict[int, list[Path]]:
+        """By the place of each entry that holds whole programs."""
+        files = {}
+        for k, entry in enumerate(self.config.models):
+            if entry.is_program:
+                with self._at("models", k, "file"):
+                    files[k] = files_of(entry, self.notes)
+        return files
+
     def _models(self) -> list[ModelSpec]:
         labels = Labels()
+        names = names_of([path for files in self._files.values() for path in files])
         specs = []
         for k, entry in enumerate(self.config.models):
             with self._at("models", k):
-                specs += (added := model_specs(entry, labels, self.config.time_limit))
+                if entry.is_program:
+                    added = program_specs(entry, {path: names[path] for path in self._files[k]}, labels)
+                else:
+                    added = model_specs(entry, labels, self.config.time_limit)
+                specs += added
                 if entry.lambdas and not added[0].has_parameter:
                     raise InputError(f"{added[0].label} does not use λ, so {entry.lambdas[0][0]} does not apply")
             self._entry_of |= {spec.label: k for spec in added}
             if added[0].hangs:
                 self.notes.append(f"{added[0].path} was still running at the time limit, so it has not been checked")
-        self._definitions = {
-            spec.label: _digest([spec.sources(), spec.function, spec.params, *map(repr, spec.changes.items())])
-            for spec in specs
-        }
+        self._definitions = {spec.label: _digest(spec.definition()) for spec in specs}
         return specs
 
     def _require_models(self, names: list[str]) -> None:
@@ -234,6 +263,7 @@ class Plan:
             settings = chosen.settings(options)
             # A count of steps means something only from a cold start.
             warm = config.warm_start and not model.hangs and settings.max_iterations is None
+            warm = warm and model.has_parameter and model.fit is None
             warm = warm and starts_warm(chosen, model.form, settings)
             inputs = [
                 (data.label, data.fingerprint, data.center, data.scale, *(() if model.is_paper else [data.names])),
@@ -286,11 +316,11 @@ class Plan:
                 if name not in known:
                     raise InputError(unknown(f"{what} of this config", name, known))
         self._require_models(models)
-        chosen = {each.label for each in self.data[:first] if not data or each.label in data}
+        chosen = {each for each in self.data[:first] if not data or each.label in data}
         cells = [
             cell
             for cell in self.cells
-            if cell.data.label in chosen
+            if cell.data in chosen
             and (not models or same_model(cell.model.label, models))
             and (not solvers or cell.solver in solvers or cell.solver_label in solvers)
         ]

@@ -11,14 +11,17 @@ from dantzig_lab.algebra.formulations.written import KEYS as WRITTEN_KEYS
 from dantzig_lab.api.specs import as_extension
 from dantzig_lab.core.errors import InputError, unknown
 from dantzig_lab.core.problem import as_parameter
-from dantzig_lab.data.generators import GENERATORS
+from dantzig_lab.data.generators import GENERATORS, check_correlation
 from dantzig_lab.data.readers import ReadOptions
 from dantzig_lab.models import find_formulation
 from dantzig_lab.pipeline.capabilities import choose_solver
 
+from ..model_files import MODEL_FILE
 from ..results import COLUMNS, NUMERIC
+from .estimators import rule_for_lam
 
 T = TypeVar("T")
+LAMBDA_KEYS = ("lam", "lam_ratio")
 
 
 def _listed(value: Any) -> Any:
@@ -117,10 +120,10 @@ class WithLambda(Entry):
 
     @property
     def lambdas(self) -> list[tuple[str, float]]:
-        return [(key, value) for key in ("lam", "lam_ratio") for value in getattr(self, key) or ()]
+        return [(key, value) for key in LAMBDA_KEYS for value in getattr(self, key) or ()]
 
 
-SWEPT = ("n", "p", "T", "density", "noise", "seed")
+SWEPT = ("n", "p", "T", "density", "noise", "correlation", "seed")
 READ_KEYS = tuple(ReadOptions.__dataclass_fields__)
 
 
@@ -139,7 +142,9 @@ class DataEntry(WithLambda):
     seed: OneOrMore[Whole] = [0]
     noise: OneOrMore[Annotated[float, Field(ge=0)]] = [0.005]
     density: OneOrMore[Annotated[float, Field(gt=0, le=1)]] = [0.05]
+    correlation: OneOrMore[Annotated[float, BeforeValidator(_no_flag)]] = [0.0]
     operator: bool = False
+    replicates: Count | None = None
 
     file: Path | None = None
     target: Text | None = None
@@ -166,7 +171,7 @@ class DataEntry(WithLambda):
     def _one_source(self) -> Self:
         if sum(source is not None for source in (self.generator, self.file, self.dataset)) != 1:
             raise InputError("give exactly one of generator, file and dataset")
-        self._only_with("generator", SWEPT, self.generator is not None)
+        self._only_with("generator", (*SWEPT, "replicates"), self.generator is not None)
         self._only_with("generator: sparse", ("density",), self.generator == "sparse")
         self._only_with("generator: dct", ("operator",), self.generator == "dct")
         self._only_with("file", READ_KEYS, self.file is not None)
@@ -174,6 +179,10 @@ class DataEntry(WithLambda):
             raise InputError("a generator needs n, p and T")
         if self.operator and (self.center or self.scale):
             raise InputError("an operator cannot be centred or scaled")
+        if self.replicates and len(self.seed) > 1:
+            raise InputError("with replicates, give one seed: the replicates take that one and those after it")
+        for correlation in self.correlation:
+            check_correlation(correlation, self.generator or "")
         return self
 
     def draws(self) -> list[dict[str, Any]]:
@@ -187,6 +196,8 @@ class DataEntry(WithLambda):
 class ModelEntry(WithLambda):
     name: Text | None = None
     file: Path | None = None
+    data: Path | None = None
+    fit: dict[str, Any] | None = None
     function: str | None = None
     extends: OneOrMore[ModelName] | None = None
     extensions: OneOrMore[ExtensionName] | None = None
@@ -201,15 +212,21 @@ class ModelEntry(WithLambda):
 
     @classmethod
     def from_name(cls, name: str) -> Any:
-        return {"name": name}
+        return {"file" if MODEL_FILE.fullmatch(name) else "name": name}
 
     @model_validator(mode="after")
     def _is_one_model(self) -> Self:
-        for key in self.model_fields_set & {*WRITTEN_KEYS}:
+        for key in self.model_fields_set & {*WRITTEN_KEYS, "fit"}:
             if getattr(self, key) is None:
                 raise InputError(f"the key {key} is empty")
-        if self.file is not None and self.function is None:
-            raise InputError("name the function to take from the file")
+        if self.lambdas and (rule := rule_for_lam(self.fit or {})):
+            raise InputError(f"it has {self.lambdas[0][0]}, and its fit chooses λ by {rule}; give one of them")
+        self._only_with("a script as file", ("data",), self.file is not None)
+        if self.is_program and (others := sorted(self.model_fields_set - {"name", "file", "function", "data"})):
+            raise InputError(
+                f"the key {others[0]} does not apply to a file that holds a whole program; for a formulation in "
+                "Python, name the function to take from the file"
+            )
         if self.file is None and self.function is not None:
             self._only_with("file or extends", ("function",), self.extends is not None)
             as_extension(self.function)
@@ -218,6 +235,19 @@ class ModelEntry(WithLambda):
         for name in self.sweep.keys() & self.params.keys():
             raise InputError(f"{name} is under both params and sweep")
         return self
+
+    @property
+    def lambdas(self) -> list[tuple[str, float]]:
+        """Its own, which may stand beside `fit` or in it."""
+        in_fit = [(key, as_parameter(value, key)) for key, value in (self.fit or {}).items() if key in LAMBDA_KEYS]
+        if in_fit and (self.lam or self.lam_ratio):
+            raise InputError("give λ in fit or beside it, not both")
+        return in_fit or super().lambdas
+
+    @property
+    def is_program(self) -> bool:
+        """Whether each of its files makes a whole model by itself, with no X, y or parameters from the config."""
+        return self.file is not None and (self.function is None or self.data is not None)
 
     @property
     def _is_shipped(self) -> bool:
@@ -299,7 +329,7 @@ class TableEntry(Entry):
 class FigureEntry(Entry):
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,60}$")]
     title: Text = ""
-    kind: Literal["lines", "coefficients"] = "lines"
+    kind: Literal["lines", "box", "coefficients"] = "lines"
     where: dict[ColumnName, Any] = {}
     x: NumericColumn = "n"
     y: NumericColumn = "solve_s"
@@ -308,7 +338,8 @@ class FigureEntry(Entry):
 
     @model_validator(mode="after")
     def _keys_of_its_kind(self) -> Self:
-        self._only_with("kind: lines", ("x", "y"), self.kind == "lines")
+        self._only_with("kind: lines", ("x",), self.kind == "lines")
+        self._only_with("kind: lines or box", ("y",), self.kind != "coefficients")
         self._only_with("kind: coefficients", ("significant",), self.kind == "coefficients")
         return self
 
@@ -317,6 +348,7 @@ class Report(Entry):
     tables: list[TableEntry] = []
     figures: list[FigureEntry] = []
     brief: bool = False
+    shift: Positive = 1.0
 
 
 class Config(WithLambda):

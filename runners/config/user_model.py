@@ -23,6 +23,8 @@ from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.pyomo_types import Model
 from dantzig_lab.models import find_formulation, formulations
 
+from .estimators import rule_for_lam
+
 __all__ = ["ModelSpec", "UserCodeError"]
 
 TRIAL = "import sys; from dantzig_lab.api.user_code import UserFile; UserFile(sys.argv[1], sys.stdin.read()).run()"
@@ -56,6 +58,8 @@ class ModelSpec:
     """The values of its sweep, by their columns in the results."""
     hangs: bool = False
     """Whether its file has been seen to run past the time limit, so that only a cell may run it."""
+    fit: dict[str, Any] | None = None
+    """The arguments of the estimator that fits it, but for a λ, which is the cell's."""
 
     @classmethod
     def from_file(cls, label: str, base: str | None, path: Path, function: str, params: dict[str, Any]) -> ModelSpec:
@@ -102,7 +106,22 @@ class ModelSpec:
 
     @property
     def has_parameter(self) -> bool:
-        return self.hangs or self.form.parameter_name is not None
+        """Whether the config must give it a λ."""
+        return self.lam_from is None and (self.hangs or self.form.parameter_name is not None)
+
+    @property
+    def lam_from(self) -> str | None:
+        """`sigma` or `cv`, if an estimator chooses λ."""
+        return None if self.fit is None else rule_for_lam(self.fit)
+
+    @property
+    def runs_users_code(self) -> bool:
+        return self.path is not None
+
+    def definition(self) -> list[object]:
+        """All that makes it the model that it is."""
+        fit = [] if self.fit is None else [self.fit]
+        return [self.sources(), self.function, self.params, *map(repr, self.changes.items()), *fit]
 
     def sources(self) -> list[str]:
         """The text of everything in Python that defines this model."""
@@ -119,6 +138,11 @@ class ModelSpec:
         form = self._formulation(function) if function else self.form
         with self.blamed():
             return form(problem if form.takes_data else None)
+
+    @contextmanager
+    def built(self) -> Iterator[Model]:
+        """A model that has no X or y. Within this, a refusal names its place in the user's file, if it has one."""
+        yield self.build(None)
 
     @contextmanager
     def quoting(self) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """What a cell keeps for the report beyond its row: the formulation, the largest values and the prices."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from dantzig_lab.algebra.compiler import compile_model
 from dantzig_lab.core.linalg.blas import largest
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.solution import Solution
+from dantzig_lab.models import find_formulation
 from dantzig_lab.teaching.notation import miniature, statement
 
+from ..config.programs import ProgramSpec
 from ..config.user_model import ModelSpec
 
 MOST_KEPT = 25
@@ -39,10 +42,32 @@ def _prices(model: Model, solution: Solution) -> dict[str, float]:
     return {each.name: price for each, price in shown[:MOST_KEPT]}
 
 
-def details(spec: ModelSpec, model: Model, problem: Problem | None, solution: Solution) -> dict[str, Any]:
-    if spec.form.is_unchanged or model is None:
+@cache
+def _shipped_formulation(name: str) -> Any:
+    form = find_formulation(name)
+    problem = form.with_suitable_y(miniature(20, 50))
+    return statement(compile_model(form(problem)), problem, form.parameter_name)
+
+
+def _formulation(spec: ModelSpec, model: Model, problem: Problem | None) -> Any:
+    if isinstance(spec, ProgramSpec):
+        return [["from", spec.file.path.name, *([f"with {spec.data.path.name}"] if spec.data else [])]]
+    if spec.is_paper and spec.base:
+        return _shipped_formulation(spec.base)
+    if spec.form.is_unchanged or (model is None and spec.fit is None):
         problem = spec.form.with_suitable_y(miniature(20, 50))
-        model = spec.build(problem)
-    lines = statement(compile_model(model), problem, spec.form.parameter_name)
-    prices = {} if spec.form.is_unchanged else _prices(model, solution)
-    return {"formulation": lines, "values": _values(solution), "prices": prices, "proof": solution.proof}
+        model = None
+    model = spec.build(problem) if model is None else model
+    return statement(compile_model(model), problem, spec.form.parameter_name)
+
+
+def details(
+    spec: ModelSpec, model: Model, problem: Problem | None, solution: Solution, has_formulation: bool = True
+) -> dict[str, Any]:
+    has_prices = model is not None and (isinstance(spec, ProgramSpec) or not spec.form.is_unchanged)
+    return {
+        "formulation": _formulation(spec, model, problem) if has_formulation else [],
+        "values": _values(solution),
+        "prices": _prices(model, solution) if has_prices else {},
+        "proof": solution.proof,
+    }

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dantzig_lab.core.progress import new_bar
 from dantzig_lab.core.text import aligned, number, one_line
 
-from ..results import Row
+from ..results import Row, data_of
 
 SHOWN = {
     "objective": 9, "gap": 1, "violation": 1, "nonzeros": 3, "iterations": 3, "build_s": 2, "compile_s": 2,
@@ -17,7 +17,7 @@ SHOWN = {
 
 def _describe(row: Row) -> str:
     lam = "" if row["lam"] is None else f", λ = {row['lam']:.4g}"
-    return one_line(f"{row['data']}{lam}, {row['model']} on {row['solver']}")
+    return one_line(f"{data_of(row)}{lam}, {row['model']} on {row['solver']}")
 
 
 @contextmanager
@@ -48,12 +48,12 @@ def _block(title: str, rows: list[Row]) -> str:
 
 
 def summary(rows: list[Row]) -> str:
-    """A table for each data set and λ, then the reason for each cell that has no answer."""
+    """A table for each data set and λ but the replicates, then the reason for each cell that has no answer."""
     by_title: dict[str, list[Row]] = {}
     for row in rows:
         size = "" if row["n"] is None else f": n = {row['n']}, p = {row['p']}"
-        lam = "" if row["lam"] is None else f", λ = {row['lam']:.6g}"
-        if row["status"] != "unsupported":
+        lam = "" if row["lam"] is None or row["lam_from"] else f", λ = {row['lam']:.6g}"
+        if row["status"] != "unsupported" and row["replicate"] is None:
             by_title.setdefault(one_line(row["data"]) + size + lam, []).append(row)
     reasons = (
         one_line(f"{row['status']}: {row['model']} on {row['solver']}: {row['message']}")
@@ -62,3 +62,16 @@ def summary(rows: list[Row]) -> str:
     )
     blocks = [_block(title, group) for title, group in by_title.items()]
     return "\n\n".join(filter(None, [*blocks, "\n".join(dict.fromkeys(reasons))]))
+
+
+def warned(rows: list[Row]) -> str:
+    """A line for each model whose cells gave warnings."""
+    by_model: dict[str, list[str]] = {}
+    for row in rows:
+        if row["warnings"]:
+            by_model.setdefault(row["model"], []).append(row["warnings"])
+    lines = []
+    for model, heard in by_model.items():
+        more = f" (and in {len(heard) - 1} more of its cells; see results.csv)" if len(heard) > 1 else ""
+        lines.append(one_line(f"warning: {model}: {heard[0]}{more}"))
+    return "\n".join(lines)

@@ -43,7 +43,7 @@ def to_solve(cells: list[Cell], folder: Folder, force: bool, retry_errors: bool)
     """The cells, and a line for each reason that some of them are solved again."""
     earlier = defaultdict(list)
     for record in folder.superseded_records():
-        earlier[tuple(record["row"][name] for name in ("data", "model", "solver"))].append(record)
+        earlier[tuple(record["row"][name] for name in ("data", "replicate", "model", "solver"))].append(record)
     missing = []
     reasons: Counter[str] = Counter()
     for cell in cells:
@@ -52,7 +52,7 @@ def to_solve(cells: list[Cell], folder: Folder, force: bool, retry_errors: bool)
             if reason is None:
                 continue
         else:
-            alike = earlier[cell.data.label, cell.model.label, cell.solver_label]
+            alike = earlier[cell.data.label, cell.data.replicate, cell.model.label, cell.solver_label]
             changes = [_what_changed(cell, record) for record in alike if _is_at_same_lam(cell, record)]
             fewest = sorted(changes, key=len)[:1]
             reason = ", and ".join(fewest[0]) if fewest else ""

@@ -1,8 +1,8 @@
 """The process that runs cells and holds them to their limits: `python -m dantzig_lab.runners.execution.supervisor`.
 
-It imports everything once and then starts a child for each cell, so a cell has a clean heap and its own peak
-memory. On Linux the child is forked, and starts at once. It kills a child that passes a limit. When its input
-closes, which is what the runner's death looks like from here, it kills the child and exits.
+It imports everything once and then starts a child for each task, so a cell has a clean heap and its own peak
+memory. Only small tasks share a child. On Linux the child is forked, and starts at once. It kills a child that passes
+a limit. When its input closes, which is what the runner's death looks like from here, it kills the child and exits.
 """
 
 import ctypes
@@ -24,16 +24,18 @@ from typing import Any
 import psutil
 
 import dantzig_lab.api.solving  # noqa: F401 (imported here once, not in every child)
-from dantzig_lab.core.solution import Status
+from dantzig_lab.core.solution import VERDICTS, Status
 from dantzig_lab.solvers import solvers
 
 from ..results import Outcome
-from .cell import MEGABYTE, run_cell
+from .cell import MEGABYTE
 from .environment import environment
 
 POLL_SECONDS = 0.05
 MEMORY_SHARE = 0.8  # of the machine, where the config sets no limit
 MOST_LOG_BYTES = 2_000_000
+MOST_GROWTH_MB = 200  # a task that takes more may leave its child too large for the next one
+SOUND = (*VERDICTS, Status.UNSUPPORTED, Status.ITERATION_LIMIT)
 PR_SET_PDEATHSIG = 1
 START_METHOD = os.environ.get("DANTZIG_LAB_START_METHOD") or ("fork" if sys.platform == "linux" else "spawn")
 CONTEXT: Any = multiprocessing.get_context(START_METHOD)
@@ -44,18 +46,20 @@ def grace(limit: float) -> float:
     return 3 + limit / 10
 
 
-def _child(payload: bytes, connection: Any, log_name: str) -> None:
+def _serve(connection: Any, log_name: str) -> None:
+    """The child's loop. A task is a function that takes `announce` and returns an Outcome."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)  # should the supervisor itself be killed
     with open(log_name, "ab") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
-    cell, start = pickle.loads(payload)
-    outcome = run_cell(cell, start, connection.send)
-    sys.stdout.flush()
-    with suppress(OSError, TypeError):  # Windows has no handle for the running process
-        ctypes.CDLL(None).fflush(None)
-    connection.send(outcome)
+    with suppress(EOFError):
+        while True:
+            outcome = pickle.loads(connection.recv_bytes())(connection.send)
+            sys.stdout.flush()
+            with suppress(OSError, TypeError):  # Windows has no handle for the running process
+                ctypes.CDLL(None).fflush(None)
+            connection.send(outcome)
 
 
 def _kill_cells() -> None:
@@ -97,7 +101,7 @@ def _watch(child: Any, connection: Any, row: dict[str, Any], seconds: float, meg
                 status = Status.ERROR
                 words = f"the worker process {how}"
                 break
-            elif (peak := message.row["peak_mb"]) <= megabytes:
+            elif (peak := message.row.get("peak_mb", 0.0)) <= megabytes:
                 return message
         peak = max(peak, _resident_mb(child.pid))
         if peak > megabytes:
@@ -114,26 +118,47 @@ def _watch(child: Any, connection: Any, row: dict[str, Any], seconds: float, meg
 
 def _take_log(path: Path) -> str:
     text = ""
-    with suppress(OSError):
-        with path.open("rb") as log:
-            log.seek(max(path.stat().st_size - MOST_LOG_BYTES, 0))
-            text = log.read().decode(errors="replace")
-        path.unlink()
+    with suppress(OSError), path.open("r+b") as log:
+        log.seek(max(path.stat().st_size - MOST_LOG_BYTES, 0))
+        text = log.read().decode(errors="replace")
+        log.truncate(0)
     return text
 
 
-def _supervise(log: Path, payload: bytes, row: dict[str, Any], seconds: float, megabytes: float | None) -> Outcome:
-    receiving, sending = CONTEXT.Pipe(duplex=False)
-    child = CONTEXT.Process(target=_child, args=(payload, sending, str(log)))
-    child.start()
-    sending.close()
-    megabytes = megabytes or MEMORY_SHARE * psutil.virtual_memory().total / MEGABYTE
-    with receiving:
-        outcome = _watch(child, receiving, row, seconds, megabytes)
-    _kill_cells()
-    child.join()
-    outcome.log = _take_log(log)
-    return outcome
+class _Children:
+    """Runs each task in a new child, or a small one in the child that the last small one left in good order."""
+
+    def __init__(self, log: Path) -> None:
+        self._log = log
+        self._child: Any = None
+        self._connection: Any = None
+
+    def _start(self) -> None:
+        self._connection, theirs = CONTEXT.Pipe()
+        self._child = CONTEXT.Process(target=_serve, args=(theirs, str(self._log)))
+        self._child.start()
+        theirs.close()
+
+    def _stop(self) -> None:
+        if self._child is not None:
+            _kill_cells()
+            self._child.join()
+            self._connection.close()
+            self._child = None
+
+    def run(self, task: bytes, row: dict[str, Any], seconds: float, megabytes: float | None, is_small: bool) -> Outcome:
+        if not (is_small and self._child is not None and self._child.is_alive()):
+            self._stop()
+            self._start()
+        megabytes = megabytes or MEMORY_SHARE * psutil.virtual_memory().total / MEGABYTE
+        with suppress(OSError):  # the child has died, which watching it will show
+            self._connection.send_bytes(task)
+        outcome = _watch(self._child, self._connection, row, seconds, megabytes)
+        row = outcome.row
+        if not (is_small and row["status"] in SOUND and row["peak_mb"] - row.get("base_mb", 0) < MOST_GROWTH_MB):
+            self._stop()
+        outcome.log = _take_log(self._log)
+        return outcome
 
 
 def main() -> None:
@@ -159,8 +184,9 @@ def main() -> None:
             __import__(module)
     machine = environment()
     gc.freeze()  # a child's collections then leave the shared pages alone
+    children = _Children(folder / "cell.log")
     while True:
-        outcome = _supervise(folder / "cell.log", *waiting.get())
+        outcome = children.run(*waiting.get())
         outcome.environment = machine
         with suppress(BrokenPipeError):
             pickle.dump(outcome, replies)

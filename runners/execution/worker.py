@@ -4,13 +4,15 @@ import os
 import pickle
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from dantzig_lab.core.solution import Solution, Status
 
 from ..config.plan import Cell
-from ..results import Outcome
-from .cell import blank_row
+from ..results import Outcome, Row
+from .cell import Announce, blank_row, run_cell
 from .environment import cores
 
 # A solver's own time_limit leaves out building the model, so the kill allows this long for that.
@@ -31,22 +33,33 @@ class Worker:
         return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | limits)
 
     def run(self, cell: Cell, start: Solution | None) -> Outcome:
-        if self._process is None or self._process.poll() is not None:
-            self.close()
-            self._process = self._start(cell.threads or cores())
-        assert self._process.stdin is not None
-        assert self._process.stdout is not None
         own = cell.options.get("time_limit")
         seconds = cell.time_limit if own is None else min(cell.time_limit, own + BUILDING_SECONDS)
+        task = partial(run_cell, cell, start)
+        return self.supervise(task, blank_row(cell), seconds, cell.memory_limit_mb, cell.threads, cell.is_small)
+
+    def supervise(
+        self,
+        task: Callable[[Announce], Outcome],
+        row: Row,
+        seconds: float,
+        megabytes: float | None = None,
+        threads: int | None = None,
+        is_small: bool = False,
+    ) -> Outcome:
+        """If the task does not end by itself, the outcome is `row` with the reason."""
+        if self._process is None or self._process.poll() is not None:
+            self.close()
+            self._process = self._start(threads or cores())
+        assert self._process.stdin is not None
+        assert self._process.stdout is not None
         try:
-            pickle.dump(
-                (pickle.dumps((cell, start)), blank_row(cell), seconds, cell.memory_limit_mb), self._process.stdin
-            )
+            pickle.dump((pickle.dumps(task), row, seconds, megabytes, is_small), self._process.stdin)
             self._process.stdin.flush()
             outcome: Outcome = pickle.load(self._process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             self.close()
-            outcome = lost(cell, "the process that supervised this cell died")
+            outcome = Outcome(row | {"status": Status.ERROR, "message": "the process that supervised it died"})
         outcome.row["worker"] = self.name
         return outcome
 

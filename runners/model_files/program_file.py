@@ -1,6 +1,7 @@
 """An LP, MPS or QPS file as a Pyomo model."""
 
 import gzip
+import io
 import re
 import zlib
 from collections.abc import Iterator
@@ -26,21 +27,21 @@ CHUNK = 1 << 24
 MEMORY_PER_BYTE = 30  # of text, by the time that it is a model
 
 
-def _unzipped(path: Path) -> bytes:
+def _unzipped(data: bytes) -> bytes:
     chunks = []
-    with gzip.open(path) as file:
+    with gzip.open(io.BytesIO(data)) as file:
         while chunk := file.read(CHUNK):
             chunks.append(chunk)
             require_memory(MEMORY_PER_BYTE * CHUNK * (len(chunks) - 1), "its unpacked text", "use a smaller file")
     return b"".join(chunks)
 
 
-def _text_of(path: Path) -> str:
-    if not path.is_file():
+def _text_of(path: Path, content: bytes | None = None) -> str:
+    if content is None and not path.is_file():
         raise InputError(f"{path}: there is no such file")
     try:
-        data = path.read_bytes()
-        text = decode(_unzipped(path) if data.startswith(GZIP_MARK) else data)[0]
+        data = path.read_bytes() if content is None else content
+        text = decode(_unzipped(data) if data.startswith(GZIP_MARK) else data)[0]
     except (OSError, EOFError, zlib.error, InputError) as error:
         raise InputError(f"{path}: it cannot be read: {getattr(error, 'strerror', None) or error}") from None
     return text.replace("\N{NO-BREAK SPACE}", " ")
@@ -54,10 +55,10 @@ def _lines_in(path: Path) -> Iterator[None]:
         raise InputError(f"{path}:{fault.line}: it cannot be read: {fault}") from None
 
 
-def read_draft(path: Path) -> Draft:
+def read_draft(path: Path, content: bytes | None = None) -> Draft:
     is_lp = path.name.lower().removesuffix(".gz").endswith(".lp")
     with _lines_in(path), PauseGC():  # nothing here forms a cycle
-        draft = (read_lp if is_lp else read_mps)(_text_of(path))
+        draft = (read_lp if is_lp else read_mps)(_text_of(path, content))
     for line, words in sorted(draft.remarks):
         warn(f"{path}:{line}: {words}")
     if not draft.columns:
@@ -98,8 +99,8 @@ def _as_model(draft: Draft, name: str) -> tuple[Model, dict[str, int]]:
     return model, lines
 
 
-def _read(path: Path) -> tuple[Model, dict[str, int]]:
-    draft = read_draft(path)
+def _read(path: Path, content: bytes | None = None) -> tuple[Model, dict[str, int]]:
+    draft = read_draft(path, content)
     with _lines_in(path), PauseGC():
         return _as_model(draft, path.name.partition(".")[0])
 
@@ -112,12 +113,21 @@ def read_program_file(path: Path) -> Model:
     return _read(path)[0]
 
 
-def compile_program_file(path: Path) -> Compiled:
-    """The refusal of a row, such as one that is not convex, gets its line."""
-    model, lines = _read(path)
+@contextmanager
+def program_in(path: Path, content: bytes | None = None) -> Iterator[Model]:
+    """Within this, the refusal of a row, such as one that is not convex, gets its line.
+
+    With `content`, the path only names the file.
+    """
+    model, lines = _read(path, content)
     try:
-        return compile_model(model)
+        yield model
     except UnsupportedError as error:
-        named = re.match(r"(?:constraint|objective) ('[^']*'|\S+)", str(error))
-        place = f"{path}:{lines[named[1]]}" if named and named[1] in lines else path
-        raise UnsupportedError(f"{place}: {error}") from None
+        if (named := re.match(r"(?:constraint|objective) ('[^']*'|\S+)", str(error))) and named[1] in lines:
+            raise UnsupportedError(f"{path}:{lines[named[1]]}: {error}") from None
+        raise UnsupportedError(f"{path}: {error}") from None
+
+
+def compile_program_file(path: Path) -> Compiled:
+    with program_in(path) as model:
+        return compile_model(model)

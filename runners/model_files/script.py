@@ -45,8 +45,9 @@ class _Solving(BaseException):
 class Script:
     """It is run as far as its own call to a solver."""
 
-    def __init__(self, path: Path, data: Path | None = None) -> None:
-        self.file = UserFile.read(path)
+    def __init__(self, path: Path, data: Path | None = None, content: bytes | None = None) -> None:
+        """With `content`, the path only names the file."""
+        self.file = UserFile.read(path, content)
         self.data = data
         with self.file.blamed():
             self.tree = ast.parse(self.file.text, self.file.path)
@@ -185,7 +186,10 @@ class Script:
             return self._data.instance_of(model)
         given = (each for each in model.component_objects(pyo.Set) if not isinstance(each, SetOperator))
         if not all(map(has_initial_members, given)):
-            raise InputError(f"{self.file.path} has an AbstractModel; give its data too: {self.file.path} DATA.dat")
+            raise InputError(
+                f"{self.file.path} has an AbstractModel; give its data too: {self.file.path} DATA.dat, or in a config "
+                "as the entry's data"
+            )
         return model.create_instance()
 
     def model(self, name: str | None = None) -> Model:
@@ -196,10 +200,10 @@ class Script:
             return self._instance(self._find(name))
 
     @contextmanager
-    def located(self) -> Iterator[None]:
+    def located(self, kind: type[InputError] = UserCodeError) -> Iterator[None]:
         """Within this, the refusal of a component gets the line that defines it."""
         try:
             yield
         except UnsupportedError as error:
             line = line_of_component(self.tree, str(error))
-            raise UserCodeError(f"{self.file.path}{f':{line}' if line else ''}: {error}") from None
+            raise kind(f"{self.file.path}{f':{line}' if line else ''}: {error}") from None

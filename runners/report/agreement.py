@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dantzig_lab.core.solution import SOLVED, Status
+from dantzig_lab.core.solution import VERDICTS, Status
 from dantzig_lab.core.text import number
 
-from ..results import Folder, Row
+from ..results import Folder, Row, data_of, problem_of
 from .tables import Table
 
-VERDICTS = (*SOLVED, Status.INFEASIBLE, Status.UNBOUNDED)
 SAME_OBJECTIVE = 2e-6  # two certified answers may each be half of this from the optimum
 ROUNDING = 1e-9  # an objective this near to zero has no relative error to speak of
 SAME_COEFFICIENTS = 1e-3  # of the largest; where the objective is flat, a certificate fixes only half of the digits
@@ -21,6 +20,8 @@ SAME_COEFFICIENTS = 1e-3  # of the largest; where the objective is flat, a certi
 class Agreement:
     sentence: str
     table: Table
+    disagreements: list[Table]
+    """One that lists them, if there are any."""
 
 
 def _spread(values: np.ndarray, least_size: float) -> float:
@@ -50,10 +51,11 @@ def agreement(rows: list[Row], folder: Folder) -> Agreement:
     cases = defaultdict(list)
     for row in rows:
         if row["status"] in VERDICTS:
-            cases[row["data"], row["lam"], row["model"]].append(row)
+            cases[problem_of(row)].append(row)
     lines = []
-    differing = with_other_coefficients = 0
-    for (data, lam, model), own in cases.items():
+    differing = []
+    with_other_coefficients = 0
+    for own in cases.values():
         if len(own) < 2:
             continue
         verdicts = list(dict.fromkeys(row["status"] for row in own))
@@ -62,13 +64,17 @@ def agreement(rows: list[Row], folder: Folder) -> Agreement:
         in_objective = _spread(objectives, ROUNDING / SAME_OBJECTIVE)
         in_beta = _spread(np.array([folder.arrays(row["cell"]).get("beta", []) for row in optimal]), ROUNDING)
         agrees = len(verdicts) == 1 and not in_objective > SAME_OBJECTIVE
-        differing += not agrees
+        case = [data_of(own[0]), number(own[0]["lam"], 6), own[0]["model"]]
+        if not agrees:
+            answers = (f"{row['solver']}: {row['status']} {number(row['objective'], 12)}".strip() for row in own)
+            differing.append([*case, "; ".join(answers)])
         with_other_coefficients += agrees and in_beta > SAME_COEFFICIENTS
         objective = number(float(np.median(objectives)), 9) if optimal else ""
-        case = [data, number(lam, 6), model, "yes" if agrees else "NO", " or ".join(verdicts)]
+        case += ["yes" if agrees else "NO", " or ".join(verdicts)]
         lines.append([*case, str(len(own)), objective, number(in_objective, 1), number(in_beta, 1)])
     header = ["data", "lam", "model", "agree", "status", "solvers", "objective", "objectives differ by", "β differs by"]
     unsettled = sum(row["status"] not in (*VERDICTS, Status.UNSUPPORTED) for row in rows)
-    sentence = _in_words(len(lines), differing, with_other_coefficients, unsettled)
+    sentence = _in_words(len(lines), len(differing), with_other_coefficients, unsettled)
     note = f"{sentence} A case is one model on one data set at one λ. Each difference is a share of the largest value."
-    return Agreement(sentence, Table("Do the solvers agree?", header, lines, note))
+    disagreements = [Table("Disagreements", [*header[:3], "answers"], differing)] if differing else []
+    return Agreement(sentence, Table("Do the solvers agree?", header, lines, note), disagreements)

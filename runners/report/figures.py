@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dantzig_lab.core.solution import SOLVED
+from dantzig_lab.core.solution import SOLVED, VERDICTS
 
 from ..config.schema import FigureEntry
 from ..plotting import label, new_figure
 from ..results import Folder
-from .tables import Measured, other_statuses, select
+from .replicates import MEASURES, replicated, varying
+from .tables import Measured, other_statuses, select, with_asked_lam
 
 MARKERS = "os^Dv<>PX*"
 DASHES = ("-", "--", "-.", ":")
 MOST_SERIES = 24
 MOST_BARS = 40
 MOST_PANELS = 4
+CLOCK_SECONDS = 1e-6  # no time counts as less
 FINISHED = (*SOLVED, "iteration_limit", "inaccurate")
 
 
@@ -52,7 +54,10 @@ def _finish(figure: Figure, frame: pd.DataFrame, by: list[str], title: str) -> F
 
 
 def lines(frame: pd.DataFrame, x: str, y: str, by: list[str], title: str, x_label: str | None = None) -> Figure | None:
-    """The median of y against x. An axis is logarithmic where it spans more than a factor of ten."""
+    """The median of y against x, or its mean and standard error over replicates.
+
+    An axis is logarithmic where it spans more than a factor of ten.
+    """
     frame = frame[frame["status"].isin(FINISHED)].dropna(subset=[x, y])
     if frame.empty:
         return None
@@ -60,9 +65,13 @@ def lines(frame: pd.DataFrame, x: str, y: str, by: list[str], title: str, x_labe
     axes = figure.subplots()
     crossed = []
     for name, group, style in _series(frame, by):
-        medians = group[y].groupby(group[x]).median()
-        axes.plot(medians.index, medians.to_numpy(), label=name, markersize=4, linewidth=1, **style)
-        crossed += [(at, medians[at]) for at in group[x][~group["status"].isin(SOLVED)].unique()]
+        at_each_x = group[y].groupby(group[x])
+        is_replicated = group["replicate"].notna().all()
+        centres = at_each_x.mean() if is_replicated else at_each_x.median()
+        axes.plot(centres.index, centres.to_numpy(), label=name, markersize=4, linewidth=1, **style)
+        if is_replicated:
+            axes.errorbar(centres.index, centres, at_each_x.sem(), fmt="none", color=style["color"], linewidth=1)
+        crossed += [(at, centres[at]) for at in group[x][~group["status"].isin(SOLVED)].unique()]
     if crossed:
         name = ", ".join(other_statuses(frame))
         axes.plot(*zip(*crossed, strict=True), "x", color="black", markersize=11, label=f"not optimal: {name}")
@@ -85,7 +94,7 @@ def time_against_size(frame: pd.DataFrame) -> Figure | None:
 
 
 def build_against_solve(frame: pd.DataFrame) -> Figure | None:
-    frame = frame.dropna(subset=["solve_s"])
+    frame = frame.dropna(subset=["build_s", "solve_s"])
     if frame.groupby(["model", "solver"]).ngroups < 2:
         return None
     pairs = frame.groupby(["model", "solver"], sort=False)
@@ -104,29 +113,55 @@ def build_against_solve(frame: pd.DataFrame) -> Figure | None:
 
 
 def performance_profile(frame: pd.DataFrame) -> Figure | None:
-    """Dolan and Moré's profile. A problem is one data set, λ and model; only `optimal` counts as solved."""
-    frame = frame[frame["status"] != "unsupported"]
-    seconds = frame["total_s"].where(frame["status"].isin(SOLVED))
-    if seconds.isna().all() or frame["solver"].nunique() < 2 or len(frame) < 2 * frame["solver"].nunique():
+    """Dolan and Moré's profile: the share of problems that a solver settles within a factor of the best time."""
+    frame = with_asked_lam(frame, "given λ")
+    problem = frame.groupby(["data", "replicate", "given λ", "model"], dropna=False).ngroup()
+    seconds = frame["solve_s"].where(frame["status"].isin(VERDICTS)).clip(lower=CLOCK_SECONDS)
+    if seconds.isna().all() or frame["solver"].nunique() < 2 or problem.nunique() < 2:
         return None
-    frame = frame.assign(
-        factor=seconds
-        / seconds.groupby([frame[key] for key in ("data", "lam", "model")], dropna=False).transform("min")
-    )
+    frame = frame.assign(factor=seconds / seconds.groupby(problem).transform("min"))
     figure = new_figure(9, 4.5)
     axes = figure.subplots()
     end = 2 * frame["factor"].max()
-    for name, group, style in _series(frame, ["solver"]):
+    for k, (name, group, style) in enumerate(_series(frame, ["solver"])):
         factors = np.sort(group["factor"].dropna())
         shares = np.r_[0, np.arange(1, len(factors) + 1), len(factors)] / len(group)
-        axes.step(np.r_[1, factors, end], shares, where="post", label=name, color=style["color"])
+        axes.step(
+            np.r_[1, factors, end], shares, where="post", label=name, color=style["color"], linestyle=DASHES[k % 4]
+        )
     axes.set(
         xscale="log",
-        xlabel="total time over the fastest solver's",
-        ylabel="share of its problems certified",
+        xlabel="time to solve, over the fastest solver's",
+        ylabel="share of its problems with a checked verdict",
         ylim=(-0.02, 1.02),
     )
     return _finish(figure, frame, ["solver"], "Performance profile")
+
+
+def boxes(frame: pd.DataFrame, measures: list[str], by: list[str], title: str) -> Figure | None:
+    """A panel for each measure, with a box of the solved cells for each value of `by`."""
+    frame = frame[frame["status"].isin(SOLVED)]
+    measures = [name for name in measures if frame[name].notna().any()]
+    if not measures:
+        return None
+    groups = list(frame.groupby(by, sort=False, dropna=False))
+    shown = groups[:MOST_BARS]
+    figure = new_figure(3.5 + 3 * len(measures), 1.5 + 0.35 * len(shown))
+    panels = figure.subplots(1, len(measures), squeeze=False, sharey=True)[0]
+    for axes, name in zip(panels, measures, strict=True):
+        axes.boxplot([group[name].dropna() for _, group in shown], orientation="horizontal", manage_ticks=False)
+        axes.set(xlabel=label(name), xscale="log" if frame[name].max() > 10 * frame[name].min() > 0 else "linear")
+        axes.grid(axis="x", alpha=0.3)
+    names = [label(", ".join(filter(None, map(str, keys)))) for keys, _ in shown]
+    panels[0].set_yticks(range(1, len(shown) + 1), names, fontsize="small")
+    panels[0].set_ylim(len(shown) + 0.5, 0.5)
+    figure.suptitle(label(title) + (f" (first {MOST_BARS} of {len(groups)})" if len(groups) > MOST_BARS else ""))
+    return figure
+
+
+def box_plot(frame: pd.DataFrame) -> Figure | None:
+    frame = replicated(frame)
+    return boxes(frame, list(MEASURES[:3]), varying(frame), "Errors over the replicates")
 
 
 def coefficients(frame: pd.DataFrame, entry: FigureEntry, folder: Folder) -> Figure | None:
@@ -160,4 +195,6 @@ def configured(frame: pd.DataFrame, entry: FigureEntry, folder: Folder) -> Figur
     chosen = select(frame, entry.where)
     if entry.kind == "coefficients":
         return coefficients(chosen, entry, folder)
+    if entry.kind == "box":
+        return boxes(chosen, [entry.y], entry.by, entry.title)
     return lines(chosen, entry.x, entry.y, entry.by, entry.title)

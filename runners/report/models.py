@@ -6,6 +6,7 @@ from typing import Any
 from dantzig_lab.core.solution import SOLVED
 from dantzig_lab.core.text import number
 
+from ..results import data_of
 from .tables import Table
 
 MOST_MODELS = 40
@@ -24,7 +25,7 @@ class Section:
 
 
 def _case(row: dict[str, Any]) -> str:
-    return row["data"] + ("" if row["lam"] is None else f", λ = {row['lam']:.4g}")
+    return data_of(row) + ("" if row["lam"] is None else f", λ = {row['lam']:.4g}")
 
 
 def _side_by_side(
@@ -48,7 +49,7 @@ def _section(name: str, records: list[dict[str, Any]], is_beyond_comparison: boo
     values, prices = ({case: details[key] for case, details in shown.items()} for key in ("values", "prices"))
     title = "Variables" if records[0]["row"]["n"] is None else "Coefficients"
     note = f"The largest ones; a blank is zero or smaller.{part}"
-    is_repeated = len(cases) == len({record["row"]["data"] for record in records}) and not is_beyond_comparison
+    is_repeated = len(cases) == len({data_of(record["row"]) for record in records}) and not is_beyond_comparison
     tables = [] if is_repeated else _side_by_side(title, "variable", values, note)
     tables += _side_by_side(
         "Prices", "constraint", prices, "The change in the optimum for each unit that the bound rises."
@@ -58,7 +59,8 @@ def _section(name: str, records: list[dict[str, Any]], is_beyond_comparison: boo
         for each in records
         if each["details"]["proof"]
     }
-    return Section(name, records[0]["details"]["formulation"], tables, sorted(proofs)[:MOST_CASES])
+    formulation: list[list[str]] = next(filter(None, (record["details"]["formulation"] for record in records)), [])
+    return Section(name, formulation, tables, sorted(proofs)[:MOST_CASES])
 
 
 def answers(records: list[dict[str, Any]]) -> list[Table]:
@@ -67,7 +69,7 @@ def answers(records: list[dict[str, Any]]) -> list[Table]:
     for record in records:
         row = record["row"]
         if row["status"] in SOLVED and record.get("details"):
-            by_data.setdefault(row["data"], {}).setdefault((row["model"], row["lam"]), record)
+            by_data.setdefault(data_of(row), {}).setdefault((row["model"], row["lam"]), record)
     tables = []
     for data, cases in list(by_data.items())[:MOST_CASES]:
         has_one_lam = len({lam for _, lam in cases}) == 1

@@ -10,8 +10,10 @@ from dantzig_lab.core.text import latex, markdown, number
 
 from ..config.schema import TableColumn, TableEntry
 from ..execution.progress import SHOWN
+from ..results import asked_lam
 
-LISTED = ("data", "lam", "model", "solver", "status", *SHOWN, "peak_mb")
+WORDS = ("data", "model", "solver", "status", "message", "variable", "constraint", "agree", "given λ", "answers")
+LISTED = ("data", "replicate", "lam", "model", "solver", "status", *SHOWN, "peak_mb")
 NO_NUMBER = ("time_limit", "memory_limit", "error", "unsupported", "unavailable")
 NOT_RUN = "-"
 MOST_TIMED = 200  # rows of the table of times; a larger run is better read from the list of all cells
@@ -25,7 +27,7 @@ class Table:
     note: str = ""
 
     def is_numeric(self, k: int) -> bool:
-        return self.header[k] not in ("data", "model", "solver", "status", "message", "variable", "constraint", "agree")
+        return self.header[k] not in WORDS
 
 
 def select(frame: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:
@@ -51,6 +53,8 @@ class Measured(NamedTuple):
     """A number, or the words that stand in its place."""
     statuses: tuple[str, ...] = ()
     """Of the cells behind the number that did not reach `optimal`."""
+    words: str | None = None
+    """The number with its spread, where it has one."""
 
     def marked(self, text: str) -> str:
         return f"{text} ({', '.join(self.statuses)})" if self.statuses and text else text
@@ -61,14 +65,36 @@ def other_statuses(cells: pd.DataFrame) -> tuple[str, ...]:
     return tuple(str(status).replace("_", " ") for status in cells["status"].unique() if status != "optimal")
 
 
+def mean_and_error(values: pd.Series) -> str:
+    values = values.dropna()
+    if len(values) < 2:
+        return number(float(values.mean()))
+    return f"{number(float(values.mean()))} ± {number(float(values.sem()), 2)}"
+
+
+def with_asked_lam(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """With a column of the λ that the config gave, which unlike `lam` is the same in every replicate."""
+    given = frame[["lam", "lam_ratio", "lam_from"]].astype(object)
+    rows = given.where(given.notna(), None).to_dict("records")
+    return frame.assign(**{name: pd.Series([asked_lam(row) for row in rows], frame.index, str)})
+
+
 def _measured(group: pd.DataFrame, column: TableColumn) -> Measured:
-    """The median over the matching cells; or, if one of them has no fair number, its status."""
+    """The median over the matching cells, or the mean over replicates; or the status of one with no fair number."""
     cells = select(group, column.where)
     if cells.empty:
         return Measured(NOT_RUN)
     if failed := other_statuses(cells[cells["status"].isin(NO_NUMBER)]):
         return Measured(failed[0])
-    return Measured(float(cells[column.value].dropna().median()), other_statuses(cells))
+    values = cells[column.value].dropna()
+    if cells["replicate"].notna().all():
+        by_replicate = values.groupby(cells["replicate"]).mean()  # cells of one draw are not independent
+        return Measured(float(by_replicate.mean()), other_statuses(cells), mean_and_error(by_replicate))
+    median = float(values.median())
+    if column.value == "solve_s" and (cells["repeats"] > 1).all():
+        spread = f"{number(median)} [{number(cells['solve_s_min'].min())} to {number(cells['solve_s_max'].max())}]"
+        return Measured(median, other_statuses(cells), spread)
+    return Measured(median, other_statuses(cells))
 
 
 def _ratio(top: Measured, bottom: Measured) -> str:
@@ -91,7 +117,7 @@ def laid_out(frame: pd.DataFrame, entry: TableEntry) -> list[Table]:
         here = {column.label: _measured(group, column) for column in entry.columns}
         there = {column.label: Measured(column.published.get(head[0])) for column in entry.columns}
         found = ((here[column.label], column) for column in entry.columns)
-        ours.append([*head, *(each.marked(_cell(each.value, column.value)) for each, column in found)])
+        ours.append([*head, *(each.marked(each.words or _cell(each.value, column.value)) for each, column in found)])
         theirs.append([*head, *(number(there[column.label].value, 5) for column in published)])
         pairs = (
             [_ratio(each[column.label], each[column.ratio_to or ""]) for each in (here, there)] for column in compared
@@ -110,7 +136,7 @@ def laid_out(frame: pd.DataFrame, entry: TableEntry) -> list[Table]:
 
 def times(frame: pd.DataFrame) -> list[Table]:
     """The table for a config that lays out none: a column for each solver."""
-    frame = frame[frame["status"] != "unsupported"]
+    frame = frame[(frame["status"] != "unsupported") & frame["replicate"].isna()]
     rows = [name for name in ("data", "lam", "model") if frame[name].notna().any()]
     if frame.empty or len(frame.drop_duplicates(rows)) > MOST_TIMED:
         return []

@@ -89,9 +89,15 @@ def test_a_click_sorts_the_table_in_a_browser(out, tmp_path):
     assert title == f"{','.join(f'{count:.0f}' for count in counts)},,/true"
 
 
-def test_the_page_opens_with_agreement_then_coefficients_then_times(out):
-    titles = re.findall("<h2>(.*?)</h2>", (out / "report.html").read_text(encoding="utf-8"))
-    assert [title.partition(":")[0] for title in titles[:4]] == ["Do the solvers agree?", *["Coefficients"] * 2, "Work"]
+def test_the_page_opens_with_verdicts_and_times_and_folds_the_coefficients(out):
+    shown, folded = (out / "report.html").read_text(encoding="utf-8").split("<details>")
+    assert re.findall("<h2>(.*?)</h2>", shown)[:3] == [
+        "The solvers on 2 problems",
+        "Cells that are not optimal, and why",
+        "Work",
+    ]
+    assert "Coefficients" not in shown
+    assert folded.count("<h2>Coefficients") == 2
 
 
 @pytest.mark.parametrize(
@@ -100,7 +106,9 @@ def test_the_page_opens_with_agreement_then_coefficients_then_times(out):
 )
 def test_a_different_answer_is_a_disagreement(change, words, out):
     first, *others = (record["row"] for record in Folder(out).records())
-    assert words in agreement([first | change, *others], Folder(out)).sentence
+    agreed = agreement([first | change, *others], Folder(out))
+    assert words in agreed.sentence
+    assert [row[3].partition(":")[0] for table in agreed.disagreements for row in table.rows] == ["=1+1"] * bool(change)
 
 
 def test_the_time_of_a_cell_that_is_not_optimal_is_marked(out):
