@@ -95,6 +95,14 @@ class _Reader:
             raise LineError(line, unknown("column", name, self.draft.columns))
         return self.draft.columns[name]
 
+    def _add_curved_columns(self, section: Section) -> None:
+        """HiGHS leaves a column out of COLUMNS if it is in no row and has no linear cost. Its square declares it."""
+        columns = self.draft.columns
+        for line, words in self.lines_of(section):
+            if len(words) > 2 and words[0] == words[1] and words[0] not in columns:
+                columns[words[0]] = len(columns)
+                self.draft.remarks.append((line, f"{quoted(words[0])} is not in COLUMNS, and is taken as a new column"))
+
     # The heading sections
 
     def set_sense(self, word: str, line: int) -> None:
@@ -397,6 +405,9 @@ class _Reader:
                 break
             if section.name != "OBJNAME":
                 self.read_section(section)
+            if section.name == "COLUMNS":
+                for quadratic in (each for each in sections if each.name in ("QUADOBJ", "QMATRIX")):
+                    self._add_curved_columns(quadratic)
         _require_end(sections)
         if naming and self.rows.get(self.objective_name) != OBJECTIVE:
             raise LineError(naming[0].line, f"there is no N row called {quoted(self.objective_name)}")

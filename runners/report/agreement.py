@@ -66,8 +66,7 @@ def agreement(rows: list[Row], folder: Folder) -> Agreement:
         agrees = len(verdicts) == 1 and not in_objective > SAME_OBJECTIVE
         case = [data_of(own[0]), number(own[0]["lam"], 6), own[0]["model"]]
         if not agrees:
-            answers = (f"{row['solver']}: {row['status']} {number(row['objective'], 12)}".strip() for row in own)
-            differing.append([*case, "; ".join(answers)])
+            differing.append([[*case, row["solver"], row["status"], number(row["objective"], 12)] for row in own])
         with_other_coefficients += agrees and in_beta > SAME_COEFFICIENTS
         objective = number(float(np.median(objectives)), 9) if optimal else ""
         case += ["yes" if agrees else "NO", " or ".join(verdicts)]
@@ -76,5 +75,7 @@ def agreement(rows: list[Row], folder: Folder) -> Agreement:
     unsettled = sum(row["status"] not in (*VERDICTS, Status.UNSUPPORTED) for row in rows)
     sentence = _in_words(len(lines), len(differing), with_other_coefficients, unsettled)
     note = f"{sentence} A case is one model on one data set at one λ. Each difference is a share of the largest value."
-    disagreements = [Table("Disagreements", [*header[:3], "answers"], differing)] if differing else []
+    answers = [answer for case in differing for answer in case]
+    listed = Table("Disagreements", [*header[:3], "solver", "status", "objective"], answers)
+    disagreements = [listed] if differing else []
     return Agreement(sentence, Table("Do the solvers agree?", header, lines, note), disagreements)

@@ -12,7 +12,7 @@ from ..config.schema import TableColumn, TableEntry
 from ..execution.progress import SHOWN
 from ..results import asked_lam
 
-WORDS = ("data", "model", "solver", "status", "message", "variable", "constraint", "agree", "given λ", "answers")
+WORDS = ("data", "model", "solver", "status", "message", "variable", "constraint", "agree", "given λ")
 LISTED = ("data", "replicate", "lam", "model", "solver", "status", *SHOWN, "peak_mb")
 NO_NUMBER = ("time_limit", "memory_limit", "error", "unsupported", "unavailable")
 NOT_RUN = "-"

@@ -127,3 +127,10 @@ def test_a_verdict_is_right_with_the_rule_and_wrong_without_it(rule, monkeypatch
 def test_every_rule_has_its_point():
     stated = [each.__doc__[:2] for each in vars(Gap).values() if callable(each) and (each.__doc__ or "")[2:3] == ":"]
     assert stated == list(RULES)
+
+
+@pytest.mark.parametrize("x", [0, 5])
+def test_huge_multipliers_on_rows_without_a_cost_excuse_nothing(x):
+    """The optimum is at x = 8. The last two rows only say that u + w = 9."""
+    rows = [(lambda x, u, w: x - u <= 0, 0), (lambda x, u, w: u + w >= 9, 1e30), (lambda x, u, w: u + w <= 9, -1e30)]
+    assert not certify_program(*case([(x, (0, 8)), (6, FREE), (3, FREE)], lambda x, u, w: -x, rows)).passes(1e-7)

@@ -189,6 +189,12 @@ def test_a_second_row_that_could_be_the_objective_gets_a_warning(here):
         assert optimum("a.mps", text) == pytest.approx(36)
 
 
+def test_a_column_may_be_declared_by_its_square(here):
+    text = "ROWS\n N o\nCOLUMNS\n x o 1\nBOUNDS\n LO B z 3\nQUADOBJ\n z z 2\nENDATA\n"
+    with pytest.warns(UserWarning, match="m.mps:8: 'z' is not in COLUMNS"):
+        assert optimum("m.mps", text) == pytest.approx(9)
+
+
 def random_model(seed, kind="lp"):
     """It has every kind of bound and row, and is feasible and bounded."""
     rng = np.random.default_rng(seed)

@@ -108,7 +108,7 @@ def test_a_different_answer_is_a_disagreement(change, words, out):
     first, *others = (record["row"] for record in Folder(out).records())
     agreed = agreement([first | change, *others], Folder(out))
     assert words in agreed.sentence
-    assert [row[3].partition(":")[0] for table in agreed.disagreements for row in table.rows] == ["=1+1"] * bool(change)
+    assert [table.rows[0][3] for table in agreed.disagreements] == ["=1+1"] * bool(change)
 
 
 def test_the_time_of_a_cell_that_is_not_optimal_is_marked(out):

@@ -14,7 +14,6 @@ import pytest
 
 import dantzig_lab as dl
 from dantzig_lab.data.generators import generate
-from dantzig_lab.runners import files
 from dantzig_lab.runners.cli import main
 from support import COMMAND, ROOT, cli, dantzig_by_linprog, wait_until
 
@@ -155,15 +154,15 @@ def test_a_list_of_lambdas_starts_warm_on_native_solvers_only(here):
 
 
 def test_a_full_disk_is_a_clear_error_that_keeps_earlier_rows(here, monkeypatch, capsys):
-    command, sync = config("[highs-simplex, highs-barrier]"), os.fsync
+    command, open_file = config("[highs-simplex, highs-barrier]"), Path.open
 
-    def fills_up(descriptor):
-        if len(records()) == 1:
+    def fills_up(path, *arguments, **options):
+        if path.suffix == ".partial" and len(records()) == 1:
             raise OSError(errno.ENOSPC, "No space left on device")
-        sync(descriptor)
+        return open_file(path, *arguments, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(files.os, "fsync", fills_up)
+        patch.setattr(Path, "open", fills_up)
         assert main(command) == 1
     assert "the disk is full; finished cells are kept" in capsys.readouterr().err
     assert pd.read_csv("out/results.csv")["solver"].tolist() == ["highs-simplex"]

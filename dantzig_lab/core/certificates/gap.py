@@ -46,6 +46,11 @@ class Gap:
     def _over_columns(self, values: Array) -> Array:
         return np.bincount(self.column_part, values, self.count)
 
+    def _largest(self, of_columns: Array) -> Array:
+        largest = np.zeros(self.count)
+        np.maximum.at(largest, self.column_part, of_columns)
+        return largest
+
     # How large the gap is.
 
     def slack_rows(self) -> Array:
@@ -83,9 +88,7 @@ class Gap:
 
         Large multipliers magnify whatever the dual residual leaves open, and the rounding error of the rows.
         """
-        error = np.full(self.count, EPSILON)
-        np.maximum.at(error, self.column_part, self.at.columns)
-        return error * self.weighted_rows
+        return np.maximum(self._largest(self.at.columns), EPSILON) * self.weighted_rows
 
     def along_valley(self) -> float:
         """G6: √(K · Σⱼ dⱼ²/Qⱼⱼ), where products of total size K cancel in the objective.
@@ -191,12 +194,16 @@ class Gap:
         return np.less_equal(terms, ZERO * weighted_rows)
 
     def is_swamped(self) -> Array:
-        """S5: S4 does not apply if some cost is below 1e-7 of its column's terms.
+        """S5: S4 does not apply if a cost is below 1e-7 of its column's terms, or the objective's reach below 1e-7·W.
 
-        W is then large because the multipliers are, and they could be made as large as anyone liked.
+        W is then large because the multipliers are, and they could be made as large as anyone liked. The reach is
+        what the dearest column would cost if it were as large as the largest.
         """
         costs = abs(self.program.c)
-        return self._over_columns((costs > 0) & (costs < CANCELLED * self.at.column_terms)) > 0
+        drowns_a_cost = self._over_columns((costs > 0) & (costs < CANCELLED * self.at.column_terms)) > 0
+        size = self._largest(abs(self.at.x))
+        reach = self._largest(costs) * size + self._largest(self.curvature) * size**2
+        return drowns_a_cost | ((reach > 0) & (reach < CANCELLED * self.weighted_rows))
 
     def of_whole(self) -> float:
         gap = self.by_part.sum() + self.along_valley()
