@@ -65,6 +65,13 @@ def compare(work: str, ours: tuple[float, float], peer: str, theirs: tuple[float
     return Row(work, f"{ours[0]:.3g} s", f"{peer} {theirs[0]:.3g} s", ratio, target, met, errors)
 
 
+def within(work: str, found: tuple[float, float], peer: str, theirs: float, times: float, plus: float) -> Row:
+    row = compare(work, found, peer, (theirs, float("nan")), None)
+    row.target = f"≤ {times:g}× its time + {plus:g} s:"
+    row.met = found[0] <= times * theirs + plus and found[1] < 1e-7
+    return row
+
+
 def at_most(work: str, value: float, unit: str, most: float) -> Row:
     return Row(work, f"{value:.3g} {unit}", "", "", f"≤ {most:g}:", value <= most, "")
 

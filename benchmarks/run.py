@@ -14,6 +14,7 @@ from intervals import coverage
 from model_files import model_files
 from smooth import classifier_validation, likelihoods, logistic_dantzig, smooth_literature
 from structures import hard_changes, literature, matrices, nearly_plain, tenfold
+from studies import small_cells
 from unchanged import building, lasso, memory, modelling, operator, paths, riboflavin, shapes, sparse_text
 from verdicts import disguises, easy, public
 
@@ -22,7 +23,7 @@ CHANGED = changes, language, variants, cones, lists, tight
 STRUCTURES = literature, tenfold, nearly_plain, hard_changes, matrices
 SMOOTH = likelihoods, classifier_validation, logistic_dantzig, smooth_literature
 OTHERS = clime, dense_text, validation, validation_of_changes, reading, model_files, coverage, public, disguises, easy
-EVERY = again, steady_memory, *UNCHANGED, *CHANGED, *STRUCTURES, *SMOOTH, *OTHERS
+EVERY = again, steady_memory, small_cells, *UNCHANGED, *CHANGED, *STRUCTURES, *SMOOTH, *OTHERS
 GROUPS = {group.__name__: group for group in EVERY}
 RENAMED = {"extended": "changes"}
 

@@ -11,7 +11,7 @@ from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
-from harness import Row, at_most, compare, ours, timed
+from harness import Row, at_most, compare, ours, timed, within
 from inputs import real_data, we8there
 from scipy import special
 from sklearn.model_selection import StratifiedKFold
@@ -60,13 +60,6 @@ def _skglm(X: Any, y: Any, lam: float, model: str) -> float:
     return timed(fit)[0]
 
 
-def _within(work: str, found: tuple[float, float], peer: str, theirs: float, times: float, plus: float) -> Row:
-    row = compare(work, found, peer, (theirs, np.nan), None)
-    row.target = f"≤ {times:g}× its time + {plus:g} s:"
-    row.met = found[0] <= times * theirs + plus and found[1] < 1e-7
-    return row
-
-
 def likelihoods() -> Iterator[Row]:
     with threadpool_limits(1):
         for name, X, y in (*_classes("colon", "large/wheat", "we8there"), _tall()):
@@ -74,7 +67,7 @@ def likelihoods() -> Iterator[Row]:
             for model, outcome, null in (("logistic_lasso", y, 0.5), ("poisson_lasso", counts, 1.0)):
                 lam = RATIO * abs(X.T @ (outcome - null)).max()
                 found = ours(partial(dl.solve, X, outcome, lam, model))
-                yield _within(f"{model}, {name}", found, "skglm", _skglm(X, outcome, lam, model), 1, 0.01)
+                yield within(f"{model}, {name}", found, "skglm", _skglm(X, outcome, lam, model), 1, 0.01)
 
 
 def _glmnet(X: Any, y: Any, folds: Any, lams: Any) -> list[float]:
@@ -120,7 +113,7 @@ def logistic_dantzig() -> Iterator[Row]:
                 seconds, solution = timed(partial(dl.solve, X, y, lam, "logistic_ds"))
             excess = max(abs(X.T @ (y - special.expit(X @ solution.beta))).max() / lam - 1, 0)
             error = excess if solution.status == "stationary" else np.inf
-            yield _within(f"logistic_ds, {name}, {ratio} λmax", (seconds, error), "logistic_lasso", lasso, 20, 0.5)
+            yield within(f"logistic_ds, {name}, {ratio} λmax", (seconds, error), "logistic_lasso", lasso, 20, 0.5)
             yield at_most("Its ‖β‖₁", solution.objective / PROTOTYPE[name, ratio], "× the prototype's", 1.001)
 
 
@@ -140,5 +133,5 @@ def smooth_literature() -> Iterator[Row]:
             found = ours(lambda name=name: dl.solve_model(in_pyomo(name, SIZE)))
             theirs, optimum = timed(partial(_by_cvxpy, name))
             ratios.append(found[0] / theirs)
-            yield _within(name, found, "CVXPY, which fails," if np.isnan(optimum) else "CVXPY", theirs, 2, 0.05)
+            yield within(name, found, "CVXPY, which fails," if np.isnan(optimum) else "CVXPY", theirs, 2, 0.05)
     yield at_most("Smooth models, geometric mean", geometric_mean(ratios), "× CVXPY's time", 0.5)

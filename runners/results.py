@@ -49,6 +49,7 @@ OWN_NAMES = (
     "summary.csv", "superseded.csv", "tables.md", "tables.tex",
 )  # fmt: skip
 
+MOST_UNCOMPRESSED = 1000  # numbers; compressing fewer takes longer than a small solve, and saves no block of the disk
 MOST_SINGLE = 100  # variables that each get an array; a model file may have thousands, which then share one
 
 Row = dict[str, Any]
@@ -230,13 +231,15 @@ class Folder:
         if is_rerun := (self._cells / f"{key}.json").exists():
             self._set_aside(key)
         packed = io.BytesIO()
-        np.savez_compressed(packed, allow_pickle=False, **outcome.arrays, **_packed(outcome.tables))
+        arrays = outcome.arrays | _packed(outcome.tables)
+        is_large = sum(np.size(each) for each in arrays.values()) > MOST_UNCOMPRESSED
+        (np.savez_compressed if is_large else np.savez)(packed, allow_pickle=False, **arrays)
         # A cell's files are not forced onto the disk: one that a power cut damages is found, and its cell runs again.
         write_whole(self._cells / f"{key}.npz", packed.getvalue(), is_synced=False)
         write_whole(self._cells / f"{key}.log", outcome.log, is_synced=False)
         record = {"row": row, "limits": limits, "environment": outcome.environment, "details": outcome.details}
         record |= {"inputs": inputs} if inputs else {}
-        write_whole(self._cells / f"{key}.json", _json(record), is_synced=False)
+        write_whole(self._cells / f"{key}.json", json.dumps(record, default=str), is_synced=False)
         if is_rerun or not self._header:
             self.write_tables()
         else:
