@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import peers
-from harness import Row, at_most, compare, ours, timed
-from inputs import CHANGES, real_data
+from harness import Row, at_most, compare, ours, timed, within
+from inputs import CHANGES, real_data, simulated_trait, word_counts
 from memory import measure
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV
@@ -28,20 +28,47 @@ def _fit(X: Any, y: Any, model: Any = "ds2", **arguments: Any) -> Any:
     return dl.SparseRegressorCV(model, cv=FOLDS, lam_min_ratio=0.01, **arguments).fit(X, y)
 
 
-def _cv(X: Any, y: Any, model: Any = "ds2") -> tuple[float, float]:
-    return ours(lambda: _fit(X, y, model).solution_)
+def _cv(X: Any, y: Any, model: Any = "ds2", **arguments: Any) -> tuple[float, float]:
+    return ours(lambda: _fit(X, y, model, **arguments).solution_)
+
+
+def _beside_adelie(name: str, X: Any, y: Any) -> Iterator[Row]:
+    seconds, fit = timed(partial(_fit, X, y))
+    found = seconds, max(fit.gap_, fit.violation_)
+    work = f"5-fold CV of DS, {name}, {len(fit.support_)} selected"
+    yield compare(work, found, "adelie", (peers.adelie_seconds(X, y), np.nan), 1)
+    steps = abs(fit.best_index_ - _fit(X, y, early_stopping=False).best_index_)
+    yield at_most("Its λ against the whole grid's", steps, "grid steps away", 0)
 
 
 def validation() -> Iterator[Row]:
     for X, y in real_data("large/wheat"):
-        yield compare("5-fold CV, wheat", _cv(X, y), "adelie", (peers.adelie_seconds(X, y), np.nan), 1)
-        steps = abs(_fit(X, y).best_index_ - _fit(X, y, early_stopping=False).best_index_)
-        yield at_most("Its λ against the whole grid's", steps, "grid steps away", 0)
+        yield from _beside_adelie("wheat", X, y)
     for X, y in real_data("large/mice"):
+        yield from _beside_adelie("mice", X, y)
+        yield from _beside_adelie("mice, a trait of 30 markers", X, simulated_trait(X, 30, 0.5, 0))
+        yield from _beside_adelie("mice, a trait of 200 markers", X, simulated_trait(X, 200, 0.5, 1))
         found = measure((X, y), "cv", 0)
-        peer = peers.adelie_seconds(X, y), np.nan
-        yield compare("5-fold CV, mice", (found["seconds"], found["error"]), "adelie", peer, 1 / 2)
         yield at_most("Its memory", (found["peak"] - found["before"]) / X.nbytes, "× X", 4)
+
+
+def dense_text() -> Iterator[Row]:
+    for response, X, y in (*word_counts(0), *word_counts(1)):
+        with warnings.catch_warnings(action="ignore"):
+            seconds = timed(partial(LassoCV(cv=FOLDS).fit, X, y))[0]
+        yield compare(f"5-fold CV of DS, word counts, {response}", _cv(X, y), "LassoCV", (seconds, np.nan), 5)
+
+
+def lasso_validation() -> Iterator[Row]:
+    for name in ("eyedata", "riboflavin", "large/wheat") if peers.has_glmnet() else ():
+        for X, y in real_data(name):
+            whole = _fit(X, y, "bpdn", early_stopping=False)
+            theirs, lam = peers.cv_glmnet(X, y, FOLDS.split(X), whole.lams_)
+            for label, arguments in (("", {}), (", the whole grid", {"early_stopping": False})):
+                found = _cv(X, y, "bpdn", **arguments)
+                yield within(f"5-fold CV of the Lasso, {name}{label}", found, "cv.glmnet", theirs, 2, 0.1)
+            steps = abs(whole.best_index_ - abs(whole.lams_ - lam).argmin())
+            yield at_most("Its λ against glmnet's", steps, "grid steps away", 0)
 
 
 def validation_of_changes() -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""The general Dantzig problem: CLIME, and the Dantzig selector's cross-validation."""
+"""The general Dantzig problem: CLIME."""
 
 import time
 import tracemalloc
@@ -7,11 +7,9 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from harness import Row, at_least, at_most, compare, ours, timed
-from inputs import SHARED, is_here, we8there
+from harness import Row, at_least, at_most, compare, ours
+from inputs import SHARED, is_here
 from scipy.optimize import linprog
-from sklearn.linear_model import LassoCV
-from sklearn.model_selection import KFold
 
 import dantzig_lab as dl
 from dantzig_lab.core.linalg.blas import Array
@@ -53,16 +51,3 @@ def clime() -> Iterator[Row]:
     tracemalloc.stop()
     yield at_least("CLIME, p = 2000, n = 400", solution.status == "optimal", "certified", 1)
     yield at_most("Its memory", peak / (8 * 2000**2), "× S", 10)
-
-
-def dense_text() -> Iterator[Row]:
-    for X, y in we8there():
-        commonest = np.argsort(-np.diff(X.indptr), kind="stable")[:1000]
-        rows = np.random.default_rng(0).choice(len(y), 500, replace=False)
-        X, y, folds = X[:, commonest].tocsr()[rows].toarray(), y[rows], KFold(5, shuffle=True, random_state=0)
-        X = X[:, X.any(axis=0)] - X[:, X.any(axis=0)].mean(axis=0)
-        X /= np.linalg.norm(X, axis=0)
-        with warnings.catch_warnings(action="ignore"):
-            seconds = timed(partial(LassoCV(cv=folds).fit, X, y))[0]
-        found = ours(lambda X=X, y=y, folds=folds: dl.SparseRegressorCV(cv=folds).fit(X, y).solution_)
-        yield compare("5-fold CV, 500 × 1000 word counts", found, "LassoCV", (seconds, np.nan), 5)

@@ -78,3 +78,23 @@ def solve_changed(model: str, change: Any, X: Any, y: Array, lam: float = LAM, s
     m = dl.build(model, X, y, lam)
     change(m)
     return dl.solve_model(m, solver)
+
+
+def simulated_trait(X: Array, count: int, explained: float, seed: int) -> Array:
+    """So many random columns explain this share of its variance."""
+    rng = np.random.default_rng(seed)
+    signal = X[:, rng.choice(X.shape[1], count, replace=False)] @ rng.standard_normal(count)
+    return signal / signal.std() + np.sqrt(1 / explained - 1) * rng.standard_normal(len(X))
+
+
+def word_counts(seed: int) -> Iterator[tuple[str, Array, Array]]:
+    """500 reviews and the commonest 1000 phrases, dense. The response is the rating, or has heavy tails."""
+    for counts, ratings in we8there():
+        rng = np.random.default_rng(seed)
+        commonest = np.argsort(-np.diff(counts.indptr), kind="stable")[:1000]
+        rows = rng.choice(len(ratings), 500, replace=False)
+        X = counts[:, commonest].tocsr()[rows].toarray()
+        X = X[:, X.any(axis=0)] - X[:, X.any(axis=0)].mean(axis=0)
+        X /= np.linalg.norm(X, axis=0)
+        yield "ratings", X, ratings[rows]
+        yield "a heavy-tailed response", X, simulated_trait(X, 20, 1.0, seed) + 0.5 * rng.standard_t(2, 500)

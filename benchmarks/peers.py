@@ -1,5 +1,6 @@
 """The tools we compare with, each given its best case. Each returns β and, for DS, its dual point z."""
 
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -120,3 +121,35 @@ def adelie_seconds(X: Array, y: Array) -> float:
         np.save(f"{folder}/y.npy", y)
         command = [Path(sys.prefix, "adelie/bin/python"), "-I", "-c", ADELIE, folder]
         return float(subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()[-1])
+
+
+GLMNET = """
+suppressMessages(library(glmnet))
+table <- as.matrix(read.csv("data.csv", header = FALSE))
+X <- table[, -(1:2)]
+lams <- scan("lams.csv", quiet = TRUE) / nrow(table)
+search <- function() cv.glmnet(X, table[, 1], foldid = table[, 2], family = commandArgs(TRUE)[1], lambda = lams,
+                               standardize = FALSE)
+found <- search()
+cat(median(replicate(3, system.time(search())[["elapsed"]])), found$lambda.min * nrow(table))
+"""
+
+
+def has_glmnet() -> bool:
+    if not shutil.which("Rscript"):
+        print("skipped: cv.glmnet needs Rscript with glmnet, as from conda-forge's r-glmnet", file=sys.stderr)
+    return bool(shutil.which("Rscript"))
+
+
+def cv_glmnet(X: Array, y: Array, folds: Any, lams: Array, family: str = "gaussian") -> list[float]:
+    """Its time, and its choice of λ."""
+    numbers = np.zeros(len(y))
+    for number, (_, test) in enumerate(folds, 1):
+        numbers[test] = number
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder, "data.csv"), np.c_[y, numbers, X], delimiter=",")
+        np.savetxt(Path(folder, "lams.csv"), lams)
+        Path(folder, "search.R").write_text(GLMNET, "utf-8")
+        command = ["Rscript", "search.R", family]
+        printed = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+    return [float(each) for each in printed.stdout.split()]

@@ -7,10 +7,10 @@ import inputs  # noqa: F401 (it puts the tests' modules on the path)
 # isort: split
 from again import again, steady_memory
 from changed import changes, cones, language, lists, tight, variants
-from fitting import reading, validation, validation_of_changes
-from general import clime, dense_text
+from fitting import dense_text, lasso_validation, reading, validation, validation_of_changes
+from general import clime
 from harness import HEADER
-from intervals import coverage
+from intervals import coverage, debiasing
 from model_files import model_files
 from smooth import classifier_validation, likelihoods, logistic_dantzig, smooth_literature
 from structures import hard_changes, literature, matrices, nearly_plain, tenfold
@@ -22,8 +22,9 @@ UNCHANGED = lasso, shapes, modelling, building, paths, riboflavin, sparse_text, 
 CHANGED = changes, language, variants, cones, lists, tight
 STRUCTURES = literature, tenfold, nearly_plain, hard_changes, matrices
 SMOOTH = likelihoods, classifier_validation, logistic_dantzig, smooth_literature
-OTHERS = clime, dense_text, validation, validation_of_changes, reading, model_files, coverage, public, disguises, easy
-EVERY = again, steady_memory, small_cells, *UNCHANGED, *CHANGED, *STRUCTURES, *SMOOTH, *OTHERS
+FITTING = validation, dense_text, lasso_validation, validation_of_changes, debiasing, coverage
+OTHERS = clime, reading, model_files, public, disguises, easy
+EVERY = again, steady_memory, small_cells, *UNCHANGED, *CHANGED, *STRUCTURES, *SMOOTH, *FITTING, *OTHERS
 GROUPS = {group.__name__: group for group in EVERY}
 RENAMED = {"extended": "changes"}
 

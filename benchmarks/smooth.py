@@ -1,16 +1,13 @@
 """Smooth losses, beside skglm, glmnet and CVXPY. Times are on one thread."""
 
-import shutil
-import subprocess
-import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
+import peers
 from harness import Row, at_most, compare, ours, timed, within
 from inputs import real_data, we8there
 from scipy import special
@@ -24,14 +21,6 @@ RATIO = 0.1  # of λmax
 SIZE = 10  # of the models from the literature
 PROTOTYPE = {("colon", 0.3): 14.813986, ("colon", 0.1): 45.667478, ("wheat", 0.3): 63.053072}
 """‖β‖₁ at the local optimum that an independent prototype reached."""
-GLMNET = """
-suppressMessages(library(glmnet))
-table <- as.matrix(read.csv("data.csv", header = FALSE))
-search <- function() cv.glmnet(table[, -(1:2)], table[, 1], foldid = table[, 2], family = "binomial",
-                               lambda = scan("lams.csv", quiet = TRUE) / nrow(table), standardize = FALSE)
-found <- search()
-cat(system.time(search())[["elapsed"]], found$lambda.min * nrow(table))
-"""
 
 
 def _classes(*names: str) -> Iterator[tuple[str, Any, Any]]:
@@ -70,29 +59,15 @@ def likelihoods() -> Iterator[Row]:
                 yield within(f"{model}, {name}", found, "skglm", _skglm(X, outcome, lam, model), 1, 0.01)
 
 
-def _glmnet(X: Any, y: Any, folds: Any, lams: Any) -> list[float]:
-    """Its time, and its choice of λ."""
-    numbers = np.zeros(len(y))
-    for number, (_, test) in enumerate(folds, 1):
-        numbers[test] = number
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(Path(folder, "data.csv"), np.c_[y, numbers, X], delimiter=",")
-        np.savetxt(Path(folder, "lams.csv"), lams)
-        Path(folder, "search.R").write_text(GLMNET, "utf-8")
-        printed = subprocess.run(["Rscript", "search.R"], cwd=folder, capture_output=True, text=True, check=True)
-    return [float(each) for each in printed.stdout.split()]
-
-
 def classifier_validation() -> Iterator[Row]:
-    if not shutil.which("Rscript"):
-        print("Skipped: cv.glmnet needs Rscript with glmnet, as from conda-forge's r-glmnet")
+    if not peers.has_glmnet():
         return
     for name, X, y in _classes("colon", "large/wheat"):
         folds = list(StratifiedKFold(5, shuffle=True, random_state=0).split(X, y))
         with threadpool_limits(1):
             seconds, fit = timed(partial(dl.SparseClassifierCV(cv=folds, n_lams=100).fit, X, y))
         grid = fit.lam_max_ * np.geomspace(1, 0.01, 100)
-        theirs, lam = _glmnet(X, y, folds, grid)
+        theirs, lam = peers.cv_glmnet(X, y, folds, grid, "binomial")
         yield compare(
             f"5-fold CV of the logistic Lasso, {name}", (seconds, fit.gap_), "cv.glmnet", (theirs, np.nan), 0.5
         )

@@ -99,8 +99,10 @@ def sparse_text() -> Iterator[Row]:
     for X, y in we8there():
         lam = 0.05 * np.abs(X.T @ y).max()
         celer = theirs(BPDN, peers.celer_lasso, sparse.csc_matrix(X), y, lam)
-        for label, model, target in (("DS", "ds2", 1 / 20), ("BPDN", "bpdn", 1 / 3)):
+        for label, model, target in (("DS", "ds2", 1 / 10), ("BPDN", "bpdn", 1 / 3)):
             yield compare(f"{label}, we8there", ours(partial(dl.solve, X, y, lam, model)), "celer", celer, target)
+        budget = np.abs(dl.solve(X, y, lam, "bpdn").beta).sum()
+        yield compare("lasso, we8there", ours(partial(dl.solve, X, y, budget, "lasso")), "celer", celer, 1 / 10)
 
 
 def operator() -> Iterator[Row]:

@@ -74,6 +74,9 @@ class Series(CompiledModel):
         self.seconds_left: float | None = None
         """What is left of a time limit that all the solves share."""
 
+    def start_from(self, beta: Array) -> None:
+        self.warm.start = Start(beta)
+
     def share_time_limit(self) -> None:
         self.seconds_left = self.solver.settings(self.options).time_limit
 
@@ -115,7 +118,7 @@ class Series(CompiledModel):
             self.seconds_left = max(self.seconds_left - seconds, 0.0)
         return solution
 
-    def _queue(self, lams: Sequence[Any] | Array) -> Queue | None:
+    def queue(self, lams: Sequence[Any] | Array) -> Queue | None:
         """A solver that keeps its work from each of these values to the next, where there is one."""
         form = self.form
         kind = form.solves
@@ -130,12 +133,12 @@ class Series(CompiledModel):
 
     def down(self, lams: Sequence[Any] | Array) -> Iterator[Solution]:
         """A solution for each of these falling values, each found only when it is asked for."""
-        queue = self._queue(lams)
+        queue = self.queue(lams)
         for done, lam in enumerate(lams, 1):
             self.warm.queue = queue
             solution = self.at(lam)
             self.warm.queue = None
             assert self.answer is not None
             if queue and self.answer.step and self.answer.step.route is not Route.QUEUED:  # its state is in doubt
-                queue = self._queue(lams[done:])
+                queue = self.queue(lams[done:])
             yield solution

@@ -1,22 +1,20 @@
 """Centring, scaling and weighting X and y, without making a sparse X dense or copying a large one for each fold."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from dantzig_lab.core.errors import TooLargeError
 from dantzig_lab.core.linalg.blas import Array
-from dantzig_lab.core.linalg.design import STRIP_ENTRIES, DenseDesign, Design, SparseDesign
+from dantzig_lab.core.linalg.design import STRIP_ENTRIES, Computed, Design, SparseDesign, as_design
 
-# A general solver needs the centred entries, which are dense. Past this many it is refused.
-MOST_DENSE_ENTRIES = 5_000_000
+from .covariates import Covariates
+
 # Centring inside each product loses as many digits as a column's mean has over its spread.
 MOST_CANCELLATION = 1e3
 
 
-class Implicit(Design):
+class Implicit(Computed):
     """diag(root) · (X[rows] − 1·meanᵀ) · diag(factor), which refers to X."""
 
     def __init__(self, X: Design, rows: Array, root: Array, mean: Array, factor: Array, norms: Array) -> None:
@@ -33,10 +31,22 @@ class Implicit(Design):
         beta = (beta.T * self._factor).T
         return ((self._X.times(beta)[self._rows] - np.einsum("j,j...", self._mean, beta)).T * self._root).T
 
-    def correlate(self, r: Array) -> Array:
+    def _spread(self, r: Array) -> Array:
         spread = np.zeros((self._X.shape[0], *r.shape[1:]))
         spread[self._rows] = (r.T * self._root).T
-        return ((self._X.correlate(spread) - np.multiply.outer(self._mean, spread.sum(axis=0))).T * self._factor).T
+        return spread
+
+    def _standardised(self, correlations: Array, spread: Array) -> Array:
+        return ((correlations - np.multiply.outer(self._mean, spread.sum(axis=0))).T * self._factor).T
+
+    def correlate(self, r: Array) -> Array:
+        spread = self._spread(r)
+        return self._standardised(self._X.correlate(spread), spread)
+
+    def correlate_roughly(self, r: Array) -> tuple[Array, Array | float]:
+        spread = self._spread(r)
+        correlations, errors = self._X.correlate_roughly(spread)
+        return self._standardised(correlations, spread), errors * self._factor[:, None]
 
     def columns(self, index: Array) -> Array:
         columns = self._X.columns(index)[self._rows]
@@ -49,23 +59,6 @@ class Implicit(Design):
         """The same centred columns, with these means put into them."""
         norms = np.hypot(self._norms, mean * self._factor * np.linalg.norm(self._root))
         return Implicit(self._X, self._rows, self._root, self._mean - mean, self._factor, norms)
-
-    @property
-    def norms(self) -> Array:
-        return self._norms
-
-    @property
-    def preconditioner(self) -> Array:
-        return 1 / np.where(self._norms > 0, self._norms, 1.0) ** 2
-
-    @cached_property
-    def matrix(self) -> Array:
-        if self.shape[0] * self.shape[1] > MOST_DENSE_ENTRIES:
-            raise TooLargeError(
-                f"centring this sparse {self.shape[0]:,} × {self.shape[1]:,} X for a general solver would make it "
-                "dense; use auto, greedy or ds-simplex, or do not centre"
-            )
-        return self.columns(np.arange(self.shape[1]))
 
 
 class CentredSparse(Implicit):
@@ -111,10 +104,12 @@ class Standardised:
     """X and y, centred and with columns of 2-norm one if asked. With centring, a constant column becomes zero.
 
     Only `rows` are used, where given. A row of weight w counts as w rows in the means and the norms, and is then
-    multiplied by w to the `power`. With `may_refer`, the result may refer to a dense X in place of copying it.
+    multiplied by w to the `power`. Given a dense X's `design`, the result may refer to that in place of a copy.
     With `repeats`, every row counts that many times more in the norms, and is multiplied by it to `repeat_power`.
     `length` takes the place of the norm one, and `centres_y=False` leaves y as it is. With `shifts_X=False`, the
     norms are still taken about the means, but the means stay in X, so that a sparse X stays sparse.
+    Last, each column is divided by its entry of `divisors`. Those with a divisor of zero are regressed out of the
+    others and of y, and become zero themselves; `restore` finds their coefficients.
     """
 
     def __init__(
@@ -126,12 +121,13 @@ class Standardised:
         weights: Array | None = None,
         rows: Array | None = None,
         power: float = 0.5,
-        may_refer: bool = False,
+        design: Design | None = None,
         repeats: float = 1.0,
         repeat_power: float = 0.5,
         length: float = 1.0,
         centres_y: bool = True,
         shifts_X: bool = True,
+        divisors: Array | None = None,
     ) -> None:
         rows = np.arange(len(y)) if rows is None else rows
         y = y[rows]
@@ -154,9 +150,12 @@ class Standardised:
         varies = spread > 4 * np.finfo(float).eps * np.abs(self.mean) if centre else squares > 0
         norms = np.sqrt(np.where(varies, squares, 1.0))
         self.factor = varies / norms * length if scale else varies.astype(float)
+        self._unit = self.factor if scale else np.ones(len(norms))
+        if divisors is not None:
+            self.factor = self.factor / np.where(divisors > 0, divisors, 1.0)
+            self._unit = self._unit / np.where(divisors > 0, divisors, 1.0)
         self.counted_norms = norms * self.factor
         self.norms = self.counted_norms * repeats ** (repeat_power - 0.5)
-        self._unit = self.factor if scale else 1.0
         is_stable = (np.abs(self.mean) * varies * np.sqrt(weights.sum()) <= MOST_CANCELLATION * norms).all()
         self.X: Any
         if not shifts_X:
@@ -166,13 +165,23 @@ class Standardised:
         elif sparse.issparse(X):
             X.data *= self.root[X.indices] * np.repeat(self.factor, np.diff(X.indptr))
             self.X = X
-        elif may_refer and is_stable and len(np.unique(rows)) == len(rows):
-            self.X = Implicit(DenseDesign(X), rows, self.root, self.mean, self.factor, self.norms)
+        elif design is not None and is_stable and len(np.unique(rows)) == len(rows):
+            self.X = Implicit(design, rows, self.root, self.mean, self.factor, self.norms)
         else:
             self.X = X[rows].astype(float, copy=False)
             self.X -= self.mean
             self.X *= self.factor
             self.X *= self.root[:, None]
+        self._covariates: Covariates | None = None
+        if divisors is not None and not divisors.all():
+            self._regress_out(np.flatnonzero(divisors == 0))
+
+    def _regress_out(self, index: Array) -> None:
+        self._covariates = covariates = Covariates(as_design(self.X), self.y, index)
+        self.X = covariates.X.columns(np.arange(self.X.shape[1])) if isinstance(self.X, np.ndarray) else covariates.X
+        self.y = covariates.y
+        self.norms = covariates.X.norms
+        self.counted_norms = self.counted_norms * (self.norms > 0)
 
     def X_with_means(self, mean: Array) -> Any:
         """The centred X as it would be if its columns had had these means, and kept them."""
@@ -185,5 +194,5 @@ class Standardised:
 
     def restore(self, beta: Array) -> tuple[Array, Any]:
         """Coefficients and intercept in the original units, for a vector β or for each row of a matrix."""
-        coefficients = beta * self._unit
+        coefficients = (self._covariates.completed(beta) if self._covariates else beta) * self._unit
         return coefficients, self.y_mean - np.einsum("...j,j", coefficients, self.mean)

@@ -1,6 +1,7 @@
 """What the regressors and the classifiers share: fitting any model at a given λ, or at a cross-validated one."""
 
 import copy
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
@@ -28,6 +29,7 @@ from dantzig_lab.core.solution import SOLVED, Status
 from dantzig_lab.pipeline.capabilities import choose_solver
 
 from .declarations import check_penalty, lam_for_noise
+from .factors import as_factors, with_factors
 from .fitter import Fitter, Recipe
 from .loss import own_loss
 from .repetition import with_repetition
@@ -53,6 +55,7 @@ class Estimator(BaseEstimator):
     standardize: bool
     refit: bool
     refit_threshold: float = 0.0
+    penalty_factor: Any = None
     solver: str
     options: Options
 
@@ -103,12 +106,18 @@ class Estimator(BaseEstimator):
         fits = [self] if len(targets) == 1 else [copy.copy(self) for _ in targets]
         for fit, target in zip(fits, targets, strict=True):
             recipe = Recipe(form, X, target, weights, names, *settings, exposure=exposure)
-            recipe = replace(recipe, refit_threshold=self.refit_threshold).checked()
+            recipe = self._checked(recipe)
             self._loss = fit._loss = recipe.loss
             fit._fit_one(recipe, folds)
         if len(fits) > 1:
             self._gather(fits)
         return self
+
+    def _checked(self, recipe: Recipe) -> Recipe:
+        recipe = replace(recipe, refit_threshold=self.refit_threshold)
+        if self.penalty_factor is None:
+            return recipe.checked()
+        return with_factors(recipe, as_factors(self.penalty_factor, recipe.names, recipe.X.shape[1]))
 
     def _gather(self, fits: list[Self]) -> None:
         """Each target has a fit of its own. Numbers become arrays, and other attributes lists."""
@@ -126,7 +135,7 @@ class Estimator(BaseEstimator):
         self.gap_ = solution.gap
         self.violation_ = solution.violation
         self.n_iter_ = solution.iterations
-        self.support_ = fitter.selected(solution)
+        self.support_ = fitter.selected(solution.beta)
         if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             at = f" at λ = {lam:.6g}" if fitter.recipe.form.parameter_name else ""
             raise InputError(f"{solution.model} is {solution.status}{at}: {solution.message}")
@@ -152,6 +161,7 @@ class GivenLambda(Estimator):
         standardize: bool = False,
         refit: bool = False,
         refit_threshold: float = 0.0,
+        penalty_factor: Any = None,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -162,6 +172,7 @@ class GivenLambda(Estimator):
         self.standardize = standardize
         self.refit = refit
         self.refit_threshold = refit_threshold
+        self.penalty_factor = penalty_factor
         self.solver = solver
         self.options = options
 
@@ -214,6 +225,7 @@ class CrossValidated(GroupsForSplitter, Estimator):
     rule: str
     n_lams: int | None
     lam_min_ratio: float | None
+    lams: Any = None
     scoring: Any
     n_jobs: int | None
     early_stopping: bool
@@ -233,6 +245,16 @@ class CrossValidated(GroupsForSplitter, Estimator):
             raise InputError(f"n_lams must be a whole number, 2 or more, not {self.n_lams!r}")
         if self.lam_min_ratio is not None and not 0 < as_parameter(self.lam_min_ratio, "lam_min_ratio") < 1:
             raise InputError(f"lam_min_ratio must be between 0 and 1, not {self.lam_min_ratio}")
+        if self.lams is not None:
+            self._own_grid()
+
+    def _own_grid(self) -> Array:
+        usual_count = inspect.signature(type(self)).parameters["n_lams"].default
+        if self.lam_min_ratio is not None or self.n_lams != usual_count:
+            raise InputError("lams is the whole grid, so n_lams and lam_min_ratio do not apply")
+        if np.ndim(self.lams) != 1 or not len(self.lams):
+            raise InputError(f"lams must be a list of one or more values of λ, not {self.lams!r:.60}")
+        return np.unique([as_parameter(lam, "each of lams") for lam in self.lams])[::-1]
 
     def _scoring(self, recipe: Recipe) -> Scoring:
         return Scoring.by(check_scoring(self, self.scoring), self.scoring, recipe.y)
@@ -265,23 +287,27 @@ class CrossValidated(GroupsForSplitter, Estimator):
         scoring = Scoring(loss_for=own_loss(recipe, fitter)) if self.scoring is None else self._scoring(recipe)
         self.scored_by_ = "scoring" if scoring.scorer else "the model's loss" if scoring.loss_for else "squared error"
         recipe = with_repetition(recipe, self.lams_)
-        curve = cross_validate(recipe, folds, self.lams_, scoring, self.n_jobs, self.early_stopping, self._report)
+        may_stop = self.early_stopping and self.lams is None
+        curve = cross_validate(recipe, folds, self.lams_, scoring, self.n_jobs, may_stop, self._report)
         _report_failures(recipe.form, curve)
         if curve.is_still_improving:
-            warn(f"the best λ is the smallest that was tried, {self.lams_[-1]:.6g}; lower lam_min_ratio to try more")
+            advice = "lower lam_min_ratio to try more" if self.lams is None else "add smaller ones to lams"
+            warn(f"the best λ is the smallest that was tried, {self.lams_[-1]:.6g}; {advice}")
         return curve
 
     def _fit_one(self, recipe: Recipe, folds: list[Fold]) -> None:
         form = recipe.form
         fitter = Fitter(recipe)
         if form.parameter_name is None:
+            if self.lams is not None:
+                raise InputError(f"{form.name} does not use λ, so lams does not apply")
             span = Range(fitter.lam_max, 1.0)
             self.lams_ = np.zeros(1)
         else:
             check_penalty(fitter)
             span = fitter.lam_range()
             count = self.n_lams or (FINE_GRID if has_exact_path(form) else COARSE_GRID)
-            self.lams_ = span.grid(count, self.lam_min_ratio)
+            self.lams_ = span.grid(count, self.lam_min_ratio) if self.lams is None else self._own_grid()
         curve = self._cross_validate(recipe, fitter, folds)
         reached = len(curve.errors)
         self.stopped_at_ = float(self.lams_[reached - 1]) if reached < len(self.lams_) and curve.errors[0] else None
@@ -291,7 +317,17 @@ class CrossValidated(GroupsForSplitter, Estimator):
         self.skipped_ = np.array(list(curve.failures))
         self.best_index_ = curve.best(self.rule, form.regression.sparser)
         self.cv_error_ = float(np.mean(curve.errors[self.best_index_] or np.nan))
+        self._fit_path(fitter if recipe.for_folds is recipe else Fitter(recipe.for_folds))
         self._fit_at(float(self.lams_[self.best_index_]), span.top, fitter)
+        self.coef_path_[self.best_index_] = self.coef_  # the optimum need not be unique
+        self.intercept_path_[self.best_index_] = np.reshape(self.intercept_, self.intercept_path_.shape[1:])
+
+    def _fit_path(self, fitter: Fitter) -> None:
+        """On all the rows. The fitter is left ready to start from the chosen λ's fit."""
+        _, *parts = zip(*fitter.stretches(self.lams_), strict=True)
+        betas, self.coef_path_, self.intercept_path_ = map(np.concatenate, parts)
+        if has_exact_path(fitter.form) and np.isfinite(betas[self.best_index_]).all():
+            fitter.series.start_from(betas[self.best_index_])
 
 
 def _with_finite_intercepts(recipe: Recipe, loss: Likelihood, folds: list[Fold]) -> list[Fold]:

@@ -90,7 +90,7 @@ class SparseClassifier(_Classifier, GivenLambda):
     model : str, function or mapping, default "logistic_lasso"
         Or ``logistic_ds``, an extension of either, or a model that declares the logistic or the hinge loss.
     params : mapping, optional
-    lam, lam_ratio, fit_intercept, standardize, solver, options
+    lam, lam_ratio, fit_intercept, standardize, penalty_factor, solver, options
         As for `SparseRegressor`. λmax is the largest entry of the loss's gradient at the fit with no predictors.
     sigma, refit, refit_threshold
         These are for a model with a residual, and are refused.
@@ -124,6 +124,7 @@ class SparseClassifier(_Classifier, GivenLambda):
         standardize: bool = False,
         refit: bool = False,
         refit_threshold: float = 0.0,
+        penalty_factor: Any = None,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -136,6 +137,7 @@ class SparseClassifier(_Classifier, GivenLambda):
         self.standardize = standardize
         self.refit = refit
         self.refit_threshold = refit_threshold
+        self.penalty_factor = penalty_factor
         self.solver = solver
         self.options = options
 
@@ -151,8 +153,10 @@ class SparseClassifierCV(_Classifier, CrossValidated):
         A number gives that many stratified folds, in each of which the classes have their usual shares.
     scoring : str or callable, optional
         Any scorer of classifiers. By default it is the deviance: minus twice the log-likelihood of a held-out row.
-    rule, n_lams, lam_min_ratio, n_jobs, early_stopping, fit_intercept, standardize, solver, options
+    rule, n_lams, lam_min_ratio, lams, n_jobs, early_stopping
         As for `SparseRegressorCV`.
+    fit_intercept, standardize, penalty_factor, solver, options
+        As for `SparseClassifier`.
     refit, refit_threshold
         These are refused.
 
@@ -160,7 +164,7 @@ class SparseClassifierCV(_Classifier, CrossValidated):
     ----------
     score_path_ : array of shape (n_lams, n_folds)
         By default, minus the mean deviance.
-    classes_, coef_, intercept_, lam_, lams_, best_index_, status_
+    classes_, coef_, intercept_, lam_, lams_, coef_path_, best_index_, status_
         And the others of `SparseClassifier` and `SparseRegressorCV`. The squared errors are of the probabilities.
 
     Examples
@@ -180,6 +184,7 @@ class SparseClassifierCV(_Classifier, CrossValidated):
         rule: str = "min",
         n_lams: int | None = None,
         lam_min_ratio: float | None = None,
+        lams: Any = None,
         scoring: Any = None,
         n_jobs: int | None = None,
         early_stopping: bool = True,
@@ -187,6 +192,7 @@ class SparseClassifierCV(_Classifier, CrossValidated):
         standardize: bool = False,
         refit: bool = False,
         refit_threshold: float = 0.0,
+        penalty_factor: Any = None,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -196,6 +202,7 @@ class SparseClassifierCV(_Classifier, CrossValidated):
         self.rule = rule
         self.n_lams = n_lams
         self.lam_min_ratio = lam_min_ratio
+        self.lams = lams
         self.scoring = scoring
         self.n_jobs = n_jobs
         self.early_stopping = early_stopping
@@ -203,6 +210,7 @@ class SparseClassifierCV(_Classifier, CrossValidated):
         self.standardize = standardize
         self.refit = refit
         self.refit_threshold = refit_threshold
+        self.penalty_factor = penalty_factor
         self.solver = solver
         self.options = options
 

@@ -16,14 +16,17 @@ from dantzig_lab.algebra.compiler import Compiled, compile_model
 from dantzig_lab.algebra.formulations.formulation import Formulation
 from dantzig_lab.algebra.transforms.intercept import Intercept
 from dantzig_lab.api.lam_range import Range, lam_range
+from dantzig_lab.api.paths import has_exact_path
 from dantzig_lab.api.series import Options, Series
+from dantzig_lab.api.stretches import stretches
 from dantzig_lab.core.errors import InputError, UnsupportedError
 from dantzig_lab.core.linalg.blas import Array, Sparse
+from dantzig_lab.core.linalg.design import Design, MuchUsedDesign
 from dantzig_lab.core.losses import Likelihood, Loss, Repetition
 from dantzig_lab.core.outcomes import Outcomes
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.regression import DECLARE_LOSS
-from dantzig_lab.core.solution import Solution
+from dantzig_lab.core.solution import SOLVED, Solution, Status, support_of
 from dantzig_lab.data.standardise import Standardised
 from dantzig_lab.pipeline.prepare import Stopwatch, WarmStart
 
@@ -46,12 +49,23 @@ class Fit(NamedTuple):
     intercept: Any
 
 
+class Stretch(NamedTuple):
+    """The fits at some values of λ. Each field has an entry for each, which is NaN where there is no optimum."""
+
+    statuses: list[Status]
+    betas: Array
+    """As the model sees them, with any responses before the predictors."""
+    coefficients: Array
+    intercepts: Array
+
+
 def least_squares(problem: Problem, support: Array) -> Array:
     """The Gauss-Dantzig refit: least squares on the selected columns, of least norm if they are dependent."""
     beta = np.zeros((problem.p, *problem.y.shape[1:]))
     if support.size:
         columns = problem.design.columns(support)
         norms = np.linalg.norm(columns, axis=0)
+        norms[norms == 0] = 1
         beta[support] = (linalg.lstsq(columns / norms, problem.y, cond=RANK_CUTOFF)[0].T / norms).T
     return beta
 
@@ -86,6 +100,30 @@ class Recipe:
     """That of a shipped model which is given its rows' weights and exposures, and its intercept, as params."""
     exposure: Array | None = None
     refit_threshold: float = 0.0
+    factors: Array | None = None
+    """Of each predictor's penalty."""
+    divisors: Array | None = None
+    """Those of the factors that go into the data, and not into the model."""
+
+    @property
+    def always_in(self) -> Array:
+        return np.flatnonzero(self.factors == 0) if self.factors is not None else np.zeros(0, int)
+
+    @property
+    def for_folds(self) -> Recipe:
+        """A named solver and its options are for the final fit alone, where a tuned solver can do the rest."""
+        is_steered = self.solver != "auto" or self.options
+        return replace(self, solver="auto", options=None) if self.form.is_unchanged and is_steered else self
+
+    @cached_property
+    def shared_design(self) -> Design | None:
+        """That of a large dense X, to which every fold refers. A general solver would need a copy anyway."""
+        is_tuned = self.solver == "auto" and self.centring_is_enough and self.form.is_unchanged
+        is_large = isinstance(self.X, np.ndarray) and self.X.size > MOST_COPIED
+        return MuchUsedDesign(self.X) if is_tuned and is_large else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "shared_design"}
 
     @property
     def loss(self) -> Loss | None:
@@ -242,15 +280,13 @@ class Fitter:
             weights,
             rows,
             1 if recipe.power is None else recipe.power,
-            may_refer=recipe.solver == "auto"
-            and recipe.centring_is_enough
-            and recipe.form.is_unchanged
-            and recipe.X.size > MOST_COPIED,
+            design=recipe.shared_design,
             repeats=repeats,
             repeat_power=recipe.repetition.power,
             length=self.length,
             centres_y=recipe.is_of_residual,
             shifts_X=not (recipe.likelihood and (sparse.issparse(recipe.X) or recipe.form.extensions_see_data)),
+            divisors=recipe.divisors,
         )
         self.form = for_rows(recipe.form, recipe.row_axes, rows)
         self.problem = Problem(self.data.X, self.data.y, names=recipe.names)
@@ -273,25 +309,31 @@ class Fitter:
 
     @property
     def widest_column(self) -> float:
-        """The largest norm, in those units, where a row of weight w counts as w rows."""
-        return float(self.data.counted_norms.max()) / self.length
+        """The largest norm over its factor, in those units, where a row of weight w counts as w rows."""
+        norms = self.data.counted_norms
+        factors = self.recipe.form.params.get("penalty_factor")
+        if self.recipe.factors is not None and factors is not None:
+            norms = norms / np.where(factors > 0, factors, np.inf)
+        return float(norms.max()) / self.length
 
     def lam_range(self) -> Range:
         found = lam_range(self.series)
         return found._replace(top=found.top / self.length)
 
-    def selected(self, solution: Solution) -> Array:
-        """The solution's support, less the predictors that fall short of a refit's threshold."""
-        support = solution.support
-        if not (self.recipe.refit and self.recipe.refit_threshold):
-            return support
-        sizes = abs(np.atleast_2d(self.data.restore(solution.beta.T)[0])).max(axis=0)
-        return support[sizes[support] > self.recipe.refit_threshold]
+    def selected(self, beta: Array) -> Array:
+        """β's support less those that fall short of a refit's threshold, with the predictors that are always in."""
+        support = support_of(beta, self.problem.design.norms)
+        if self.recipe.refit and self.recipe.refit_threshold:
+            sizes = abs(np.atleast_2d(self.data.restore(beta.T)[0])).max(axis=0)
+            support = support[sizes[support] > self.recipe.refit_threshold]
+        return np.union1d(support, self.recipe.always_in)
+
+    def _refitted(self, beta: Array) -> Array:
+        return least_squares(self.problem, self.selected(beta)) if np.isfinite(beta).all() else beta
 
     def _fit(self, solution: Solution) -> Fit:
         is_refitted = self.recipe.refit and np.isfinite(solution.beta).all()
-        beta = least_squares(self.problem, self.selected(solution)) if is_refitted else solution.beta
-        coefficients, intercept = self.data.restore(beta.T)
+        coefficients, intercept = self.data.restore((self._refitted(solution.beta) if is_refitted else solution.beta).T)
         intercept = intercept + (0 if is_refitted else self.series.intercepts.reshape(np.shape(intercept)))
         return Fit(solution, coefficients, intercept if np.ndim(intercept) else float(intercept))
 
@@ -302,6 +344,22 @@ class Fitter:
         if self.form.parameter_name is None:
             return (self.at(0.0) for _ in lams)
         return map(self._fit, self.series.down(lams * self._lam_factor))
+
+    def stretches(self, lams: Array) -> Iterator[Stretch]:
+        """The same fits with no Solutions, which for a model with an exact path is far quicker."""
+        if has_exact_path(self.form):
+            for betas, statuses in stretches(self.series, lams * self._lam_factor):
+                betas[[status not in SOLVED for status in statuses]] = np.nan
+                used = np.array([*map(self._refitted, betas)]) if self.recipe.refit else betas
+                yield Stretch(statuses, betas, *self.data.restore(used))
+            return
+        shape = (1, *self.problem.y.shape[1:], self.problem.p)
+        for solution, coefficients, intercept in self.down(lams):
+            if solution.status in SOLVED:
+                yield Stretch([solution.status], solution.beta.T[None], coefficients[None], np.array([intercept]))
+            else:
+                nothing = np.full(shape, np.nan)
+                yield Stretch([solution.status], nothing, nothing, nothing[..., 0])
 
 
 class _SeriesWithIntercept(Series):

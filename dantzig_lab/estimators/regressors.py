@@ -62,6 +62,9 @@ class DantzigSelector(_Regressor, GivenLambda):
         Whether to run least squares on the selected columns, which is known as Gauss-Dantzig.
     refit_threshold : float, default 0
         The refit leaves out each column whose coefficient is no larger than this, in the data's own units.
+    penalty_factor : array of shape (p,), or mapping, optional
+        Factors w, for: minimise Σwⱼ|βⱼ| subject to |xⱼᵀr| ≤ λwⱼ. They are used as given, after any scaling. Zero keeps
+        a column in, and infinity leaves it out. A mapping goes by name or by position, with 1 for the rest.
     solver : str, default "auto"
     options : mapping, optional
         As for `solve`.
@@ -91,7 +94,7 @@ class BasisPursuitDenoising(_Regressor, GivenLambda):
 
     Parameters
     ----------
-    lam, lam_ratio, sigma, fit_intercept, standardize, refit, refit_threshold, solver, options
+    lam, lam_ratio, sigma, fit_intercept, standardize, refit, refit_threshold, penalty_factor, solver, options
         As for `DantzigSelector`, whose attributes it has too.
 
     Examples
@@ -112,7 +115,7 @@ class SparseRegressor(_AnyRegressor, GivenLambda):
         As for `solve`.
     params : mapping, optional
         The model's own parameters. A search can vary one of them as ``params__NAME``.
-    lam, lam_ratio, sigma, fit_intercept, standardize, refit, refit_threshold, solver, options
+    lam, lam_ratio, sigma, fit_intercept, standardize, refit, refit_threshold, penalty_factor, solver, options
         As for `DantzigSelector`, whose attributes it has too. `standardize` is refused with a constraint whose meaning
         depends on β's units, and `refit` with any constraint on β.
 
@@ -135,6 +138,7 @@ class SparseRegressor(_AnyRegressor, GivenLambda):
         standardize: bool = False,
         refit: bool = False,
         refit_threshold: float = 0.0,
+        penalty_factor: Any = None,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -147,6 +151,7 @@ class SparseRegressor(_AnyRegressor, GivenLambda):
         self.standardize = standardize
         self.refit = refit
         self.refit_threshold = refit_threshold
+        self.penalty_factor = penalty_factor
         self.solver = solver
         self.options = options
 
@@ -168,18 +173,23 @@ class DantzigSelectorCV(_Regressor, CrossValidated):
         The number of candidates, spread on a logarithmic scale down from λmax.
     lam_min_ratio : float, optional
         The smallest, as a fraction of λmax: by default 0.001 if n > p, and otherwise 0.01.
+    lams : sequence of float, optional
+        A grid of your own, in place of those two. All of it is tried.
     scoring : str or callable, optional
         A scikit-learn scorer, in place of the squared error.
     n_jobs : int, optional
         The number of folds to run at once.
     early_stopping : bool, default False
         Whether to stop once the error is clearly past its minimum. It applies only where p is at least 2n.
-    fit_intercept, standardize, refit, refit_threshold, solver, options
+    fit_intercept, standardize, refit, refit_threshold, penalty_factor, solver, options
         As for `DantzigSelector`. The solver and its options apply to the final fit.
 
     Attributes
     ----------
     lams_ : array of shape (n_lams,)
+        The values that were tried, falling.
+    coef_path_, intercept_path_ : array of shape (n_lams, p), and of shape (n_lams,)
+        The fit to all the rows at each of them, in the data's own units. It is NaN where there is no optimum.
     mse_path_, score_path_ : array of shape (n_lams, n_folds)
     best_index_ : int
     cv_error_ : float
@@ -205,6 +215,7 @@ class DantzigSelectorCV(_Regressor, CrossValidated):
         rule: str = "min",
         n_lams: int = 100,
         lam_min_ratio: float | None = None,
+        lams: Any = None,
         scoring: Any = None,
         n_jobs: int | None = None,
         early_stopping: bool = False,
@@ -212,6 +223,7 @@ class DantzigSelectorCV(_Regressor, CrossValidated):
         standardize: bool = False,
         refit: bool = False,
         refit_threshold: float = 0.0,
+        penalty_factor: Any = None,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -219,6 +231,7 @@ class DantzigSelectorCV(_Regressor, CrossValidated):
         self.rule = rule
         self.n_lams = n_lams
         self.lam_min_ratio = lam_min_ratio
+        self.lams = lams
         self.scoring = scoring
         self.n_jobs = n_jobs
         self.early_stopping = early_stopping
@@ -226,6 +239,7 @@ class DantzigSelectorCV(_Regressor, CrossValidated):
         self.standardize = standardize
         self.refit = refit
         self.refit_threshold = refit_threshold
+        self.penalty_factor = penalty_factor
         self.solver = solver
         self.options = options
 
@@ -243,8 +257,10 @@ class SparseRegressorCV(_AnyRegressor, CrossValidated):
     scoring : str or callable, optional
         By default the model's own loss on the rows that were held out, or the squared error if it has none.
     early_stopping : bool, default True
-    cv, rule, lam_min_ratio, n_jobs, fit_intercept, standardize, refit, refit_threshold, solver, options
+    cv, rule, lam_min_ratio, lams, n_jobs
         As for `DantzigSelectorCV`, whose attributes it has too.
+    fit_intercept, standardize, refit, refit_threshold, penalty_factor, solver, options
+        As for `SparseRegressor`.
 
     Attributes
     ----------
@@ -268,6 +284,7 @@ class SparseRegressorCV(_AnyRegressor, CrossValidated):
         rule: str = "min",
         n_lams: int | None = None,
         lam_min_ratio: float | None = None,
+        lams: Any = None,
         scoring: Any = None,
         n_jobs: int | None = None,
         early_stopping: bool = True,
@@ -275,6 +292,7 @@ class SparseRegressorCV(_AnyRegressor, CrossValidated):
         standardize: bool = False,
         refit: bool = False,
         refit_threshold: float = 0.0,
+        penalty_factor: Any = None,
         solver: str = "auto",
         options: Options = None,
     ) -> None:
@@ -284,6 +302,7 @@ class SparseRegressorCV(_AnyRegressor, CrossValidated):
         self.rule = rule
         self.n_lams = n_lams
         self.lam_min_ratio = lam_min_ratio
+        self.lams = lams
         self.scoring = scoring
         self.n_jobs = n_jobs
         self.early_stopping = early_stopping
@@ -291,6 +310,7 @@ class SparseRegressorCV(_AnyRegressor, CrossValidated):
         self.standardize = standardize
         self.refit = refit
         self.refit_threshold = refit_threshold
+        self.penalty_factor = penalty_factor
         self.solver = solver
         self.options = options
 

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,19 +13,21 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from dantzig_lab.core import losses
 from dantzig_lab.core.errors import InputError
-from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.blas import Array, product
 from dantzig_lab.core.linalg.design import as_design
 from dantzig_lab.core.solution import SOLVED, Status
 
-from .fitter import Fit, Fitter, Recipe
+from .fitter import Fitter, Recipe, Stretch
 from .loss import Loss
 
-# The error is clearly past its minimum once λ is this many times below the best, and the error is higher by this
-# share, and by this many standard errors of the folds' own differences.
-PAST = 1.5
-RISE = 0.01
-STANDARD_ERRORS = 2.0
+# The error is clearly past its minimum once λ is PAST times below the best, and the median fold's error is higher by
+# the share RISE. The curve is rougher with fewer rows, so the share is at least ROUGHNESS over their number.
+PAST = 1.25
 FEWEST_PAST = 3  # values of λ
+RISE = 0.01
+ROUGHNESS = 20.0
+RISE_FROM_START = 0.4  # an error that has only risen so far may yet fall a long way
+MOST_FOLDS = 0.75  # the share of them in which it must be higher
 # With fewer predictors than this many times the rows, a small λ can find a signal that needs large coefficients, after
 # the error has risen. With more, it fits the noise first.
 WIDE = 2
@@ -58,9 +60,9 @@ def means_of(loss: losses.Loss | None, fitted: Array) -> Array:
 class _Linear(BaseEstimator):
     """A fold's fit, as a scorer expects it."""
 
-    def take(self, fit: Fit, loss: losses.Loss | None, offset: Array | float) -> Self:
-        self.coef_ = fit.coefficients
-        self.intercept_ = fit.intercept
+    def take(self, coefficients: Array, intercept: Any, loss: losses.Loss | None, offset: Array | float) -> Self:
+        self.coef_ = coefficients
+        self.intercept_ = intercept
         self.loss_ = loss
         self.offset_ = offset
         return self
@@ -119,21 +121,18 @@ class Scoring(NamedTuple):
         return cls(scorer, classes=tuple(classes.tolist()))
 
 
-def _predicted(recipe: Recipe, rows: Array, fit: Fit) -> Array:
-    coefficients = fit.coefficients.T
-    used = np.flatnonzero(coefficients.reshape(len(coefficients), -1).any(axis=1))
+def _predicted(recipe: Recipe, rows: Array, stretch: Stretch) -> Array:
+    """Xβ + b on these rows, for each λ. The rows come before any responses."""
+    flat = np.nan_to_num(stretch.coefficients.reshape(-1, recipe.X.shape[1]))
+    used = np.flatnonzero(flat.any(axis=0))
     columns = recipe.X[np.ix_(rows, used)]
-    if isinstance(columns, np.ndarray):  # einsum leaves NumPy's thread pool asleep
-        return np.einsum("ij,j...->i...", columns, coefficients[used]) + fit.intercept
-    return columns @ coefficients[used] + fit.intercept
+    fitted = product(columns, flat[:, used].T) if isinstance(columns, np.ndarray) else columns @ flat[:, used].T
+    return np.moveaxis(fitted.reshape(len(rows), *stretch.intercepts.shape) + stretch.intercepts, 0, 1)
 
 
 def _steps(recipe: Recipe, fold: Fold, lams: Array, scoring: Scoring) -> Iterator[Step]:
     train, test = (np.arange(len(recipe.y))[each] for each in fold)
-    repeats = recipe.weights.sum() / recipe.weights[train].sum()
-    fitter = Fitter(
-        replace(recipe, solver="auto", options=None) if recipe.form.is_unchanged else recipe, train, repeats
-    )
+    fitter = Fitter(recipe.for_folds, train, recipe.weights.sum() / recipe.weights[train].sum())
     y = recipe.y[test]
     weights = recipe.weights[test]
     weighting = {} if (recipe.weights == 1).all() else {"sample_weight": weights}
@@ -142,17 +141,21 @@ def _steps(recipe: Recipe, fold: Fold, lams: Array, scoring: Scoring) -> Iterato
     truth = np.array(scoring.classes)[(y > 0).astype(int)] if scoring.are_labels else y
     offset = 0.0 if recipe.exposure is None else np.log(recipe.exposure[test])
     model_loss = recipe.loss
-    for fit in fitter.down(lams):
-        if fit.solution.status not in SOLVED:
-            yield np.nan, np.nan, np.nan, fit.solution.status
-            continue
-        predicted = _predicted(recipe, test, fit) + offset
-        error = float(np.average((y - means_of(model_loss, predicted)) ** 2, 0, weights).mean())
-        if scoring.scorer:
-            score = scoring.scorer(fitted.take(fit, model_loss, offset), recipe.X[test], truth, **weighting)
-        else:
-            score = -loss(y, predicted) if loss else -error
-        yield error, score, float(abs(fit.solution.beta).sum()), Status.OPTIMAL
+    for stretch in fitter.stretches(lams):
+        predicted = _predicted(recipe, test, stretch) + offset
+        squares = np.average((y - means_of(model_loss, predicted)) ** 2, 1, weights)
+        errors = squares.reshape(len(squares), -1).mean(axis=1).tolist()
+        sizes = abs(stretch.betas).reshape(len(squares), -1).sum(axis=1).tolist()
+        for k, status in enumerate(stretch.statuses):
+            if status not in SOLVED:
+                yield np.nan, np.nan, np.nan, status
+                continue
+            if scoring.scorer:
+                fitted.take(stretch.coefficients[k], stretch.intercepts[k], model_loss, offset)
+                score = scoring.scorer(fitted, recipe.X[test], truth, **weighting)
+            else:
+                score = -loss(y, predicted[k]) if loss else -errors[k]
+            yield errors[k], score, sizes[k], Status.OPTIMAL
 
 
 def _all_steps(recipe: Recipe, fold: Fold, lams: Array, scoring: Scoring) -> list[Step]:
@@ -197,18 +200,25 @@ class Curve:
             sparser = "smaller" if self.sizes[close[-1]] < SMALLER * self.sizes[close[0]] else "larger"
         return int(close[0 if sparser == "larger" else -1])
 
-    def _is_clearly_worse(self, place: int, than: int) -> bool:
-        loss = np.subtract(self.scores[than], self.scores[place])
-        return bool(loss.mean() > max(RISE * abs(self.mean[than]), STANDARD_ERRORS * _standard_error(loss)))
+    def _has_risen(self, losses: Array, n_rows: int) -> bool:
+        """From the best λ to the last. Each fold counts alike, so one with a wild row does not decide."""
+        best = self.best()
+        with np.errstate(all="ignore"):
+            changes = (losses - losses[best]) / abs(losses[best])
+            mean = losses.mean(axis=1)
+            has_fallen = np.median(changes[0]) > RISE or not mean[0] - mean[best] <= RISE * abs(mean[best])
+        needed = max(RISE if has_fallen else RISE_FROM_START, ROUGHNESS / n_rows)
+        is_highest_yet = mean[-1] >= np.nanmax(mean[best:], initial=-np.inf)
+        return bool(is_highest_yet and np.median(changes[-1]) > needed and np.mean(changes[-1] > 0) >= MOST_FOLDS)
 
-    @property
-    def is_past_minimum(self) -> bool:
-        """The minimum must be a real one. An error that has only risen so far may yet fall a long way."""
+    def is_past_minimum(self, n_rows: int, has_scorer: bool) -> bool:
+        """A scorer's zero may be anywhere, so a share of its score says little. The squared error must then agree."""
         best = self.best()
         last = len(self.scores) - 1
-        is_well_below = last >= best + FEWEST_PAST and self.lams[last] * PAST <= self.lams[best]
-        has_fallen = self.mean[best] - self.mean[0] > RISE * abs(self.mean[best])
-        return bool(is_well_below and has_fallen and self._is_clearly_worse(last, than=best))
+        if last < best + FEWEST_PAST or self.lams[last] * PAST > self.lams[best]:
+            return False
+        measures = [-np.array(self.scores), *([np.array(self.errors)] if has_scorer else [])]
+        return all(self._has_risen(losses, n_rows) for losses in measures)
 
     @property
     def is_still_improving(self) -> bool:
@@ -244,6 +254,6 @@ def cross_validate(
         curve.failures |= {float(lam): status for status in statuses if status != Status.OPTIMAL}
         if report:
             report(len(curve.scores), len(lams))
-        if may_stop and curve.is_past_minimum:
+        if may_stop and curve.is_past_minimum(len(recipe.y), scoring.scorer is not None):
             break
     return curve

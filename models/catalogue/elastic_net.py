@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from dantzig_lab.algebra import Model, formulation, norm1, sum_squares, vec
 from dantzig_lab.core.errors import UnsupportedError
+from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import Problem, require_share
 from dantzig_lab.core.regression import penalised, universal_threshold
 
@@ -23,7 +24,13 @@ def _threshold(problem: Problem, params: Mapping[str, Any]) -> float:
     return universal_threshold(problem, params) / params["l1_ratio"]
 
 
-@formulation(regression=penalised(penalty="mixed", threshold=_threshold))
+def _weighted(m: Model, penalty_factor: Array, l1_ratio: float = 0.5) -> None:
+    """As in glmnet, a coefficient's factor multiplies both of its terms."""
+    b = vec(m.beta)
+    m.penalty.expr = l1_ratio * norm1(penalty_factor * b) + (1 - l1_ratio) / 2 * sum_squares(penalty_factor**0.5 * b)
+
+
+@formulation(regression=penalised(penalty="mixed", threshold=_threshold), weighted=_weighted)
 def elastic_net(problem: Problem, l1_ratio: float = 0.5) -> Model:
     """The Lasso with a ridge, which keeps correlated predictors together."""
     X, y, lam = problem.X, problem.y, problem.lam

@@ -8,12 +8,13 @@ Rosset and Zhu (2007), Piecewise linear regularized solution paths.
 import pyomo.environ as pyo
 
 from dantzig_lab.algebra import Model, formulation, huber, norm1, vec
+from dantzig_lab.algebra.formulations.weighting import weighted_l1
 from dantzig_lab.core.losses import HuberLoss
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.regression import penalised
 
 
-@formulation(regression=penalised(HuberLoss))
+@formulation(regression=penalised(HuberLoss), weighted=weighted_l1)
 def huber_lasso(problem: Problem, delta: float = 1.0) -> Model:
     """The Lasso with a loss that a few outliers do not move much."""
     X, y, lam = problem.X, problem.y, problem.lam

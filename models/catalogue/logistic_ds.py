@@ -12,13 +12,15 @@ import pyomo.environ as pyo
 from dantzig_lab.algebra import Model, formulation, norm1, norm_inf, sigmoid, vec
 from dantzig_lab.core.kinds import LOGISTIC
 from dantzig_lab.core.losses import LogisticLoss
-from dantzig_lab.core.outcomes import Outcomes
+from dantzig_lab.core.outcomes import Outcomes, as_factors
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.regression import penalised
 
 
 @formulation(start=LOGISTIC, regression=penalised(LogisticLoss))
-def logistic_ds(problem: Problem, sample_weight: Any = 1.0, fit_intercept: bool = False) -> Model:
+def logistic_ds(
+    problem: Problem, sample_weight: Any = 1.0, fit_intercept: bool = False, penalty_factor: Any = None
+) -> Model:
     """The Dantzig selector for a yes-or-no outcome. Its best status is stationary."""
     rows = Outcomes.in_problem(problem, LogisticLoss(), sample_weight=sample_weight)
     X, y, lam = problem.X, vec(rows.y), problem.lam
@@ -31,10 +33,11 @@ def logistic_ds(problem: Problem, sample_weight: Any = 1.0, fit_intercept: bool 
         m.intercept = pyo.Var()
         eta = eta + m.intercept
 
-    m.penalty = pyo.Expression(expr=norm1(b))
+    factors = None if penalty_factor is None else as_factors(penalty_factor, problem.p)
+    m.penalty = pyo.Expression(expr=norm1(b if factors is None else factors * b))
     m.size = pyo.Objective(expr=m.penalty)
     r = rows.weighted(y - sigmoid(eta))
-    m.fit = pyo.Constraint(expr=norm_inf(X.T @ r) <= lam)
+    m.fit = pyo.Constraint(expr=norm_inf(X.T @ r) <= lam if factors is None else abs(X.T @ r) <= lam * vec(factors))
     if fit_intercept:
         m.balance = pyo.Constraint(expr=r.sum() == 0)
     return m

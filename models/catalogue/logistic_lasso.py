@@ -13,13 +13,15 @@ import pyomo.environ as pyo
 from dantzig_lab.algebra import Model, formulation, logistic, norm1, vec
 from dantzig_lab.core.kinds import LOGISTIC
 from dantzig_lab.core.losses import LogisticLoss
-from dantzig_lab.core.outcomes import Outcomes
+from dantzig_lab.core.outcomes import Outcomes, as_factors
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.regression import penalised
 
 
 @formulation(solves=LOGISTIC, regression=penalised(LogisticLoss))
-def logistic_lasso(problem: Problem, sample_weight: Any = 1.0, fit_intercept: bool = False) -> Model:
+def logistic_lasso(
+    problem: Problem, sample_weight: Any = 1.0, fit_intercept: bool = False, penalty_factor: Any = None
+) -> Model:
     """A sparse fit to the log-odds of a yes-or-no outcome."""
     rows = Outcomes.in_problem(problem, LogisticLoss(), sample_weight=sample_weight)
     X, y, lam = problem.X, vec(rows.y), problem.lam
@@ -32,6 +34,6 @@ def logistic_lasso(problem: Problem, sample_weight: Any = 1.0, fit_intercept: bo
         m.intercept = pyo.Var()
         eta = eta + m.intercept
 
-    m.penalty = pyo.Expression(expr=norm1(b))
+    m.penalty = pyo.Expression(expr=norm1(b if penalty_factor is None else as_factors(penalty_factor, problem.p) * b))
     m.cost = pyo.Objective(expr=rows.weighted(logistic((1 - 2 * y) * eta)).sum() + lam * m.penalty)
     return m

@@ -13,14 +13,18 @@ import pyomo.environ as pyo
 from dantzig_lab.algebra import Model, exp, formulation, norm1, vec
 from dantzig_lab.core.kinds import POISSON
 from dantzig_lab.core.losses import PoissonLoss
-from dantzig_lab.core.outcomes import Outcomes
+from dantzig_lab.core.outcomes import Outcomes, as_factors
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.regression import penalised
 
 
 @formulation(solves=POISSON, regression=penalised(PoissonLoss))
 def poisson_lasso(
-    problem: Problem, sample_weight: Any = 1.0, exposure: Any = 1.0, fit_intercept: bool = False
+    problem: Problem,
+    sample_weight: Any = 1.0,
+    exposure: Any = 1.0,
+    fit_intercept: bool = False,
+    penalty_factor: Any = None,
 ) -> Model:
     """A sparse fit to the logarithm of the mean of a count."""
     rows = Outcomes.in_problem(problem, PoissonLoss(), sample_weight=sample_weight, exposure=exposure)
@@ -34,6 +38,6 @@ def poisson_lasso(
         m.intercept = pyo.Var()
         eta = eta + m.intercept
 
-    m.penalty = pyo.Expression(expr=norm1(b))
+    m.penalty = pyo.Expression(expr=norm1(b if penalty_factor is None else as_factors(penalty_factor, problem.p) * b))
     m.cost = pyo.Objective(expr=rows.weighted(exp(eta) - y * eta).sum() + lam * m.penalty)
     return m

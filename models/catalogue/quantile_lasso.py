@@ -8,12 +8,13 @@ Belloni and Chernozhukov (2011), ℓ1-penalized quantile regression in high-dime
 import pyomo.environ as pyo
 
 from dantzig_lab.algebra import Model, formulation, norm1, pos, vec
+from dantzig_lab.algebra.formulations.weighting import weighted_l1
 from dantzig_lab.core.losses import QuantileLoss
 from dantzig_lab.core.problem import Problem, require_share
 from dantzig_lab.core.regression import penalised
 
 
-@formulation(regression=penalised(QuantileLoss))
+@formulation(regression=penalised(QuantileLoss), weighted=weighted_l1)
 def quantile_lasso(problem: Problem, quantile: float = 0.5) -> Model:
     """A sparse fit to a quantile of y, which outliers do not move."""
     X, y, lam = problem.X, problem.y, problem.lam

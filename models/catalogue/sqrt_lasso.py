@@ -8,12 +8,13 @@ Belloni, Chernozhukov and Wang (2011), Square-root Lasso: pivotal recovery of sp
 import pyomo.environ as pyo
 
 from dantzig_lab.algebra import Model, formulation, norm1, norm2, vec
+from dantzig_lab.algebra.formulations.weighting import weighted_l1
 from dantzig_lab.core.losses import RootSquaredLoss
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.regression import penalised
 
 
-@formulation(regression=penalised(RootSquaredLoss))
+@formulation(regression=penalised(RootSquaredLoss), weighted=weighted_l1)
 def sqrt_lasso(problem: Problem) -> Model:
     """The square-root Lasso, whose best λ does not depend on the noise level."""
     X, y, lam = problem.X, problem.y, problem.lam

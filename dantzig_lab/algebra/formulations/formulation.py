@@ -127,6 +127,8 @@ class Formulation:
     """What it declares for the estimators."""
     start: Kind | None = None
     """For a model that is not convex: the kind of problem whose β it starts from."""
+    weighted: Callable[..., None] | None = None
+    """An extension that takes `penalty_factor`, for where an estimator cannot put the factors into the data."""
 
     @property
     def likelihood(self) -> Likelihood | None:

@@ -13,13 +13,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.blas import dgemm, dgemv, dsyrk, idamax
+from scipy.linalg.blas import dgemm, dgemv, dsyrk, idamax, sgemv
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any
 """A SciPy sparse array, in CSR form unless its use says otherwise. SciPy has no type information."""
 
 SHORT = 2000  # entries, which no BLAS shares among threads
+NARROW = 3  # columns, up to which a large matrix is quicker to multiply by one at a time
+CACHED = 500_000  # entries that stay in the cache from one such column to the next
 MOST_AT_ONCE = 5e9  # multiplications, under a time limit; they take a fraction of a second
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
@@ -46,6 +48,23 @@ def _strips(length: int, multiplications: float) -> Iterator[slice]:
         yield slice(start, start + width)
 
 
+def narrow_product(A: Array, B: Array) -> Array:
+    """A @ B in A's precision, for a B of few columns. BLAS would first copy all of A, which takes longer than this."""
+    a, is_turned = (A, False) if A.flags.f_contiguous else (A.T, True)
+    gemv = sgemv if A.dtype == np.float32 else dgemv
+    B = np.asfortranarray(B, A.dtype)
+    result = np.zeros((len(A), B.shape[1]), A.dtype, order="F")
+    width = max(CACHED // len(a), 1)
+    for start in range(0, a.shape[1], width):
+        strip = slice(start, start + width)
+        for k in range(B.shape[1]):
+            if is_turned:
+                result[strip, k] = gemv(1.0, a[:, strip], B[:, k], trans=1)
+            else:
+                gemv(1.0, a[:, strip], B[strip, k], 1.0, result[:, k], overwrite_y=1)
+    return result
+
+
 def product(A: Array, B: Array) -> Array:
     """A @ B for a matrix A and a vector or matrix B, with no copy of either in C or Fortran order."""
     if not (A.size and B.size):
@@ -53,6 +72,8 @@ def product(A: Array, B: Array) -> Array:
     a, turn_a = (A, 0) if A.flags.f_contiguous else (A.T, 1)
     if B.ndim == 1:
         return dgemv(1.0, a, B, 0.0, None, 0, 1, 0, 1, turn_a)  # keywords would double the call's cost
+    if B.shape[1] <= NARROW and A.size > 4 * CACHED and A.flags.forc:
+        return narrow_product(A, B)
     if B.shape[1] > 1 and _is_too_long(work := float(A.size) * B.shape[1]):
         result = np.empty((len(A), B.shape[1]), order="F")
         for strip in _strips(B.shape[1], work):

@@ -12,14 +12,17 @@ from scipy import sparse
 from scipy.linalg.blas import ddot
 from scipy.sparse.linalg import LinearOperator
 
-from dantzig_lab.core.errors import InputError, UnsupportedError
+from dantzig_lab.core.errors import InputError, TooLargeError, UnsupportedError
 
-from .blas import Array, product
+from .blas import Array, narrow_product, product
 
 # XᵀX must neither overflow nor vanish, with room to spare for the solvers' own products.
 SMALLEST_NORM = 1e-60
 LARGEST_NORM = 1e60
+SINGLE_ERROR = 1e-6  # of a product of two unit vectors in single precision
 SAMPLED_ROWS = 8  # enough to see that an array is dense, without a pass over all of it
+# A general solver needs a centred matrix's entries, which are dense. Past this many it is refused.
+MOST_DENSE_ENTRIES = 5_000_000
 STRIP_ENTRIES = 100_000  # taken at once where a whole copy of X would be wasteful
 
 
@@ -42,6 +45,10 @@ class Design(ABC):
     @abstractmethod
     def correlate(self, r: Array) -> Array:
         """Xᵀr, for a vector or a matrix r."""
+
+    def correlate_roughly(self, r: Array) -> tuple[Array, Array | float]:
+        """Xᵀr for a matrix r of few columns, perhaps sooner; and about how far each entry may be out."""
+        return self.correlate(r), 0.0
 
     @abstractmethod
     def columns(self, index: Array) -> Array:
@@ -140,6 +147,29 @@ def _unit_products(multiply: Any, index: Array, shape: tuple[int, int]) -> Array
     for k, j in enumerate(index):
         result[:, k] = multiply(np.eye(1, shape[0], j)[0])
     return result
+
+
+class Computed(Design):
+    """One that is worked out from another as it is used, and whose columns' norms are known."""
+
+    _norms: Array
+
+    @property
+    def norms(self) -> Array:
+        return self._norms
+
+    @property
+    def preconditioner(self) -> Array:
+        return 1 / np.where(self._norms > 0, self._norms, 1.0) ** 2
+
+    @cached_property
+    def matrix(self) -> Array:
+        if self.shape[0] * self.shape[1] > MOST_DENSE_ENTRIES:
+            raise TooLargeError(
+                f"centring this sparse {self.shape[0]:,} × {self.shape[1]:,} X for a general solver would make it "
+                "dense; use auto, greedy or ds-simplex, or do not centre"
+            )
+        return self.columns(np.arange(self.shape[1]))
 
 
 class Chosen(Design):
@@ -295,6 +325,20 @@ class DenseDesign(Design):
         piece = 2**30  # BLAS counts in 32 bits
         squares = sum(ddot(flat[at : at + piece], flat[at : at + piece]) for at in range(0, flat.size, piece))
         return float(np.sqrt(squares / self.shape[1]))
+
+
+class MuchUsedDesign(DenseDesign):
+    """It keeps a copy in single precision for rough products, whose time goes on reading X from memory."""
+
+    @cached_property
+    def _single(self) -> Array:
+        return np.divide(self.X, self.typical_norm or 1.0, np.empty_like(self.X, np.float32), casting="same_kind")
+
+    def correlate_roughly(self, r: Array) -> tuple[Array, Array | float]:
+        lengths = np.linalg.norm(r, axis=0)
+        lengths[lengths == 0] = 1
+        values = narrow_product(self._single.T, r / lengths) * (lengths * self.typical_norm)
+        return values, SINGLE_ERROR * np.outer(self.norms, lengths)
 
 
 class SparseDesign(Design):

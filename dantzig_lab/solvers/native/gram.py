@@ -3,7 +3,7 @@
 import numpy as np
 
 from dantzig_lab.core.errors import require_memory
-from dantzig_lab.core.linalg.blas import Array, lower_gram, product
+from dantzig_lab.core.linalg.blas import NARROW, Array, lower_gram, product
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.separable import scatter
 
@@ -28,6 +28,11 @@ class WorkingGram:
     @property
     def matrix(self) -> Array:
         return self._gram[: len(self), : len(self)]
+
+    @property
+    def padded(self) -> Array:
+        """The matrix with its spare room, which is contiguous. It changes as the set does."""
+        return self._gram
 
     def include(self, index: Array) -> Array:
         """Hold these distinct columns of X, and return their positions."""
@@ -79,7 +84,7 @@ class WorkingGram:
         room = min(5 * size // 4 + 64, self.problem.p)
         require_memory(8.0 * room * (room + len(self._columns)), f"a working set of {size:,} columns", "try a larger λ")
         columns = np.empty((len(self._columns), room), order="F")
-        gram = np.empty((room, room))
+        gram = np.zeros((room, room))
         columns[:, :old] = self._columns[:, :old]
         gram[:old, :old] = self.matrix
         self._columns = columns
@@ -108,8 +113,8 @@ class WorkingGram:
             return self.problem.design.correlate(r)[self.members]
         return product(self._columns[:, : len(self)].T, r)
 
-    def many_correlations(self, points: list[tuple[Array, Array]]) -> Array:
-        """A row of `correlations` for each index and its values, all in one pass over X."""
+    def many_correlations(self, points: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        """A row of `correlations` for each index and its values, in one pass over X; and how far each may be out."""
         used = np.unique(np.concatenate([index for index, _ in points]))
         spread = np.zeros((len(used), len(points)))
         for k, (index, values) in enumerate(points):
@@ -120,7 +125,8 @@ class WorkingGram:
             if self._is_sparse
             else product(self._columns[:, self._position[used]], spread)
         )
-        return X.correlate(images).T
+        values, errors = X.correlate_roughly(images) if len(points) <= NARROW else (X.correlate(images), 0.0)
+        return values.T, np.broadcast_to(errors, values.shape).T
 
     def correlations(self, index: Array, values: Array) -> Array:
         """XᵀX[:, index] @ values: one pass over X."""

@@ -184,6 +184,11 @@ class Newton:
         return Status.INACCURATE
 
 
+def _least_bound(problem: Problem) -> float:
+    """Of those on the entries of Xᵀr. With a bound of zero, the method goes on to rounding error."""
+    return problem.lam * float(np.min(problem.outcomes.factors))
+
+
 def solve_likelihood(problem: Problem, settings: Settings, start: Start | None = None) -> SolverResult:
     outcomes = problem.outcomes
     X = problem.design
@@ -191,15 +196,15 @@ def solve_likelihood(problem: Problem, settings: Settings, start: Start | None =
     eta = X.times(beta) if beta.any() else np.zeros(problem.n)
     intercept = outcomes.best_intercept(eta)
     null = outcomes.value(np.full(problem.n, outcomes.null_intercept))
-    if beta.any() and not outcomes.value(eta + intercept) + problem.lam * abs(beta).sum() <= null:
+    if beta.any() and not outcomes.value(eta + intercept) + problem.lam * abs(outcomes.factors * beta).sum() <= null:
         return solve_likelihood(problem, settings)  # no predictors are a better start
-    penalty = l1_penalty(problem.lam, problem.p)
+    penalty = l1_penalty(problem.lam * outcomes.factors, problem.p)
     if outcomes.has_intercept:
         beta = np.append(beta, intercept)
         eta += intercept
         penalty = PiecewiseQuadratic.joined(penalty, l1_penalty(0.0, 1))
     newton = Newton(_Columns(X, outcomes.has_intercept), outcomes, penalty, beta, eta)
-    status = newton.run(ROUNDING, MARGIN * settings.tol * problem.lam, settings)
+    status = newton.run(ROUNDING, MARGIN * settings.tol * _least_bound(problem), settings)
     return stopped(status, newton.beta[: problem.p])
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from dantzig_lab.core.errors import InputError
 from dantzig_lab.core.kinds import BPDN, NOISE_BOUND, PENALISED
 from dantzig_lab.core.linalg.blas import Array, peak
 from dantzig_lab.core.problem import Problem
+from dantzig_lab.core.separable import scatter
 from dantzig_lab.core.solution import Status
-from dantzig_lab.solvers.base import FLAG, Settings, Solver, SolverResult, Start, stopped
+from dantzig_lab.solvers.base import FLAG, Settings, Solver, SolverResult, Start, most_pivots, stopped
 from dantzig_lab.solvers.native.gram import WorkingGram
 
 from .block import Descent, l1_penalty
@@ -22,6 +24,8 @@ from .single import descend_singly
 # A dual constraint counts as violated beyond this fraction of `tol`, which leaves the certificate a margin.
 MARGIN = 1e-3
 PENALISED_MARGIN = 1e-5  # the same, for a certificate that sums many such errors
+BREAKPOINTS_FOR_EACH = 10  # λ of a sweep; they cost about as much as its block steps
+MOST_FOLLOWED = 5_000_000  # entries of X, since each breakpoint takes a pass over them
 ROUNDING = 1e-10  # of λ's floor; Xᵀr is known no better
 
 
@@ -65,7 +69,28 @@ def solve_penalised(problem: Problem, settings: Settings, start: Start | None = 
 
 
 def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
-    """Block steps from each answer to the next, on one Gram matrix."""
+    """Along the exact path if that has few breakpoints for each λ, and otherwise by block steps."""
+    has_short_path = min(problem.n, problem.p) <= BREAKPOINTS_FOR_EACH * len(lams)
+    return (_along_path if has_short_path and problem.design.entries <= MOST_FOLLOWED else _in_blocks)(problem, lams)
+
+
+def _along_path(problem: Problem, lams: Array) -> Iterator[SolverResult]:
+    """β is linear between the breakpoints on either side of a λ."""
+    breakpoints = islice(bpdn_breakpoints(problem.at(lams[-1])), most_pivots(problem))
+    above = below = problem.lam_max, np.zeros(0, int), np.zeros(0)
+    for lam in lams:
+        steps = 0
+        while below[0] > lam:
+            above, below = below, next(breakpoints, (-np.inf, *below[1:]))  # a stall then fails its certificate
+            steps += 1
+        share = (lam - below[0]) / (above[0] - below[0]) if -np.inf < below[0] < lam < above[0] else 0.0
+        beta = scatter(problem.p, above[1], share * above[2])
+        beta[below[1]] += (1 - share) * below[2]
+        yield replace(stopped(Status.OPTIMAL, beta), iterations=steps)
+
+
+def _in_blocks(problem: Problem, lams: Array) -> Iterator[SolverResult]:
+    """From each answer to the next, on one Gram matrix."""
     work = WorkingGram(problem)
     descent = Descent(work, None)
     for lam in lams:

@@ -111,8 +111,9 @@ def _to_first_corner(pieces: _Pieces, before: Array, step: Array) -> Array:
     return np.where(shares <= min(shares.min(), 1), room, min(shares.min(), 1) * step)
 
 
-def l1_penalty(lam: float, p: int) -> PiecewiseQuadratic:
-    return PiecewiseQuadratic(*np.broadcast_to([[-np.inf], [np.inf], [0.0], [-lam], [lam], [0.0]], (6, p)))
+def l1_penalty(lam: Array | float, p: int) -> PiecewiseQuadratic:
+    lower, upper, zero = np.broadcast_to([[-np.inf], [np.inf], [0.0]], (3, p))
+    return PiecewiseQuadratic(lower, upper, zero, zero - lam, zero + lam, zero)
 
 
 class Descent:

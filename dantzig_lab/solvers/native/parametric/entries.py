@@ -41,12 +41,12 @@ class GivenMatrix:
 
 
 class KnownGram(GivenMatrix):
-    """XᵀX on a working set."""
+    """XᵀX on a working set, which is the leading corner of this array if an `order` is given."""
 
-    def __init__(self, gram: Array) -> None:
+    def __init__(self, gram: Array, order: int | None = None) -> None:
         rows = _writable(gram)
-        slots = np.arange(len(rows))
-        sizes = _sizes(np.sqrt(rows.diagonal()))
+        slots = np.arange(len(rows) if order is None else order)
+        sizes = _sizes(np.sqrt(rows.diagonal()[slots]))
         self.entries = Entries(rows, slots, rows, slots, sizes, sizes)
 
 

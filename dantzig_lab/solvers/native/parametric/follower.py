@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import sgemm
 from scipy.linalg.lapack import dgetrf, dgetri, dgetri_lwork
 
 from dantzig_lab.core.linalg.blas import Array
@@ -78,15 +79,15 @@ class Follower:
         row_scale = np.maximum(d, FLOOR * G.row_size * (np.abs(h / G.row_size).max() or 1.0))
         column_scale = w if w.all() else np.where(w > 0, w, G.column_size * ((w / G.column_size).max() or 1.0))
         tolerances = FEASIBLE * row_scale, FEASIBLE * column_scale
-        self.data = Data(h, d, delta, w, *tolerances, np.zeros(len(h)), np.zeros(len(w)))._replace(**others)
+        self.data = Data(h, d, delta, w, *tolerances, np.zeros(len(w)))._replace(**others)
         support, tight = np.zeros((2, FIRST_ROOM), int)
         support_sign, b, tight_sign, z = np.zeros((4, FIRST_ROOM))
-        first_t = np.array([((np.abs(h) - d) / delta).max() if delta.all() else np.inf])
+        first_t = np.array([((np.abs(h) - d) / delta).max() if delta.all() else np.inf, 0.0])
         inverse = np.zeros((FIRST_ROOM, FIRST_ROOM))
         counts = np.zeros(LOGGED + 1, int)
-        self.state = State(
-            counts, first_t, support, support_sign, b, tight, tight_sign, z, inverse, h.copy(), np.zeros(len(w))
-        )
+        basis = support, support_sign, b, tight, tight_sign, z, inverse
+        self.state = State(counts, first_t, *basis, h.copy(), np.zeros(len(w)), np.zeros(len(h)), np.zeros(len(w)))
+        self._edges_at = -1  # the count of pivots when the lengths of the edges were last right
         self._ray = np.zeros(FIRST_ROOM)
         self.status = Status.OPTIMAL
 
@@ -111,10 +112,14 @@ class Follower:
         self.state = self.state._replace(**{name: _padded(values, room) for name, values in basis._asdict().items()})
         self._ray = np.zeros(room)
 
-    def resume(self, basis: Basis, t: float) -> None:
-        """Go on from a basis that is optimal at t."""
+    def take(self, basis: Basis) -> None:
+        """One whose dual point is feasible, from which to jump."""
         self._hold(basis)
         self.state.counts[SIZE] = len(basis.b)
+
+    def resume(self, basis: Basis, t: float) -> None:
+        """Go on from a basis that is optimal at t."""
+        self.take(basis)
         self.state.numbers[T] = t
         kernel.refresh(self.matrix.entries, self.data, self.state)
 
@@ -129,7 +134,7 @@ class Follower:
             nearness = np.fmax(np.abs(state.s) / (data.d + self.t * data.delta), np.abs(state.g) / data.w)
         self.matrix.fetch(int(state.counts[WANTED]), np.nan_to_num(nearness))
 
-    def _calls(self, end: float, settings: Settings, logged: int) -> Iterator[Log]:
+    def _calls(self, end: float, settings: Settings, logged: int, jumps: bool = False) -> Iterator[Log]:
         """Yields after each call of the loop, and sets `status` at the end."""
         size = len(self.data.h) + len(self.data.w)
         rank = min(len(self.data.h), len(self.data.w))
@@ -146,7 +151,7 @@ class Follower:
             seconds = settings.seconds_left
             most = min(logged or LOOP.most_at_once(seconds), int(MOST_WORK_AT_ONCE / (room * (size + room))) + 1)
             self.state.counts[LOGGED] = 0
-            arguments = self.matrix.entries, self.data, self.state, float(end)
+            arguments = self.matrix.entries, self.data, self.state, float(end), jumps
             outcome = LOOP(
                 *arguments, max(min(most, settings.iterations_left), 1), log, self._ray, seconds_left=seconds
             )
@@ -176,6 +181,33 @@ class Follower:
         if end < self.t and self.status == Status.OPTIMAL:
             for _ in self._calls(end, settings, logged=0):
                 pass
+        return self.status
+
+    def _measure_edges(self) -> None:
+        G = self.matrix.entries
+        state = self.state
+        k = state.counts[SIZE]
+        support, tight = state.support[:k], state.tight[:k]
+        scaled = state.inverse[:k, :k] * G.row_size[tight]
+        columns = G.columns[G.column_slot[support], : len(G.row_size)]
+        columns *= 1 / G.row_size
+        columns *= 1 / G.column_size[support, None]
+        # The lengths only steer the choice of pivots, so single precision serves.
+        edges = sgemm(1.0, columns.astype(np.float32).T, (scaled.T * G.column_size[support]).T) if k else columns.T
+        state.row_edge[:] = G.row_size**2 * (1 + np.einsum("ij,ij->i", edges, edges))
+        state.row_edge[tight] = 0
+        state.column_edge[:] = 0
+        state.column_edge[support] = np.einsum("ij,ij->i", scaled, scaled)
+
+    def jump(self, end: float, settings: Settings) -> Status:
+        """To the optimum at this t, past the breakpoints on the way. The problem must be feasible there."""
+        if self._edges_at != self.pivots:
+            self._measure_edges()
+        self.state.numbers[T] = end
+        kernel.refresh(self.matrix.entries, self.data, self.state)
+        for _ in self._calls(end, settings, logged=0, jumps=True):
+            pass
+        self._edges_at = self.pivots
         return self.status
 
     def breakpoints(self, end: float, settings: Settings, at_once: int = LOGGED_AT_ONCE) -> Iterator[list[Breakpoint]]:

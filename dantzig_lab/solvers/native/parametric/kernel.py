@@ -1,11 +1,14 @@
-"""The pivot loop of the parametric dual simplex method for
+"""The pivot loop of the dual simplex method for
 
-    minimise Σwⱼ|bⱼ| − cᵀb   subject to   |Gb − h − t·shift| ≤ d + t·δ
+    minimise Σwⱼ|bⱼ| − cᵀb   subject to   |Gb − h| ≤ d + t·δ
 
-Only a crossover has c or a shift. Without them the answer at a large t is b = 0. As t falls, the basis stays optimal:
-the support J of b and the tight rows I have the same size k, and the loop keeps the inverse of G[I, J]. The residual is
-s = h + t·shift − Gb, the dual point z has its support on I, and g = c + Gᵀz meets |g| ≤ w. Each time a row becomes
-tight or a coefficient vanishes, one pivot repairs the basis.
+Only a crossover has c. Without it the answer at a large t is b = 0. The support J of b and the tight rows I have the
+same size k, and the loop keeps the inverse of G[I, J]. The residual is s = h − Gb, the dual point z has its support
+on I, and g = c + Gᵀz meets |g| ≤ w. There are two ways to a smaller t.
+
+- To follow the path, t falls until a row becomes tight or a coefficient vanishes, and one pivot repairs the basis.
+- To jump, t falls at once, and each pivot mends the violation whose edge is steepest (Forrest and Goldfarb's rule).
+  That skips the path's detours, which on correlated data are most of it.
 
 Everything here runs as it stands, and is also compiled by Numba (see compiled.py). Each of the few array operations
 that a loop does faster has a twin, which takes its place in the compiled form.
@@ -22,7 +25,7 @@ from dantzig_lab.core.linalg.blas import Array, product
 REACHED, PAUSED, INFEASIBLE, NEEDS_ROW, NEEDS_COLUMN, NEEDS_ROOM, NEEDS_INVERSE = range(7)
 # The places in `State.counts`, and in `State.numbers`.
 SIZE, PIVOTS, STALLED, WANTED, LOGGED = range(5)
-T = 0
+T, STEP = range(2)
 
 FEASIBLE = 1e-11  # of a row's or a column's bound; a smaller excess is left alone
 PIVOT = 1e-10  # of the terms that were summed to make it; a smaller rate is rounding error
@@ -35,7 +38,10 @@ WORTH_BLAS = 64  # rows; uncompiled, more are multiplied where they lie, and not
 
 
 class Entries(NamedTuple):
-    """G, by rows and by columns. Each slot says where that row or column is kept, or is −1 if it is not yet known."""
+    """G, by rows and by columns. Each slot says where that row or column is kept, or is −1 if it is not yet known.
+
+    The arrays may have spare room at the end of each row.
+    """
 
     rows: Array
     row_slot: Array
@@ -53,7 +59,6 @@ class Data(NamedTuple):
     w: Array
     row_tolerance: Array
     column_tolerance: Array
-    shift: Array
     c: Array
 
 
@@ -73,6 +78,10 @@ class State(NamedTuple):
     """Its rows go with `support`, and its columns with `tight`."""
     s: Array
     g: Array
+    row_edge: Array
+    """For a jump: the squared length of the dual edge along which each row would become tight. Zero if it is tight."""
+    column_edge: Array
+    """The same for each coefficient, were it to vanish. Zero if it has."""
 
 
 class Log(NamedTuple):
@@ -86,16 +95,16 @@ class Log(NamedTuple):
     z: Array
 
 
-def combination(matrix: Array, rows: Array, weights: Array) -> Array:
-    """Σ weights[i] · matrix[rows[i]]."""
+def combination(matrix: Array, rows: Array, weights: Array, n: int) -> Array:
+    """Σ weights[i] · matrix[rows[i], :n]."""
     if len(rows) < max(WORTH_BLAS, len(matrix) // 6):
-        return weights @ matrix[rows]
+        return weights @ matrix[rows, :n]
     spread = np.bincount(rows, weights)
-    return product(matrix[: len(spread)].T, spread)
+    return product(matrix[: len(spread)].T, spread)[:n]
 
 
-def _combination_by_loops(matrix: Array, rows: Array, weights: Array) -> Array:
-    result = np.zeros(matrix.shape[1])
+def _combination_by_loops(matrix: Array, rows: Array, weights: Array, n: int) -> Array:
+    result = np.zeros(n)
     whole = len(rows) - len(rows) % 4
     for i in range(0, whole, 4):  # four rows at once, so that `result` is read and written less often
         first, second, third, fourth = matrix[rows[i]], matrix[rows[i + 1]], matrix[rows[i + 2]], matrix[rows[i + 3]]
@@ -107,6 +116,29 @@ def _combination_by_loops(matrix: Array, rows: Array, weights: Array) -> Array:
         for j in range(len(result)):
             result[j] += weight * row[j]
     return result
+
+
+def two_combinations(matrix: Array, rows: Array, first: Array, second: Array, n: int) -> tuple[Array, Array]:
+    return combination(matrix, rows, first, n), combination(matrix, rows, second, n)
+
+
+def _two_combinations_by_loops(matrix: Array, rows: Array, first: Array, second: Array, n: int) -> tuple[Array, Array]:
+    """Reading the rows is most of the cost, so they are read once."""
+    of_first, of_second = np.zeros(n), np.zeros(n)
+    whole = len(rows) - len(rows) % 4
+    for i in range(0, whole, 4):
+        p, q, r, s = matrix[rows[i]], matrix[rows[i + 1]], matrix[rows[i + 2]], matrix[rows[i + 3]]
+        a, b, c, d = first[i], first[i + 1], first[i + 2], first[i + 3]
+        e, f, g, h = second[i], second[i + 1], second[i + 2], second[i + 3]
+        for j in range(len(of_first)):
+            of_first[j] += a * p[j] + b * q[j] + c * r[j] + d * s[j]
+            of_second[j] += e * p[j] + f * q[j] + g * r[j] + h * s[j]
+    for i in range(whole, len(rows)):
+        row, a, e = matrix[rows[i]], first[i], second[i]
+        for j in range(len(of_first)):
+            of_first[j] += a * row[j]
+            of_second[j] += e * row[j]
+    return of_first, of_second
 
 
 def _with_zeros(v: Array, length: int) -> Array:
@@ -200,13 +232,12 @@ def refresh(G: Entries, data: Data, state: State) -> float:
     columns, rows = G.column_slot[support], G.row_slot[tight]
     wanted_s = state.tight_sign[:k] * (data.d[tight] + t * data.delta[tight])
     wanted_g = state.support_sign[:k] * data.w[support]
-    h = data.h + t * data.shift
-    s = h - combination(G.columns, columns, b)
-    g = data.c + combination(G.rows, rows, z)
+    s = data.h - combination(G.columns, columns, b, len(data.h))
+    g = data.c + combination(G.rows, rows, z, len(data.w))
     copy_into(b, b + times(state.inverse, s[tight] - wanted_s))
     copy_into(z, z + transposed_times(state.inverse, wanted_g - g[support]))
-    copy_into(state.s, h - combination(G.columns, columns, b))
-    copy_into(state.g, data.c + combination(G.rows, rows, z))
+    copy_into(state.s, data.h - combination(G.columns, columns, b, len(data.h)))
+    copy_into(state.g, data.c + combination(G.rows, rows, z, len(data.w)))
     primal_error = largest(np.abs(state.s[tight] - wanted_s) / data.row_tolerance[tight])[1]
     dual_error = largest(np.abs(state.g[support] - wanted_g) / data.column_tolerance[support])[1]
     return FEASIBLE * max(primal_error, dual_error)
@@ -216,8 +247,8 @@ def _descend(G: Entries, data: Data, state: State, end: float) -> tuple[int, int
     """Lower t to the next breakpoint. Returns the row that has become tight, or the slot that has vanished, or −1s."""
     k, t = state.counts[SIZE], state.numbers[T]
     support, tight, b = state.support[:k], state.tight[:k], state.b[:k]
-    rate = times(state.inverse, state.tight_sign[:k] * data.delta[tight] - data.shift[tight])
-    fall = combination(G.columns, G.column_slot[support], rate) + data.shift
+    rate = times(state.inverse, state.tight_sign[:k] * data.delta[tight])
+    fall = combination(G.columns, G.column_slot[support], rate, len(data.h))
     span = t - end
 
     # The first to reach its bound is the one that would overshoot most at the end, for the room that it has.
@@ -243,10 +274,34 @@ def _descend(G: Entries, data: Data, state: State, end: float) -> tuple[int, int
     copy_into(b, b + step * rate)
     copy_into(state.s, state.s - step * fall)
     if row >= 0:
-        state.tight[k] = row
-        state.tight_sign[k] = np.sign(final[row])
-        state.z[k] = 0.0
+        _propose(state, row, np.sign(final[row]))
     return row, slot
+
+
+def _propose(state: State, row: int, sign: float) -> None:
+    """Put a row in the spare slot, from which a pivot makes it tight."""
+    k = state.counts[SIZE]
+    state.tight[k] = row
+    state.tight_sign[k] = sign
+    state.z[k] = 0.0
+
+
+def _steepest(G: Entries, data: Data, state: State) -> tuple[int, int]:
+    """The violated row, or the slot of the wrong sign, whose violation is largest for its edge. With neither, −1s."""
+    k, t = state.counts[SIZE], state.numbers[T]
+    support, b = state.support[:k], state.b[:k]
+    excess = np.maximum(np.abs(state.s) - data.d - t * data.delta - data.row_tolerance, 0.0)
+    put(excess, state.tight[:k], np.zeros(k))
+    row, row_slope = largest(excess * excess / (state.row_edge + TINY))
+
+    shares = state.support_sign[:k] * G.column_size[support] * b
+    is_wrong = shares < -NEGLIGIBLE * largest(np.abs(shares))[1]
+    slot, slot_slope = largest(is_wrong * b * b / state.column_edge[support])
+    if slot_slope > row_slope:
+        return -1, slot
+    if row >= 0:
+        _propose(state, row, np.sign(state.s[row]))
+    return row, -1
 
 
 def _ratio_test(G: Entries, data: Data, state: State, dz: Array, dg: Array) -> tuple[int, int, float]:
@@ -322,7 +377,10 @@ def _shrink(state: State, slot: int, tight_slot: int) -> None:
 
 
 def _pivot(G: Entries, data: Data, state: State, row: int, slot: int, ray: Array) -> int:
-    """Repair the basis, in which this row has become tight or this slot has vanished. Returns PAUSED once it has."""
+    """Repair the basis, in which this row has become tight or this slot has vanished. Returns PAUSED once it has.
+
+    It leaves the dual edge that it took in `ray`.
+    """
     k = state.counts[SIZE]
     support, tight = state.support[:k], state.tight[:k]
     dz = np.zeros(k + 1 if row >= 0 else k)
@@ -333,19 +391,20 @@ def _pivot(G: Entries, data: Data, state: State, row: int, slot: int, ray: Array
         dz[k] = state.tight_sign[k]
     else:
         copy_into(dz, -state.support_sign[slot] * state.inverse[slot, :k])
-    dg = combination(G.rows, G.row_slot[state.tight[: len(dz)]], dz)
+    dg = combination(G.rows, G.row_slot[state.tight[: len(dz)]], dz, len(data.w))
     put(dg, support, np.zeros(k))
     if slot >= 0:
         dg[support[slot]] = -state.support_sign[slot]
 
     column, tight_slot, step = _ratio_test(G, data, state, dz, dg)
+    copy_into(ray, dz)
     if column < 0 and tight_slot < 0:
-        copy_into(ray, dz)
         state.counts[WANTED] = len(dz)
         return INFEASIBLE
     if column >= 0 and G.column_slot[column] < 0:
         state.counts[WANTED] = column
         return NEEDS_COLUMN
+    state.numbers[STEP] = step
     copy_into(state.z, state.z[: len(dz)] + step * dz)
     copy_into(state.g, state.g + step * dg)
 
@@ -365,6 +424,51 @@ def _pivot(G: Entries, data: Data, state: State, row: int, slot: int, ray: Array
     return PAUSED
 
 
+def _jump_once(G: Entries, data: Data, state: State, row: int, slot: int, ray: Array) -> int:
+    """Pivot, bring the violated row or coefficient to its bound, and update the lengths of the edges."""
+    count = state.counts[SIZE] + (row >= 0)
+    earlier_tight = state.tight[:count].copy()
+    column = state.support[max(slot, 0)]
+    if row >= 0:
+        sign = state.tight_sign[count - 1]
+        violation = state.s[row] - sign * (data.d[row] + state.numbers[T] * data.delta[row])
+    else:
+        sign = -state.support_sign[slot]
+        violation = state.b[slot]
+    outcome = _pivot(G, data, state, row, slot, ray)
+    if outcome != PAUSED:
+        return outcome
+    state.counts[STALLED] = state.counts[STALLED] + 1 if state.numbers[STEP] == 0 else 0
+
+    # What has left the basis is a unit vector or a column of G. The new basis takes over from it.
+    k = state.counts[SIZE]
+    support, tight = state.support[:k], state.tight[:k]
+    leaving = np.zeros(len(state.s))
+    if row >= 0:
+        leaving[row] = 1.0
+    else:
+        copy_into(leaving, G.columns[G.column_slot[column], : len(leaving)])
+    edge = sign * ray[:count] * G.row_size[earlier_tight]
+    length = (edge * edge).sum()
+    metric_edge = np.zeros(len(state.s))
+    put(metric_edge, earlier_tight, edge * G.row_size[earlier_tight])
+    rate = times(state.inverse, leaving[tight])
+    overlap = times(state.inverse, metric_edge[tight])
+    fall, overlap_fall = two_combinations(G.columns, G.column_slot[support], rate, overlap, len(data.h))
+    row_rate = leaving - fall
+
+    copy_into(state.b, state.b[:k] + violation * rate)
+    copy_into(state.s, state.s - violation * fall + (slot >= 0) * violation * leaving)
+    row_edge = state.row_edge + row_rate * (2 * (metric_edge - overlap_fall) - length * row_rate)
+    copy_into(state.row_edge, np.maximum(row_edge, G.row_size * G.row_size))
+    put(state.row_edge, tight, np.zeros(k))
+    if slot >= 0:
+        state.column_edge[column] = 0.0
+    column_edge = state.column_edge[support] + rate * (2 * overlap - length * rate)
+    put(state.column_edge, support, np.maximum(column_edge, 1 / (k * G.column_size[support] ** 2)))
+    return PAUSED
+
+
 def _write(state: State, log: Log) -> None:
     k, at = state.counts[SIZE], state.counts[LOGGED]
     log.t[at] = state.numbers[T]
@@ -376,7 +480,7 @@ def _write(state: State, log: Log) -> None:
     state.counts[LOGGED] = at + 1
 
 
-def pivot_until(G: Entries, data: Data, state: State, end: float, most: int, log: Log, ray: Array) -> int:
+def pivot_until(G: Entries, data: Data, state: State, end: float, jumps: bool, most: int, log: Log, ray: Array) -> int:
     """Lower t to `end`, with at most so many pivots. It can be called again from wherever it returns.
 
     With INFEASIBLE, no smaller t has a feasible point, and `ray` has the weights of the tight rows that prove it.
@@ -384,15 +488,19 @@ def pivot_until(G: Entries, data: Data, state: State, end: float, most: int, log
     for _ in range(most):
         if state.counts[SIZE] + 1 >= len(state.b):
             return NEEDS_ROOM
-        row, slot = _descend(G, data, state, end)
+        row, slot = _steepest(G, data, state) if jumps else _descend(G, data, state, end)
         if row < 0 and slot < 0:
-            return NEEDS_INVERSE if refresh(G, data, state) > FEASIBLE else REACHED
+            if refresh(G, data, state) > FEASIBLE:
+                return NEEDS_INVERSE
+            if not jumps or max(_steepest(G, data, state)) < 0:
+                return REACHED
+            continue
         if row >= 0 and G.row_slot[row] < 0:
             state.counts[WANTED] = row
             return NEEDS_ROW
         if len(log.t):
             _write(state, log)
-        outcome = _pivot(G, data, state, row, slot, ray)
+        outcome = _jump_once(G, data, state, row, slot, ray) if jumps else _pivot(G, data, state, row, slot, ray)
         if outcome == NEEDS_COLUMN and len(log.t):
             state.counts[LOGGED] -= 1  # this breakpoint will be met again
         if outcome != PAUSED:
@@ -404,6 +512,7 @@ def pivot_until(G: Entries, data: Data, state: State, end: float, most: int, log
 
 TWINS = {
     combination: _combination_by_loops,
+    two_combinations: _two_combinations_by_loops,
     times: _times_by_loops,
     transposed_times: _transposed_times_by_loops,
     add_outer: _add_outer_by_loops,
@@ -412,6 +521,6 @@ TWINS = {
     largest: _largest_by_loops,
 }
 STEPS = (
-    _padding, refresh, _descend, _ratio_test, _enter, _move_tight, _grow, _replace_row, _replace_column, _shrink,
-    _pivot, _write,
+    _padding, refresh, _descend, _propose, _steepest, _ratio_test, _enter, _move_tight, _grow, _replace_row,
+    _replace_column, _shrink, _pivot, _jump_once, _write,
 )  # fmt: skip

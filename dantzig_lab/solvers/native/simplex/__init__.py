@@ -60,7 +60,7 @@ def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
             revise(vertex.work, basis, level)
             vertex.resume(basis, vertex.follower.t)
         stop = lam if vertex.work is None else max(lam, problem.lam_floor)
-        status, level = settle(vertex, vertex.follower.to(stop, settings), stop, settings)
+        status, level = settle(vertex, vertex.follower.jump(stop, settings), stop, settings)
         if status == Status.OPTIMAL and lam < vertex.follower.t:
             for _ in exact_path(vertex, lam, settings):
                 pass

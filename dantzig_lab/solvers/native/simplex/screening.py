@@ -17,8 +17,8 @@ from dantzig_lab.solvers.native.parametric.follower import Basis, Breakpoint
 from .vertex import Vertex
 
 # When the whole problem is checked, indices past NEAR of their bound join the set, and those below FAR may leave.
-NEAR = 0.92
-FAR = 0.84
+NEAR = 0.95
+FAR = 0.88
 FEWEST_ADDED = 64
 BATCH = 48  # breakpoints of a path that are checked at once
 WORTH_SCREENING = 1_000_000  # p times the largest basis
@@ -41,11 +41,11 @@ def levels(work: WorkingGram, points: list[Breakpoint]) -> tuple[Array, bool]:
     An outsider that is within its bounds at two breakpoints is so between them.
     """
     problem = work.problem
-    products = work.many_correlations([pair for point in points for pair in (point[1:3], point[3:])])
+    products, errors = work.many_correlations([pair for point in points for pair in (point[1:3], point[3:])])
     bounds = np.array([[point[0] + slack_tolerance(point[0], problem.lam_floor)] for point in points])
-    level = np.maximum(np.abs(problem.Xty - products[::2]) / bounds, np.abs(products[1::2]) / (1 + FEASIBLE)).max(
-        axis=0
-    )
+    of_rows = (np.abs(problem.Xty - products[::2]) + errors[::2]) / bounds
+    of_columns = (np.abs(products[1::2]) + errors[1::2]) / (1 + FEASIBLE)
+    level = np.maximum(of_rows, of_columns).max(axis=0)
     is_violated = level > 1
     is_violated[work.members] = False
     return level, bool(is_violated.any())

@@ -10,8 +10,9 @@ from dantzig_lab.solvers.base import FEASIBLE, Settings, slack_tolerance
 from dantzig_lab.solvers.native.gram import WorkingGram
 from dantzig_lab.solvers.native.parametric.entries import GivenMatrix, GramMatrix, KnownGram
 from dantzig_lab.solvers.native.parametric.follower import Basis, Breakpoint, Follower
+from dantzig_lab.solvers.native.parametric.kernel import combination
 
-# Random shifts of this relative size break ties, so that t falls at every pivot and no basis can recur.
+# Random shifts of at least this size break ties, so that no basis can recur.
 PERTURBATION = 1e-6
 REFINEMENTS = 2
 
@@ -29,7 +30,9 @@ class Vertex:
     def _on_members(self) -> Follower:
         work = self.work
         self.members = np.arange(self.problem.p) if work is None else work.members
-        self.matrix: GivenMatrix = GramMatrix(self.problem.design) if work is None else KnownGram(work.matrix)
+        self.matrix: GivenMatrix = (
+            GramMatrix(self.problem.design) if work is None else KnownGram(work.padded, len(work))
+        )
         ones = np.ones(len(self.members))
         self._tolerances = slack_tolerance(self.problem.lam, self.problem.lam_floor) * ones, FEASIBLE * ones
         return self._along_lam()
@@ -58,42 +61,37 @@ class Vertex:
         if len(placed.b):
             self.follower.resume(placed, lam)
 
-    def _inside(self, values: Array, bound: float) -> Array:
-        """One that is outside its bound goes about as far inside, so that the worst is met neither first nor last."""
-        excess = np.clip(np.abs(values) - bound, PERTURBATION * bound, bound / 2)
-        reach = bound - excess * self._random.uniform(0.5, 1.5, len(values))
-        return np.clip(values, -reach, reach)
+    def _inside(self, g: Array) -> Array:
+        """An entry that is outside ±1 goes about as far inside, so that the worst is met neither first nor last."""
+        excess = np.clip(np.abs(g) - 1, PERTURBATION, 0.5)
+        return np.sign(g) * (1 - excess * self._random.uniform(0.5, 1.5, len(g)))
 
     def cross_over(self, basis: Basis, lam: float, settings: Settings) -> Status:
         """From any basis to the optimal one among the working set.
 
-        The right-hand side and the costs are shifted until the basis is optimal. The first shift is withdrawn by the
-        dual simplex method. So is the second, on the dual problem, which has the same form with β and z exchanged.
+        The costs are shifted until the basis is dual feasible, and the dual simplex method makes it primal feasible.
+        The same method then withdraws the shift, on the dual problem, which has this form with β and z exchanged.
         """
         basis = self._placed(basis)
         if not len(basis.b):
-            return self.follower.to(lam, settings)
-        gram = self.matrix.entries.rows
+            return self.follower.jump(lam, settings)
         h = self.follower.data.h
         ones = np.ones(len(h))
         of_rows, of_columns = self._tolerances
-        s = h - product(gram, scatter(len(h), basis.support, basis.b))
-        g = product(gram, scatter(len(h), basis.tight, basis.z))
-        level = max(float(np.median(np.abs(s[basis.tight]))), (1 + PERTURBATION) * lam)
-        shifted_s = self._inside(s, level)
-        shifted_s[basis.tight] = level * basis.tight_sign
-        shifted_g = self._inside(g, 1.0)
+        g = combination(self.matrix.entries.rows, basis.tight, basis.z, len(h))
+        shifted_g = np.where(np.abs(g) > 1 + of_columns, self._inside(g), g)
         shifted_g[basis.support] = basis.support_sign
-
-        data = {"shift": shifted_s - s, "c": shifted_g - g, "row_tolerance": of_rows, "column_tolerance": of_columns}
-        self.follower = Follower(self.matrix, h, lam * ones, (level - lam) * ones, ones, **data)
-        self.follower.resume(basis, 1.0)
-        if (status := self.follower.to(0.0, settings)) != Status.OPTIMAL:
+        self.follower.data.c[:] = shifted_g - g
+        self.follower.take(basis)
+        status = self.follower.jump(lam, settings)
+        is_shifted = (np.abs(self.follower.data.c) > of_columns).any()
+        self.follower.data.c[:] = 0
+        if status != Status.OPTIMAL or not is_shifted:
             return status
-        data = {"shift": g - shifted_g, "c": h, "row_tolerance": of_columns, "column_tolerance": of_rows}
+        data = {"c": h, "row_tolerance": of_columns, "column_tolerance": of_rows}
         dual = Follower(self.matrix, 0 * ones, ones, 0 * ones, lam * ones, **data)
-        dual.resume(_exchanged(self.follower.basis, 1), 1.0)
-        status = dual.to(0.0, settings)
+        dual.take(_exchanged(self.follower.basis, 1))
+        status = dual.jump(0.0, settings)
         self.follower = self._along_lam()
         self.follower.resume(_exchanged(dual.basis, -1), lam)
         return status
