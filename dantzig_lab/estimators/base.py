@@ -179,6 +179,15 @@ class GivenLambda(Estimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         return self._fit(X, y, sample_weight)
 
+    def _path_on(self, X: Any, y: Array, lams: Array) -> Array:
+        """This estimator's coefficients at each of these falling values, for one response."""
+        form = self._formulation()
+        weights = np.ones(len(y))
+        X, y = copy.copy(self)._numbers(form, X, y, weights)
+        recipe = Recipe(form, X, y, weights, self._names, self.fit_intercept, self.standardize, self.refit, self.solver)
+        fitter = Fitter(self._checked(recipe).for_folds)
+        return np.concatenate([stretch.coefficients for stretch in fitter.stretches(lams)])
+
     def _given(self) -> dict[str, float]:
         values = {name: getattr(self, name) for name in ("lam", "lam_ratio", "sigma")}
         return {name: as_parameter(value, name) for name, value in values.items() if value is not None}

@@ -2,17 +2,16 @@
 
 import json
 from argparse import Namespace
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import get_scorer_names
-from sklearn.model_selection import KFold, StratifiedKFold
+from scipy import sparse
 
 from dantzig_lab.algebra.formulations.formulation import Formulation
-from dantzig_lab.api.paths import grid_path, has_exact_path, path
-from dantzig_lab.core.errors import ExcerptError, InputError, unknown
+from dantzig_lab.api.paths import Path as CoefficientPath
+from dantzig_lab.api.paths import has_exact_path
+from dantzig_lab.core.errors import ExcerptError, InputError
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.progress import counting
 from dantzig_lab.core.solution import SOLVED
@@ -20,16 +19,18 @@ from dantzig_lab.core.text import aligned, csv_text, one_line
 from dantzig_lab.data.readers import Data, read_data
 from dantzig_lab.data.readers.formats import about
 from dantzig_lab.data.readers.matching import open_like, predictors_like
-from dantzig_lab.estimators.base import CrossValidated
-from dantzig_lab.estimators.fitter import Fitter, Recipe
+from dantzig_lab.data.standardise import Standardised
+from dantzig_lab.estimators.base import COARSE_GRID, FINE_GRID, CrossValidated
 from dantzig_lab.estimators.inference import debias
 from dantzig_lab.estimators.validation import means_of
 
-from ..config.estimators import classifies, estimator_class
+from ..config.estimators import classifies
 from ..files import refuse_overwrite, write_whole
+from .estimator import estimator_from
 from .shared import ChosenModel, read_options, refuse_flags
 
 OUTPUTS = ("coefficients.csv", "coefficients.json", "path.png", "cross_validation.png", "predictions.csv")
+LOWEST_DRAWN = 1e-3  # of λmax, for a fit at λ = 0
 MOST_ROUTINE_NOTES = 20
 ROUTINE = ("encoded '", "left out '", "read '")  # one for each column; any other note is always printed
 
@@ -52,37 +53,6 @@ def _labels(fit: Any, data: Data) -> list[str]:
 
 def _linear_part(fit: Any) -> tuple[Array, float]:
     return np.ravel(fit.coef_), np.ravel(fit.intercept_).item()
-
-
-def _estimator(arguments: Namespace, form: Formulation, y: Array) -> Any:
-    n = len(y)
-    shared = {
-        "fit_intercept": not arguments.no_intercept,
-        "standardize": not arguments.no_standardize,
-        "refit": arguments.refit,
-        "refit_threshold": arguments.refit_threshold or 0.0,
-        "solver": arguments.solver,
-    }
-    given = {name: value for name in ("lam", "lam_ratio", "sigma") if (value := getattr(arguments, name)) is not None}
-    if given or form.parameter_name is None:
-        flags = ["folds", "rule", "seed", "no_early_stopping", "scoring", "jobs"]
-        refuse_flags(arguments, flags, "when λ is given" if given else "to a model with no λ")
-        return estimator_class(form, is_cross_validated=False)(form, **given, **shared)
-    if n < 2:
-        raise InputError("cross-validation needs at least 2 rows; give λ with --lam or --lam-ratio")
-    if not 2 <= (folds := arguments.folds or min(5, n)) <= n:
-        raise InputError(f"--folds must be between 2 and the number of rows, {n}")
-    if arguments.scoring and arguments.scoring not in get_scorer_names():
-        raise InputError(unknown("scorer", arguments.scoring, get_scorer_names()))
-    is_stratified = classifies(form) and folds <= np.unique(y, return_counts=True)[1].min()
-    shuffled = (StratifiedKFold if is_stratified else KFold)(folds, shuffle=True, random_state=arguments.seed or 0)
-    steering = {
-        "scoring": arguments.scoring,
-        "n_jobs": arguments.jobs,
-        "early_stopping": not arguments.no_early_stopping,
-    }
-    search = estimator_class(form, is_cross_validated=True)
-    return search(form, cv=shuffled, rule=arguments.rule or "min", **steering, **shared)
 
 
 def _print_notes(notes: list[str]) -> None:
@@ -126,9 +96,9 @@ def _print_fit(fit: Any, data: Data) -> None:
     print(aligned([["predictor", "coefficient"], *rows]))
 
 
-def _intervals(fit: Any, data: Data) -> str:
+def _intervals(fit: Any, data: Data, arguments: Namespace) -> str:
     """Prints those of the predictors that were selected or whose interval leaves zero out, and returns them all."""
-    table = debias(fit, data.X, data.y)
+    table = debias(fit, data.X, data.y, robust=arguments.robust, n_jobs=arguments.jobs)
     rows = [[name, *values] for name, values in zip(data.names, table.to_numpy().tolist(), strict=True)]
     shown = sorted({*fit.support_, *np.flatnonzero((table["lower"] > 0) | (table["upper"] < 0))})
     print("\nDe-biased estimates with 95% intervals, each for one coefficient alone")
@@ -138,24 +108,21 @@ def _intervals(fit: Any, data: Data) -> str:
     return csv_text([["predictor", *table.columns], *rows])
 
 
-def _path(fit: Any, data: Data) -> Any:
-    recipe = Recipe(
-        fit.model,
-        data.X,
-        1.0 * (data.y == fit.classes_[1]) if classifies(fit.model) else data.y,
-        np.ones(len(data.y)),
-        data.names,
-        fit.fit_intercept,
-        fit.standardize,
-        solver=fit.solver,
-    )
-    fitter = Fitter(recipe.checked())
-    lowest = fit.lams_[-1] if isinstance(fit, CrossValidated) else min(fit.lam_, fit.lam_max_) / 2
-    if has_exact_path(fit.model):
-        return path(fitter.problem.design, fitter.problem.y, fit.model, lowest)
-    lams = np.unique([fit.lam_, *np.geomspace(fit.lam_max_ or 1, lowest or 1e-3 * fit.lam_max_ or 1, 20)])[::-1]
-    found = grid_path(fitter.series, lams * fitter.length)
-    return replace(found, lambdas=found.lambdas / fitter.length, betas=found.betas * fitter.length)
+def _path(fit: Any, data: Data) -> CoefficientPath:
+    """For the picture. Under `standardize` its coefficients are those of columns of norm one."""
+    if isinstance(fit, CrossValidated):
+        lams, coefficients = fit.lams_, fit.coef_path_
+    else:
+        top = fit.lam_max_ or 1.0
+        lowest = min(fit.lam_, top) / 2 or LOWEST_DRAWN * top
+        lams = np.geomspace(top, lowest, FINE_GRID if has_exact_path(fit.model) else COARSE_GRID)
+        lams = np.unique([fit.lam_, *lams])[::-1]
+        coefficients = fit._path_on(data.X, data.y, lams)
+    if fit.standardize:
+        coefficients = coefficients * Standardised(data.X, data.y, fit.fit_intercept, False).norms
+    is_solved = np.isfinite(coefficients).all(axis=1)
+    betas = sparse.csr_array(coefficients[is_solved])
+    return CoefficientPath(lams[is_solved], betas, fit.status_, "", np.nan, np.nan, 0, fit.model.name, is_exact=False)
 
 
 def _plots(fit: Any, data: Data) -> dict[str, bytes]:
@@ -204,6 +171,8 @@ def _write(out: Path, fit: Any, data: Data, more: dict[str, str]) -> None:
         "selected": [data.names[j] for j in fit.support_],
         "coefficients": coefficients,
     }
+    if fit.penalty_factor:
+        record["unpenalised"] = [data.names[j] for j in fit.penalty_factor]
     if classifies(fit.model):
         record["classes"] = _labels(fit, data)
     contents: dict[str, bytes | str] = {
@@ -247,12 +216,14 @@ def main(arguments: Namespace) -> int:
         refuse_flags(arguments, ["predict_sheet"], "without --predict")
     if not arguments.refit:
         refuse_flags(arguments, ["refit_threshold"], "without --refit")
+    if not arguments.intervals:
+        refuse_flags(arguments, ["robust"], "without --intervals")
     has_model = arguments.model is not None
     chosen, form = _model(arguments)
     options = read_options(arguments)
-    data = read_data(arguments.file, options)
+    data = read_data(arguments.file, options, arguments.groups)
     new = open_like(arguments.predict, data, options, arguments.predict_sheet) if arguments.predict else None
-    fit = _estimator(arguments, form, data.y)
+    fit = estimator_from(arguments, form, data)
     print(one_line(f"Read {len(data.y)} rows and {len(data.names)} predictors, with target {data.target!r}"))
     _print_notes(data.notes)
     if not has_model and np.array_equal(np.unique(data.y), [0, 1]):
@@ -265,7 +236,7 @@ def main(arguments: Namespace) -> int:
     more = {}
     try:
         if arguments.intervals:
-            more["intervals.csv"] = _intervals(fit, data)
+            more["intervals.csv"] = _intervals(fit, data, arguments)
         if new is not None:
             _print_notes([f"{arguments.predict.name}: {note}" for note in new.notes if "line" in note])
             with about(arguments.predict):

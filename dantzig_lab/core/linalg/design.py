@@ -191,6 +191,13 @@ class Chosen(Design):
     def columns(self, index: Array) -> Array:
         return self.design.columns(self.index[index])
 
+    def column(self, j: int) -> Array:
+        return self.design.column(self.index[j])
+
+    @cached_property
+    def norms(self) -> Array:
+        return self.design.norms[self.index]
+
     @property
     def preconditioner(self) -> Array:
         return self.design.preconditioner[self.index]

@@ -58,7 +58,7 @@ class Column:
         values, wrong = parse_column(numbers, table.decimal)
         return values, wrong | np.isinf(values) | ((units != self.unit) & (units != "")), f"a number in {self.unit}"
 
-    def _codes(self, table: Table, k: int) -> tuple[Array, Array, str]:
+    def codes(self, table: Table, k: int) -> tuple[Array, Array, str]:
         series = pd.Series(table.column(k), dtype=object)
         folded = series.map(str.casefold)
         if self.kind == "truth":
@@ -72,7 +72,7 @@ class Column:
 
     def encode(self, table: Table, k: int) -> Array:
         """A block of columns with a row for each of the table's, NaN where a value is missing."""
-        values, wrong, expected = (self._numbers if self.kind == "number" else self._codes)(table, k)
+        values, wrong, expected = (self._numbers if self.kind == "number" else self.codes)(table, k)
         if wrong.any():
             row = int(wrong.argmax())
             raise InputError(

@@ -24,3 +24,5 @@ class Data:
     has_header: bool = False
     classes: tuple[str, str] | None = None
     """For a target of two words: the one that y has as 0, and the one that it has as 1."""
+    groups: Array | None = None
+    """A number for each row's group, if a column was named as that."""

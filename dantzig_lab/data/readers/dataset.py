@@ -10,9 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from dantzig_lab.core.errors import InputError
+from dantzig_lab.core.linalg.blas import Array
 
 from .arrays import NAME_ARRAYS, Arrays
-from .columns import choose_predictors, encoded, response
+from .columns import choose_predictors, classify, encoded, response
 from .data import Data
 from .foreign import naming_its_kind
 from .formats import about, open_source
@@ -82,11 +83,38 @@ def _from_arrays(source: Arrays, options: ReadOptions) -> tuple[Data, Callable[[
     return (data, lambda row, j: f"row {row + 1}, column {names[j]!r}" if j >= 0 else f"row {row + 1} of the target")
 
 
-def read_data(path: Path, options: ReadOptions) -> Data:
-    """Read X and y. Every error names the file, and the cell where there is one."""
+def _groups(source: Table | Arrays, name: str, options: ReadOptions) -> tuple[Array, ReadOptions]:
+    """A number for each row, which is NaN where it is missing; and options that keep the column out of X."""
+    without = replace(options, drop=[*options.drop, name])
+    if isinstance(source, Table):
+        k = find_column(source.names, name)
+        if not options.y_file and k == target_column(source, options.target):
+            raise InputError(f"{name!r} is the target, so it cannot give the groups")
+        if not source.is_text(k):
+            return source.numbers(k)[0], without
+        return classify(source, k, as_category=True, not_missing=options.not_missing).codes(source, k)[0], without
+    if name in source.shapes:
+        return vector_of(source, name, options.missing), options
+    X, labels, _ = matrix_of(source, options)
+    column = X[:, [find_column(distinct(labels), name)]]
+    return (column.toarray() if sparse.issparse(X) else column).ravel(), without
+
+
+def _require_groups(data: Data, name: str) -> None:
+    assert data.groups is not None
+    if missing := np.count_nonzero(np.isnan(data.groups)):
+        raise InputError(f"{missing} row(s) have no value of {name!r}, so their group is not known")
+    data.notes = [note for note in data.notes if note.casefold() != f"left out {name!r}, as asked".casefold()]
+    data.notes.append(f"took {len(np.unique(data.groups))} groups from {name!r}, which is not a predictor")
+
+
+def read_data(path: Path, options: ReadOptions, groups: str | None = None) -> Data:
+    """Read X and y, and any column of groups. Every error names the file, and the cell where there is one."""
     with about(path), naming_its_kind(path):
         source = open_source(path, options)
+        codes, options = (None, options) if groups is None else _groups(source, groups, options)
         data, place = _from_table(source, options) if isinstance(source, Table) else _from_arrays(source, options)
+        data.groups = codes
     if options.y_file:
         with about(options.y_file):
             data.y, data.target, notes, data.classes = read_response(options.y_file, options, source)
@@ -102,5 +130,9 @@ def read_data(path: Path, options: ReadOptions) -> Data:
         if len(data.y) != n:
             hint = f"; if X has an observation in each column, use {advice('transpose')}" * (len(data.y) == p)
             raise InputError(f"mismatched shapes: X has {n} rows and y has {len(data.y)} values{hint}")
+        if codes is not None and len(codes) != n:
+            raise InputError(f"mismatched shapes: X has {n} rows and {groups!r} has {len(codes)} values")
         settle_missing(data, where, options)
+        if groups is not None:
+            _require_groups(data, groups)
     return data

@@ -88,3 +88,5 @@ def settle_missing(data: Data, where: Place, options: ReadOptions) -> None:
     data.notes.append("; ".join(filter(None, [f"dropped {n - complete.size} row(s) with missing values", leave_out])))
     data.X = data.X[complete]
     data.y = data.y[complete]
+    if data.groups is not None:
+        data.groups = data.groups[complete]
