@@ -32,22 +32,24 @@ def _cv(X: Any, y: Any, model: Any = "ds2", **arguments: Any) -> tuple[float, fl
     return ours(lambda: _fit(X, y, model, **arguments).solution_)
 
 
-def _beside_adelie(name: str, X: Any, y: Any) -> Iterator[Row]:
+def _beside_adelie(name: str, X: Any, y: Any, further: int = 100) -> Iterator[Row]:
+    """Its choice of λ is checked on so many further values of the grid. The whole of it takes ten minutes on mice."""
     seconds, fit = timed(partial(_fit, X, y))
     found = seconds, max(fit.gap_, fit.violation_)
     work = f"5-fold CV of DS, {name}, {len(fit.support_)} selected"
     yield compare(work, found, "adelie", (peers.adelie_seconds(X, y), np.nan), 1)
-    steps = abs(fit.best_index_ - _fit(X, y, early_stopping=False).best_index_)
-    yield at_most("Its λ against the whole grid's", steps, "grid steps away", 0)
+    lams = fit.lam_max_ * np.geomspace(1, 0.01, 100)[: len(fit.lams_) + further]
+    steps = abs(fit.best_index_ - dl.SparseRegressorCV(cv=FOLDS, lams=lams).fit(X, y).best_index_)
+    yield at_most(f"Its λ against that of the grid's first {len(lams)}", steps, "grid steps away", 0)
 
 
 def validation() -> Iterator[Row]:
     for X, y in real_data("large/wheat"):
         yield from _beside_adelie("wheat", X, y)
     for X, y in real_data("large/mice"):
-        yield from _beside_adelie("mice", X, y)
-        yield from _beside_adelie("mice, a trait of 30 markers", X, simulated_trait(X, 30, 0.5, 0))
-        yield from _beside_adelie("mice, a trait of 200 markers", X, simulated_trait(X, 200, 0.5, 1))
+        yield from _beside_adelie("mice", X, y, 10)
+        yield from _beside_adelie("mice, a trait of 30 markers", X, simulated_trait(X, 30, 0.5, 0), 10)
+        yield from _beside_adelie("mice, a trait of 200 markers", X, simulated_trait(X, 200, 0.5, 1), 10)
         found = measure((X, y), "cv", 0)
         yield at_most("Its memory", (found["peak"] - found["before"]) / X.nbytes, "× X", 4)
 

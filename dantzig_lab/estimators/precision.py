@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from dantzig_lab.api.general import GeneralSeries, inverse_problem
 from dantzig_lab.api.series import Options
 from dantzig_lab.core.errors import InputError, warn
-from dantzig_lab.core.linalg.blas import Array, lower_gram
+from dantzig_lab.core.linalg.blas import Array, gram
 from dantzig_lab.core.problem import as_parameter
 from dantzig_lab.core.progress import counting
 from dantzig_lab.core.solution import Status
@@ -35,10 +35,9 @@ ROUNDING = 4 * np.finfo(float).eps  # a column that varies by this share of its 
 def _covariance(X: Array, mean: Array) -> Array:
     centred = X - mean
     centred[:, (np.ptp(X, axis=0) <= ROUNDING * abs(mean)) & (mean != 0)] = 0  # or its mean's rounding error is left
-    lower = lower_gram(centred)
-    lower /= len(X)
-    lower += np.tril(lower, -1).T
-    return lower.T
+    S = gram(centred)
+    S /= len(X)
+    return S
 
 
 def symmetrised(B: Array) -> Array:

@@ -18,7 +18,7 @@ from dantzig_lab.solvers.native.active_set import bpdn_breakpoints
 
 TOLERANCE = 0.6  # times √(log p / n): how far a score may be correlated with another predictor
 LARGEST_TOLERANCE = 0.4
-MOST_USED = 0.6  # of the rows; in a wide X, a score of more columns adds variance and removes little bias
+MOST_USED = 0.5  # of the rows; in a wide X, a score of more columns adds variance and removes little bias
 CONFOUNDED = 0.9  # a predictor whose bias stays above this cannot be told from the others; for a copy it is 1
 LOWEST_LAM = 1e-8
 

@@ -26,7 +26,7 @@ PAST = 1.25
 FEWEST_PAST = 3  # values of λ
 RISE = 0.01
 ROUGHNESS = 20.0
-RISE_FROM_START = 0.4  # an error that has only risen so far may yet fall a long way
+RISE_FROM_START = 0.4  # an error that has not clearly fallen may yet fall a long way
 MOST_FOLDS = 0.75  # the share of them in which it must be higher
 # With fewer predictors than this many times the rows, a small λ can find a signal that needs large coefficients, after
 # the error has risen. With more, it fits the noise first.
@@ -203,11 +203,12 @@ class Curve:
     def _has_risen(self, losses: Array, n_rows: int) -> bool:
         """From the best λ to the last. Each fold counts alike, so one with a wild row does not decide."""
         best = self.best()
+        clear = max(RISE, ROUGHNESS / n_rows)
         with np.errstate(all="ignore"):
             changes = (losses - losses[best]) / abs(losses[best])
             mean = losses.mean(axis=1)
-            has_fallen = np.median(changes[0]) > RISE or not mean[0] - mean[best] <= RISE * abs(mean[best])
-        needed = max(RISE if has_fallen else RISE_FROM_START, ROUGHNESS / n_rows)
+            has_fallen = np.median(changes[0]) > clear or not mean[0] - mean[best] <= clear * abs(mean[best])
+        needed = clear if has_fallen else max(clear, RISE_FROM_START)
         is_highest_yet = mean[-1] >= np.nanmax(mean[best:], initial=-np.inf)
         return bool(is_highest_yet and np.median(changes[-1]) > needed and np.mean(changes[-1] > 0) >= MOST_FOLDS)
 

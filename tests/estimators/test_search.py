@@ -89,7 +89,7 @@ def test_the_stopping_rule():
     steps = np.arange(100)
     valley = np.outer(1 + ((steps - 30) / 50) ** 2, np.ones(5))
     assert stops_at(valley) == 38
-    assert stops_at(valley, n_rows=60) == 59  # a rougher curve has to rise further
+    assert stops_at(valley, n_rows=90) == 54  # a rougher curve has to rise further
     one_odd_fold = valley * [1, 1, 1, 1, 0] + np.outer(np.ones(100), [0, 0, 0, 0, 500])
     assert stops_at(one_odd_fold) == 38
     rises_first = np.outer(np.interp(steps, [0, 40, 99], [1, 1.3, 0.1]), np.ones(5))
@@ -97,12 +97,12 @@ def test_the_stopping_rule():
 
 
 def test_two_nearly_equal_columns_are_found_after_the_error_has_risen():
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((80, 200))
+    rng = np.random.default_rng(3)
+    X = rng.standard_normal((250, 520))
     X[:, 1] = X[:, 0] + 0.2 * X[:, 1]
-    fit = dl.SparseRegressorCV("bpdn").fit(X, 5 * (X[:, 0] - X[:, 1]) + 0.1 * rng.standard_normal(80))
+    fit = dl.SparseRegressorCV("bpdn").fit(X, 5 * (X[:, 0] - X[:, 1]) + 0.1 * rng.standard_normal(250))
     errors = fit.mse_path_.mean(axis=1)
-    assert errors[: fit.best_index_].max() > 1.01 * errors[0] > 5 * fit.cv_error_
+    assert errors[: fit.best_index_].max() > 1.1 * errors[0] > 5 * fit.cv_error_
 
 
 @pytest.mark.parametrize(

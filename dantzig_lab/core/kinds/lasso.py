@@ -6,7 +6,7 @@ from dantzig_lab.core.certificates.certificate import ROUNDING, Certificate, inn
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.problem import FLOOR, Problem
 
-from .kind import Kind
+from .kind import Kind, Step
 
 
 def certify_lasso(problem: Problem, beta: Array, _: Array, t: Any) -> Certificate:
@@ -20,4 +20,10 @@ def certify_lasso(problem: Problem, beta: Array, _: Array, t: Any) -> Certificat
     return Certificate(objective, bound, gap, relative(max(sum_norm(beta) - t, 0), t), r)
 
 
-LASSO = Kind("Lasso", "t", certify_lasso, is_trivial=lambda problem: problem.lam == 0 or problem.lam_max == 0)
+LASSO = Kind(
+    "Lasso",
+    "t",
+    certify_lasso,
+    is_trivial=lambda problem: problem.lam == 0 or problem.lam_max == 0,
+    preferred=(Step("greedy", True),),
+)

@@ -22,6 +22,7 @@ Sparse: TypeAlias = Any
 SHORT = 2000  # entries, which no BLAS shares among threads
 NARROW = 3  # columns, up to which a large matrix is quicker to multiply by one at a time
 CACHED = 500_000  # entries that stay in the cache from one such column to the next
+MIRRORED = 64  # rows of a triangle that are copied across at once
 MOST_AT_ONCE = 5e9  # multiplications, under a time limit; they take a fraction of a second
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
@@ -96,6 +97,16 @@ def lower_gram(A: Array) -> Array:
             result = dsyrk(1.0, A[strip].T, 1.0, result, lower=1, overwrite_c=1)
         return result
     return dsyrk(1.0, A, trans=1, lower=1) if A.flags.f_contiguous else dsyrk(1.0, A.T, lower=1)
+
+
+def gram(A: Array) -> Array:
+    """AᵀA, exactly symmetric and in C order."""
+    lower = lower_gram(A)
+    for start in range(0, len(lower), MIRRORED):
+        strip = slice(start, start + MIRRORED)
+        lower[:start, strip] = lower[strip, :start].T
+        lower[strip, strip] += np.tril(lower[strip, strip], -1).T
+    return lower.T
 
 
 def peak(values: Array) -> float:

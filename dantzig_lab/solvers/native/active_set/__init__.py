@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from dantzig_lab.core.errors import InputError
-from dantzig_lab.core.kinds import BPDN, NOISE_BOUND, PENALISED
+from dantzig_lab.core.kinds import BPDN, LASSO, NOISE_BOUND, PENALISED
 from dantzig_lab.core.linalg.blas import Array, peak
 from dantzig_lab.core.problem import Problem
 from dantzig_lab.core.separable import scatter
@@ -17,6 +17,7 @@ from dantzig_lab.solvers.base import FLAG, Settings, Solver, SolverResult, Start
 from dantzig_lab.solvers.native.gram import WorkingGram
 
 from .block import Descent, l1_penalty
+from .budget import solve_budget
 from .homotopy import bpdn_breakpoints
 from .noise_bound import solve_noise_bound
 from .single import descend_singly
@@ -104,7 +105,12 @@ def _in_blocks(problem: Problem, lams: Array) -> Iterator[SolverResult]:
 GREEDY = Solver(
     "greedy",
     "active-set method for BPDN, which adds one predictor a step",
-    native={BPDN: solve, NOISE_BOUND: partial(solve_noise_bound, _solve_from), PENALISED: solve_penalised},
+    native={
+        BPDN: solve,
+        LASSO: partial(solve_budget, _solve_from),
+        NOISE_BOUND: partial(solve_noise_bound, _solve_from),
+        PENALISED: solve_penalised,
+    },
     paths={BPDN: bpdn_breakpoints},
     sweeps={BPDN: sweep},
     options={"block": FLAG},

@@ -37,7 +37,7 @@ MOST_PUSH = 0.25
 SETTLED_RESIDUAL = 0.05
 SETTLED_PROGRESS = 0.1
 MOST_WAIT = 6
-HAND_OVER = 3e-5  # μ/μ₀ at which a few pivots are cheaper than another iteration
+HAND_OVER = 3e-4  # μ/μ₀ at which a few pivots are cheaper than another iteration
 MOST_ITERATIONS = 80
 
 

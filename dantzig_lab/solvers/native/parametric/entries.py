@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from dantzig_lab.core.errors import require_memory
-from dantzig_lab.core.linalg.blas import Array, largest, product
+from dantzig_lab.core.linalg.blas import Array, gram, largest
 from dantzig_lab.core.linalg.design import Design
 from dantzig_lab.core.linalg.matrix import Composed
 
@@ -39,12 +39,15 @@ class GivenMatrix:
     def fetch(self, wanted: int, nearness: Array) -> None:
         """Make this row or column known. `nearness` says how soon each of the others may be wanted."""
 
+    def fetch_all(self) -> None:
+        """Make all of them known."""
+
 
 class KnownGram(GivenMatrix):
     """XᵀX on a working set, which is the leading corner of this array if an `order` is given."""
 
-    def __init__(self, gram: Array, order: int | None = None) -> None:
-        rows = _writable(gram)
+    def __init__(self, held: Array, order: int | None = None) -> None:
+        rows = _writable(held)
         slots = np.arange(len(rows) if order is None else order)
         sizes = _sizes(np.sqrt(rows.diagonal()[slots]))
         self.entries = Entries(rows, slots, rows, slots, sizes, sizes)
@@ -62,7 +65,18 @@ class GramMatrix(GivenMatrix):
         self._count = 0
         self._lock = threading.Lock()
         if p <= SMALL_GRAM:
-            self._add(np.arange(p))
+            self.fetch_all()
+
+    def fetch_all(self) -> None:
+        p = self.X.shape[1]
+        if self._count < p:
+            rows = gram(self.X.columns(np.arange(p)))
+            rows *= self.factor
+            self._hold(rows, np.arange(p), p)
+
+    def _hold(self, rows: Array, slots: Array, count: int) -> None:
+        self._count = count
+        self.entries = self.entries._replace(rows=rows, row_slot=slots, columns=rows, column_slot=slots)
 
     def _add(self, index: Array) -> None:
         rows = self.entries.rows
@@ -74,14 +88,9 @@ class GramMatrix(GivenMatrix):
             rows = np.empty((room, len(slots)))
             slots = slots.copy()
             rows[: self._count] = self.entries.rows[: self._count]
-        columns = self.X.columns(index)
-        is_whole = len(index) == len(slots)
-        rows[self._count : count] = (
-            self.factor * (product(columns.T, columns) if is_whole else self.X.correlate(columns)).T
-        )
+        rows[self._count : count] = self.factor * self.X.correlate(self.X.columns(index)).T
         slots[index] = np.arange(self._count, count)
-        self._count = count
-        self.entries = self.entries._replace(rows=rows, row_slot=slots, columns=rows, column_slot=slots)
+        self._hold(rows, slots, count)
 
     def fetch(self, wanted: int, nearness: Array) -> None:
         with self._lock:

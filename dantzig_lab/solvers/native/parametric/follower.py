@@ -116,6 +116,7 @@ class Follower:
         """One whose dual point is feasible, from which to jump."""
         self._hold(basis)
         self.state.counts[SIZE] = len(basis.b)
+        self.state.numbers[T] = np.inf
 
     def resume(self, basis: Basis, t: float) -> None:
         """Go on from a basis that is optimal at t."""
@@ -203,8 +204,6 @@ class Follower:
         """To the optimum at this t, past the breakpoints on the way. The problem must be feasible there."""
         if self._edges_at != self.pivots:
             self._measure_edges()
-        self.state.numbers[T] = end
-        kernel.refresh(self.matrix.entries, self.data, self.state)
         for _ in self._calls(end, settings, logged=0, jumps=True):
             pass
         self._edges_at = self.pivots

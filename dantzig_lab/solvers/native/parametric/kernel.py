@@ -14,7 +14,8 @@ Everything here runs as it stands, and is also compiled by Numba (see compiled.p
 that a loop does faster has a twin, which takes its place in the compiled form.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dger
@@ -186,6 +187,15 @@ def _add_outer_by_loops(inverse: Array, u: Array, v: Array) -> None:
             row[j] += weight * v[j]
 
 
+def add_multiple(target: Array, factor: float, values: Array) -> None:
+    target[: len(values)] += factor * values
+
+
+def _add_multiple_by_loops(target: Array, factor: float, values: Array) -> None:
+    for i in range(len(values)):
+        target[i] += factor * values[i]
+
+
 def put(target: Array, places: Array, values: Array) -> None:
     target[places] = values
 
@@ -218,11 +228,56 @@ def _largest_by_loops(values: Array) -> tuple[int, float]:
     return place, best
 
 
-def _padding(state: State, count: int) -> Array:
-    """Factors for the padding of a ratio test. After a stall they are scattered, which ends a cycle."""
-    if state.counts[STALLED] <= PATIENCE:
-        return np.ones(count)
-    return 0.01 + np.sin(np.arange(count) * 12.9898 + state.counts[PIVOTS] * 78.233) ** 2
+def _scatter(state: State) -> int:
+    """Zero, or after a stall a seed with which to scatter the padding of the ratio tests. That ends a cycle."""
+    return state.counts[PIVOTS] + 1 if state.counts[STALLED] > PATIENCE else 0
+
+
+def _padding(places: Any, seed: int) -> Any:
+    """Factors for the padding at these places."""
+    return 0.01 + np.sin(places * 12.9898 + seed * 78.233) ** 2 if seed else places * 0.0 + 1.0
+
+
+def most_urgent_row(data: Data, s: Array, final: Array, t: float, end: float, seed: int) -> tuple[int, float]:
+    """The one that would overshoot its bound most at the end, for the room that it has now; and that ratio."""
+    overshoot = np.abs(final) - data.d - end * data.delta - data.row_tolerance
+    room = np.maximum(data.d + t * data.delta - np.sign(final) * s, 0.0)
+    return largest(overshoot / (room + 1e-6 * data.row_tolerance * _padding(np.arange(len(s)), seed)))
+
+
+def _most_urgent_row_by_loops(data: Data, s: Array, final: Array, t: float, end: float, seed: int) -> tuple[int, float]:
+    place, best = -1, 0.0
+    d, delta, tolerance = data.d, data.delta, data.row_tolerance
+    for i in range(len(s)):
+        overshoot = abs(final[i]) - d[i] - end * delta[i] - tolerance[i]
+        room = max(d[i] + t * delta[i] - math.copysign(1.0, final[i]) * s[i], 0.0)
+        if overshoot > best * room:
+            urgency = overshoot / (room + 1e-6 * tolerance[i] * _padding(i, seed))
+            if urgency > best:
+                place, best = i, urgency
+    return place, best
+
+
+def most_urgent_column(G: Entries, data: Data, g: Array, dg: Array, least: float, seed: int) -> tuple[int, float]:
+    """The one whose g moves fastest, for the room that it has; and that ratio. A speed below `least` is noise."""
+    speed = np.abs(dg)
+    room = np.maximum(data.w - np.sign(dg) * g, 0.0) + data.column_tolerance * _padding(np.arange(len(g)), seed)
+    return largest((speed > least * G.column_size) * speed / room)
+
+
+def _most_urgent_column_by_loops(
+    G: Entries, data: Data, g: Array, dg: Array, least: float, seed: int
+) -> tuple[int, float]:
+    place, best = -1, 0.0
+    w = data.w
+    for j in range(len(g)):
+        speed = abs(dg[j])
+        room = max(w[j] - math.copysign(1.0, dg[j]) * g[j], 0.0)
+        if speed > best * room and speed > least * G.column_size[j]:
+            urgency = speed / (room + data.column_tolerance[j] * _padding(j, seed))
+            if urgency > best:
+                place, best = j, urgency
+    return place, best
 
 
 def refresh(G: Entries, data: Data, state: State) -> float:
@@ -253,26 +308,25 @@ def _descend(G: Entries, data: Data, state: State, end: float) -> tuple[int, int
 
     # The first to reach its bound is the one that would overshoot most at the end, for the room that it has.
     final = state.s - span * fall
-    overshoot = np.abs(final) - data.d - end * data.delta
-    room = np.maximum(data.d + t * data.delta - np.sign(final) * state.s, 0.0)
-    urgency = (overshoot - data.row_tolerance) / (room + 1e-6 * data.row_tolerance * _padding(state, len(room)))
-    put(urgency, tight, np.where(state.tight_sign[:k] * final[tight] > 0, 0.0, urgency[tight]))
-    row, row_urgency = largest(urgency)
+    put(final, tight, np.where(state.tight_sign[:k] * final[tight] > 0, 0.0, final[tight]))
+    row, row_urgency = most_urgent_row(data, state.s, final, t, end, _scatter(state))
 
     weight = state.support_sign[:k] * G.column_size[support]
     left, ending = np.maximum(weight * b, 0.0), weight * (b + span * rate)
     negligible = NEGLIGIBLE * largest(np.abs(ending))[1] + TINY
-    slot, slot_urgency = largest((-negligible - ending) / (left + negligible * _padding(state, k)))
+    slot, slot_urgency = largest((-negligible - ending) / (left + negligible * _padding(np.arange(k), _scatter(state))))
 
     step = span
     if slot_urgency > row_urgency:
         row, step = -1, span * left[slot] / (left[slot] - ending[slot])
     elif row >= 0:
-        slot, step = -1, span * room[row] / (room[row] + overshoot[row])
+        room = max(data.d[row] + t * data.delta[row] - np.sign(final[row]) * state.s[row], 0.0)
+        overshoot = abs(final[row]) - data.d[row] - end * data.delta[row]
+        slot, step = -1, span * room / (room + overshoot)
     state.counts[STALLED] = 0 if step > 1e-14 * span else state.counts[STALLED] + 1
     state.numbers[T] = end if row < 0 and slot < 0 else t - step
-    copy_into(b, b + step * rate)
-    copy_into(state.s, state.s - step * fall)
+    add_multiple(b, step, rate)
+    add_multiple(state.s, -step, fall)
     if row >= 0:
         _propose(state, row, np.sign(final[row]))
     return row, slot
@@ -313,15 +367,14 @@ def _ratio_test(G: Entries, data: Data, state: State, dz: Array, dg: Array) -> t
     weight = state.tight_sign[:count] * G.row_size[state.tight[:count]]
     falling, left = -weight * dz, np.maximum(weight * state.z[:count], 0.0)
     least = PIVOT * np.abs(falling).sum()
-    speed = np.abs(dg)
-    room = np.maximum(data.w - np.sign(dg) * state.g, 0.0)
-    padded_room = room + data.column_tolerance * _padding(state, len(room))
-    column, column_urgency = largest((speed > least * G.column_size) * speed / padded_room)
-    padded_left = left + (NEGLIGIBLE * largest(left)[1] + TINY) * _padding(state, count)
+    column, column_urgency = most_urgent_column(G, data, state.g, dg, least, _scatter(state))
+    padded_left = left + (NEGLIGIBLE * largest(left)[1] + TINY) * _padding(np.arange(count), _scatter(state))
     slot, slot_urgency = largest((falling > least) * falling / padded_left)
     if slot_urgency > column_urgency:
         return -1, slot, left[slot] / falling[slot]
-    return column, -1, room[column] / speed[column] if column >= 0 else 0.0
+    if column < 0:
+        return -1, -1, 0.0
+    return column, -1, max(data.w[column] - np.sign(dg[column]) * state.g[column], 0.0) / abs(dg[column])
 
 
 def _enter(data: Data, state: State, slot: int, column: int, dg: Array) -> None:
@@ -405,8 +458,8 @@ def _pivot(G: Entries, data: Data, state: State, row: int, slot: int, ray: Array
         state.counts[WANTED] = column
         return NEEDS_COLUMN
     state.numbers[STEP] = step
-    copy_into(state.z, state.z[: len(dz)] + step * dz)
-    copy_into(state.g, state.g + step * dg)
+    add_multiple(state.z, step, dz)
+    add_multiple(state.g, step, dg)
 
     if column >= 0:
         solved_column = times(state.inverse, G.columns[G.column_slot[column]][tight])
@@ -457,8 +510,8 @@ def _jump_once(G: Entries, data: Data, state: State, row: int, slot: int, ray: A
     fall, overlap_fall = two_combinations(G.columns, G.column_slot[support], rate, overlap, len(data.h))
     row_rate = leaving - fall
 
-    copy_into(state.b, state.b[:k] + violation * rate)
-    copy_into(state.s, state.s - violation * fall + (slot >= 0) * violation * leaving)
+    add_multiple(state.b, violation, rate)
+    add_multiple(state.s, violation, row_rate if slot >= 0 else -fall)
     row_edge = state.row_edge + row_rate * (2 * (metric_edge - overlap_fall) - length * row_rate)
     copy_into(state.row_edge, np.maximum(row_edge, G.row_size * G.row_size))
     put(state.row_edge, tight, np.zeros(k))
@@ -485,6 +538,9 @@ def pivot_until(G: Entries, data: Data, state: State, end: float, jumps: bool, m
 
     With INFEASIBLE, no smaller t has a feasible point, and `ray` has the weights of the tight rows that prove it.
     """
+    if jumps and state.numbers[T] != end:
+        state.numbers[T] = end
+        refresh(G, data, state)
     for _ in range(most):
         if state.counts[SIZE] + 1 >= len(state.b):
             return NEEDS_ROOM
@@ -516,11 +572,14 @@ TWINS = {
     times: _times_by_loops,
     transposed_times: _transposed_times_by_loops,
     add_outer: _add_outer_by_loops,
+    add_multiple: _add_multiple_by_loops,
+    most_urgent_row: _most_urgent_row_by_loops,
+    most_urgent_column: _most_urgent_column_by_loops,
     put: _put_by_loops,
     copy_into: _copy_into_by_loops,
     largest: _largest_by_loops,
 }
 STEPS = (
-    _padding, refresh, _descend, _propose, _steepest, _ratio_test, _enter, _move_tight, _grow, _replace_row,
+    _scatter, _padding, refresh, _descend, _propose, _steepest, _ratio_test, _enter, _move_tight, _grow, _replace_row,
     _replace_column, _shrink, _pivot, _jump_once, _write,
 )  # fmt: skip

@@ -19,6 +19,7 @@ from .crossover import basis_near
 from .screening import dantzig_breakpoints, exact_path, first_vertex, revise, settle
 from .vertex import Vertex
 
+WHOLE_GRAM = 1e9  # multiplications; a sweep needs most rows of XᵀX, and up to this they are quickest all at once
 MOST_UNSCREENED = 20_000_000  # p times the largest basis; the rows of XᵀX that are kept may come to several times this
 
 
@@ -52,13 +53,15 @@ def solve_on_working_set(work: WorkingGram, settings: Settings, start: Start | N
 def sweep(problem: Problem, lams: Array) -> Iterator[SolverResult]:
     """Each λ's vertex from the last one's."""
     vertex = first_vertex(problem.at(lams[-1]))
+    if vertex.work is None and problem.n * problem.p**2 <= WHOLE_GRAM:
+        vertex.matrix.fetch_all()
     level = np.zeros(0)
     for lam in lams:
         settings = Settings()
         if vertex.work is not None and level.size:
             basis = vertex.basis
             revise(vertex.work, basis, level)
-            vertex.resume(basis, vertex.follower.t)
+            vertex.take(basis)
         stop = lam if vertex.work is None else max(lam, problem.lam_floor)
         status, level = settle(vertex, vertex.follower.jump(stop, settings), stop, settings)
         if status == Status.OPTIMAL and lam < vertex.follower.t:

@@ -55,6 +55,11 @@ class Vertex:
         self.follower = self._on_members()
         return placed
 
+    def take(self, basis: Basis) -> None:
+        """One that is dual feasible among the working set as it now is, from which to jump."""
+        placed = self._placed(basis)
+        self.follower.take(placed)
+
     def resume(self, basis: Basis, lam: float) -> None:
         """Take a basis that is optimal at this λ among the working set as it now is."""
         placed = self._placed(basis)
