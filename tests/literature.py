@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
+from scipy import sparse, special
 from scipy.spatial import KDTree
 
 import dantzig_lab as dl
@@ -375,5 +375,124 @@ def support_vector_regression(rng, scale):
         w = f.variable(40)
         r = y - X @ w
         return [f.sum(f.pos(f.maximum(r, -r) - 0.5)) + f.sum_squares(w)]
+
+    return statement
+
+
+@model
+def minimax_polynomial(rng, scale):
+    """On a fine grid, so that neighbouring rows are nearly the same (Remez's problem)."""
+    t = np.linspace(-1, 1, round(4000 * scale))
+    V = np.polynomial.chebyshev.chebvander(t, 20)
+    return lambda f: [f.norm(V @ f.variable(21) - np.sqrt(abs(t - 0.2) + 0.01), "inf")]
+
+
+@model
+def multiclass_hinge(rng, scale):
+    """Crammer and Singer's (2001) loss, a maximum in each row, with an ℓ1 penalty."""
+    X = rng.standard_normal((round(300 * scale), 30))
+    truth = np.eye(4)[(X[:, :6] @ rng.standard_normal((6, 4)) + rng.gumbel(size=(len(X), 4))).argmax(axis=1)]
+
+    def statement(f):
+        W = f.variable(30, 4)
+        return [f.sum(f.max(X @ W + 1 - truth, axis=1)) - f.sum(f.times(X.T @ truth, W)) + 2 * f.norm(W, 1)]
+
+    return statement
+
+
+@model
+def additive_model(rng, scale):
+    """With a fused penalty along each predictor (Petersen, Witten and Simon, 2016)."""
+    X = rng.random((round(250 * scale**0.5), round(5 * scale**0.5) + 2))
+    y = np.sign(X[:, 0] - 0.5) + 2 * (X[:, 1] > 0.7) + rng.standard_normal(len(X))
+
+    def statement(f):
+        parts = [f.variable(len(y)) for _ in X.T]
+        roughness = sum(f.norm(f.diff(part[np.argsort(x)]), 1) for part, x in zip(parts, X.T, strict=True))
+        return f.sum_squares(y - y.mean() - sum(parts)) / 2 + 3 * roughness, *(f.sum(part) == 0 for part in parts)
+
+    return statement
+
+
+@model
+def slope(rng, scale):
+    """Bogdan, van den Berg, Sabatti, Su and Candès (2015)."""
+    X = rng.standard_normal((round(60 * scale**0.5) + 10, round(100 * scale**0.5)))
+    y = X[:, :5].sum(axis=1) + rng.standard_normal(len(X))
+    weights = np.sqrt(len(X)) * special.ndtri(1 - 0.05 * np.arange(1, X.shape[1] + 1) / X.shape[1])
+    return lambda f: [f.sum_squares(y - X @ (beta := f.variable(X.shape[1]))) / 2 + f.sorted_norm1(beta, weights)]
+
+
+@model
+def convex_regression(rng, scale):
+    """In two dimensions, with a row for each pair of points (Seijo and Sen, 2011)."""
+    X = rng.standard_normal((round(60 * scale**0.5), 2))
+    y = (X**2).sum(axis=1) + 0.3 * rng.standard_normal(len(X))
+    at, to = np.nonzero(1 - np.eye(len(X)))
+
+    def statement(f):
+        value, slopes = f.variable(len(X)), f.variable(*X.shape)
+        rise = f.sum(f.times(X[to] - X[at], slopes[at]), axis=1)
+        return f.sum_squares(y - value) + 0.01 * f.sum_squares(slopes), value[to] >= value[at] + rise
+
+    return statement
+
+
+@model
+def filter_design(rng, scale):
+    """A low-pass filter with the least ripple (Wu, Boyd and Vandenberghe, 1999)."""
+    frequencies = np.linspace(0, np.pi, round(1500 * scale))
+    C = np.cos(np.outer(frequencies, np.arange(31)))
+    passed, stopped = C[frequencies < 0.3 * np.pi], C[frequencies > 0.38 * np.pi]
+    return lambda f: [f.norm(stopped @ (h := f.variable(31)), "inf"), f.norm(passed @ h - 1, "inf") <= 0.02]
+
+
+@model
+def robust_program(rng, scale):
+    """An LP whose rows lie in ellipsoids (Ben-Tal and Nemirovski, 1999)."""
+    A = rng.standard_normal((round(60 * scale), 30))
+    spreads, cost = 0.1 * rng.standard_normal((len(A) * 5, 30)), rng.standard_normal(30)
+
+    def statement(f):
+        x = f.variable(30, lower=-1, upper=1)
+        risks = f.norm(f.vstack([spreads[k::5] @ x for k in range(5)]), 2, axis=0)
+        return cost @ x, A @ x + risks <= 1
+
+    return statement
+
+
+@model
+def kernel_machine(rng, scale):
+    """The dual of the support vector machine (Cortes and Vapnik, 1995)."""
+    X, score = _tall(rng, 300 * scale**0.5, 5)
+    signs = np.sign(score + np.sin(3 * X[:, 0]))
+    K = np.exp(-np.square(X[:, None] - X).sum(axis=2) / 4) * np.outer(signs, signs)
+    return lambda f: [f.quad_form(a := f.variable(len(X), lower=0, upper=5), K) / 2 - f.sum(a), signs @ a == 0]
+
+
+@model
+def inpainting(rng, scale):
+    """Half of the pixels are known, and the rest have the least total variation (Chan and Shen, 2002)."""
+    y = _image(rng, scale / 2)
+    known = np.flatnonzero(rng.random(y.size) < 0.5)
+
+    def statement(f):
+        u = f.variable(*y.shape)
+        gradients = f.vstack([f.flat(u[1:, :-1] - u[:-1, :-1]), f.flat(u[:-1, 1:] - u[:-1, :-1])])
+        return f.sum(f.norm(gradients, 2, axis=0)), f.flat(u)[known] == y.flat[known]
+
+    return statement
+
+
+@model
+def trading(rng, scale):
+    """Over many periods, with a cost for each trade (Boyd and others, 2017)."""
+    periods = round(20 * scale)
+    gains, exposures = 0.02 * rng.standard_normal((periods, 50)), 0.1 * rng.standard_normal((50, 4))
+
+    def statement(f):
+        w = f.variable(periods, 50, lower=0)
+        risk = f.sum_squares(w @ exposures) + 0.02 * f.sum_squares(w)
+        return risk - f.sum(f.times(gains, w)) + 0.005 * f.norm(f.diff(w, 1, 0), 1), f.sum(w, axis=1) == 1
 
     return statement

@@ -41,7 +41,7 @@ def test_help_imports_neither_pyomo_nor_a_solver():
 
 def test_list_shows_which_pairs_work(run):
     text = run("list")
-    assert ["greedy", "-", "-", "-", "-", "yes", "-", "-", "yes"] in [line.split() for line in text.splitlines()]
+    assert ["greedy", "-", "-", "-", "-", "yes", "yes", "-", "-"] in [line.split() for line in text.splitlines()]
     assert "quickstart" in text
 
 
