@@ -1,22 +1,25 @@
 """Which Newton system is the cheaper for a presolved program: sparse and whole, or dense on a working set."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from dantzig_lab.core.linalg.blas import Sparse
+from dantzig_lab.core.linalg.blas import Array, Sparse
 from dantzig_lab.core.linalg.design import Design
 from dantzig_lab.core.linalg.fill import factorises_within
 from dantzig_lab.core.linalg.matrix import Block, Composed, Matrix
 from dantzig_lab.core.separable import Separable
 
+from .arrow_newton import local_columns
 from .pricing import LONGEST_SPARSE_ROW, Pricing
 
 # Costs are in multiplications by a sparse factorisation, of which one core does about 1e9 in a second.
 BLAS_SPEED = 20.0  # times that
 PER_TERM = 400.0  # for the arithmetic on its pairs
 PER_DENSE_ENTRY = 6.0  # for the products of one iteration
+PER_ARROW_ENTRY = 15.0  # the same, where the local columns are eliminated
 PER_ENTRY = 60.0  # of a sparse matrix, for the products and solves of one iteration
 PER_MOVE = 2e6  # of a working set
 MORE_ITERATIONS = 2.5  # that a working set takes, as a factor
@@ -115,3 +118,41 @@ def as_sparse(pricing: Pricing, dense_cost: float) -> Separable | None:
     A = program.A.tocsr()
     allowed -= PER_ENTRY * (A.nnz - program.A.plain.nnz)
     return replace(program, A=Matrix(A)) if factorises_within(A, program.cone_of, allowed) else None
+
+
+def arrow_cost(pricing: Pricing, is_local: Array) -> float:
+    """Of one iteration on the whole program, with the local columns eliminated."""
+    program = pricing.program
+    n_local = np.count_nonzero(is_local)
+    width = pricing.n - n_local
+    if not 0 < width < n_local or not all(block.design.has_entries for block in program.A.blocks):
+        return np.inf
+    n_rows = program.shape[0] + n_local + 2 * np.count_nonzero(program.is_cone_head)
+    return float(n_rows * width * (width / BLAS_SPEED + PER_ARROW_ENTRY) + PER_TERM * program.shape[0])
+
+
+class Plan(NamedTuple):
+    """How the Newton system is to be kept."""
+
+    written_out: Separable | None
+    """The program with its matrix written out, if the system is sparse or an arrow."""
+    is_local: Array | None
+    """The columns that an arrow eliminates."""
+    whole_cost: float
+    expected_cost: float
+    """Of a working set."""
+
+
+def cheapest_plan(pricing: Pricing, whole: bool) -> Plan:
+    program = pricing.program
+    is_local = local_columns(program)
+    of_whole = whole_cost(pricing)
+    of_arrow = arrow_cost(pricing, is_local)
+    # A dense row that has a column of its own is independent of the others, however few the shared columns are.
+    n_in_dense_rows = np.count_nonzero(is_local & (pricing.pattern.T @ pricing.is_dense > 0))
+    width = _likely_width(pricing) + n_in_dense_rows / 2 if of_arrow < of_whole else None
+    expected = np.inf if whole else working_set_cost(pricing, width)
+    written_out = as_sparse(pricing, min(of_whole, expected, of_arrow))
+    if written_out is None and of_arrow < min(of_whole, expected):
+        return Plan(replace(program, A=Matrix(program.A.tocsr())), is_local, of_whole, expected)
+    return Plan(written_out, None, of_whole, expected)

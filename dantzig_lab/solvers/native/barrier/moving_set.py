@@ -11,7 +11,7 @@ from dantzig_lab.core.program import Point
 from dantzig_lab.core.separable import Separable, scatter
 
 from .cones import Cones
-from .costs import as_sparse, whole_cost, with_thin_blocks_written_out, working_set_cost
+from .costs import as_sparse, cheapest_plan, with_thin_blocks_written_out, working_set_cost
 from .pricing import Prices, Pricing
 from .restricted import Restricted
 from .terms import ABOVE, LOWER, Iterate, TermSystem, pairs_of
@@ -29,6 +29,9 @@ MOST_PUSH = 0.25
 WARM_PUSH = 0.1
 WORTH_RESTARTING = 1.75  # times the whole program's cost, since the iterations so far are lost
 SURPRISING = 2.0  # once the set costs this many times what was expected, a sparse system is weighed again
+SAMPLED = 16  # joining rows that are compared, each with the next
+PARALLEL = 0.99  # their median cosine, above which they are crowded
+SPREAD = 3  # times as many rows then join
 VIOLATED = -1e-11
 # With no linear cost, the first μ is this share of a typical square, or of a column's pull from all its rows.
 SHARE_OF_SQUARES = 0.01
@@ -41,13 +44,20 @@ def _typical(values: Array, default: float = 1.0) -> float:
     return float(np.median(usable)) if usable.size else default
 
 
+def _spread(margin: Array, count: int) -> Array:
+    """The worst of each run of candidates. The worst of all would be neighbours, and say no more than one of them."""
+    candidates = np.flatnonzero(margin < JOIN)
+    run = np.arange(len(candidates)) * SPREAD * count // max(len(candidates), 1)
+    order = np.lexsort((margin[candidates], run))
+    return candidates[order[np.diff(run, prepend=-1) != 0]]
+
+
 class MovingSet:
     def __init__(self, program: Separable, start: Point | None, whole: bool) -> None:
         self.pricing = Pricing(with_thin_blocks_written_out(program))
-        self._whole_cost = whole_cost(self.pricing)
-        self._expected_cost = np.inf if whole else working_set_cost(self.pricing)
+        written_out, self._is_local, self._whole_cost, self._expected_cost = cheapest_plan(self.pricing, whole)
         self._is_growing = False
-        written_out = as_sparse(self.pricing, min(self._whole_cost, self._expected_cost))
+        self._is_crowded = False
         self.is_sparse = written_out is not None
         self.program = program = written_out or self.pricing.program
         if self.is_sparse:
@@ -81,6 +91,17 @@ class MovingSet:
         t = value[self.n :]
         return t - np.clip(t, g.lower, g.upper)
 
+    def _are_crowded(self, rows: Array, inside: Array) -> bool:
+        """Whether the rows are nearly parallel, as neighbours on a fine grid are. Once some are, all count as such."""
+        if not self._is_crowded and len(rows) >= FEWEST and not self.leaves.any():
+            columns = np.flatnonzero(inside[: self.n] | self.pricing.is_pinned[: self.n])
+            if len(columns) > 1:
+                G = self.program.A.submatrix(np.sort(rows)[:SAMPLED], columns)
+                lengths = np.linalg.norm(G, axis=1)
+                cosines = np.abs(np.einsum("ij,ij->i", G[1:], G[:-1])) / (lengths[1:] * lengths[:-1])
+                self._is_crowded = bool(np.median(cosines) > PARALLEL)
+        return self._is_crowded
+
     def _enlarged(self, inside: Array, prices: Prices, is_infeasible: bool = True) -> Array:
         """With the outsiders that are most violated or nearest to it, and columns that can mend violated rows."""
         n = self.n
@@ -89,7 +110,10 @@ class MovingSet:
         for side in (slice(n), slice(n, None)):
             margin = np.where(inside[side], np.inf, prices.margin[side])
             room = max(FEWEST, int(GROWTH * np.count_nonzero((inside & pricing.is_priced)[side])))
-            chosen[side][largest(-margin, min(np.count_nonzero(margin < JOIN), room))] = True
+            joining = largest(-margin, min(np.count_nonzero(margin < JOIN), room))
+            if side.start and self._are_crowded(joining, inside):
+                joining = _spread(margin, room)
+            chosen[side][joining] = True
         violation = self._violation(prices.value)
         is_far_out = chosen[n:] & ~inside[n:] & (prices.margin[n:] < -0.5)
         is_stranded = (violation != 0) & ~pricing.is_dense & ~inside[n:]
@@ -109,7 +133,8 @@ class MovingSet:
         self.inside = inside
         size = len(inside)
         x = np.where(inside[: self.n], prices.value[: self.n], self.pricing.rest)
-        self.part = part = Restricted(self.program, inside, self.pricing.is_dense, x, self.part, self.is_sparse)
+        is_dense = self.pricing.is_dense
+        self.part = part = Restricted(self.program, inside, is_dense, x, self.part, self.is_sparse, self._is_local)
         f = part.functions
         width = part.width
         t = prices.value[part.terms]

@@ -18,7 +18,7 @@ STRIP = 512  # rows weighted at once, so that no temporary is as large as the de
 WORTH_FACTORS = 0.7  # of the operations that the rows themselves would take
 
 
-def _add_gram(H: Array, rows: Array, weight: float = 1.0) -> Array:
+def add_gram(H: Array, rows: Array, weight: float = 1.0) -> Array:
     syrk = ssyrk if H.dtype == np.float32 else dsyrk
     return syrk(weight, rows.T, 1.0, H, lower=1, overwrite_c=1) if rows.size else H
 
@@ -29,7 +29,7 @@ def _add_weighted_gram(H: Array, G: Array, rows: Array, weights: Array) -> Array
         chosen = rows[at : at + STRIP]
         is_run = chosen[-1] - chosen[0] == len(chosen) - 1  # which needs no copy
         strip = G[chosen[0] : chosen[-1] + 1] if is_run else G[chosen]
-        H = _add_gram(H, np.multiply(strip, np.sqrt(weights[chosen])[:, None], dtype=H.dtype))
+        H = add_gram(H, np.multiply(strip, np.sqrt(weights[chosen])[:, None], dtype=H.dtype))
     return H
 
 
@@ -72,6 +72,7 @@ class NewtonMatrix:
     """How many times its usual weight an equality's row is given. Here a Schur complement does the rest."""
     holding_stiffness = 1.0
     """The same in the crossover."""
+    is_augmented = False
 
     def __init__(self, part: Restricted) -> None:
         self.part = part
@@ -121,10 +122,10 @@ class NewtonMatrix:
         if self.thin:
             on_thin = on_dense[:, self.thin.rows]
             is_thin = (sparse_count == 0) & (np.diff(on_thin.indptr) == dense_count) & ~is_done
-            inner = _add_gram(inner, on_thin[np.flatnonzero(is_thin)] @ self.thin.V, sign)
+            inner = add_gram(inner, on_thin[np.flatnonzero(is_thin)] @ self.thin.V, sign)
             is_done = is_done | is_thin
         if not is_done.all():
-            H = _add_gram(H, self.part.combined(weights[np.flatnonzero(~is_done)]), sign)
+            H = add_gram(H, self.part.combined(weights[np.flatnonzero(~is_done)]), sign)
         return H, inner
 
     def weighted(self, D: Array, plus: Sparse = None, minus: Sparse = None, dtype: type = float) -> Array:
@@ -145,7 +146,7 @@ class NewtonMatrix:
         if plus is not None:
             H, inner = self._add_outer(H, inner, plus, 1.0)
             H, inner = self._add_outer(H, inner, minus, -1.0)
-        return _add_gram(H, product(root(inner), thin.U)) if thin else H
+        return add_gram(H, product(root(inner), thin.U)) if thin else H
 
     def equations(self, held: Held) -> Array:
         return self.part.combined(held.combinations) if len(held.firmness) else np.zeros((0, self.part.width))

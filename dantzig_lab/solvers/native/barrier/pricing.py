@@ -11,6 +11,7 @@ from dantzig_lab.core.separable import PiecewiseQuadratic, Separable, scatter
 from .cones import Cones
 
 LONGEST_SPARSE_ROW = 24
+FEWEST_PRICED = 8  # columns; leaving fewer out saves nothing, and one may be the bound on all the rows
 
 
 class Prices(NamedTuple):
@@ -58,6 +59,8 @@ class Pricing:
         self.pattern = abs(program.A.plain)
         self.is_cone_head = np.r_[np.zeros(self.n, bool), program.is_cone_head]
         self._find_groups()
+        if np.count_nonzero(has_corner) < FEWEST_PRICED:
+            has_corner[:] = False
         has_corner[self.group_columns] = True
         is_inequality = self.is_dense & ~g.is_free & g.is_interval & (g.lower < g.upper) & (program.cone_of < 0)
         self.is_priced = np.r_[has_corner, is_inequality]

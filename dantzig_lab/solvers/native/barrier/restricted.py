@@ -54,13 +54,16 @@ class Restricted:
         x: Array,
         last: Restricted | None,
         is_sparse: bool = False,
+        is_local: Array | None = None,
     ) -> None:
         """`inside` flags columns and then rows. The other columns stay at their values in x.
 
-        With `is_sparse`, no row is dense, and the Newton matrix is kept sparse.
+        With `is_sparse`, no row is dense, and the Newton matrix is kept sparse. With `is_local` as well, the flagged
+        columns are eliminated from it, and the rest of it is dense.
         """
         self.program = program
         self.is_sparse = is_sparse
+        self.is_local = is_local
         n = program.shape[1]
         none = np.zeros(0, int)
         self.columns = _known_first(inside[:n], last.columns if last else none)
@@ -89,11 +92,12 @@ class Restricted:
         self.moving = np.zeros(0, int)
         """The terms whose rows of G or S are rewritten between iterations."""
 
-    def by_cone(self, weights: Array) -> Sparse:
-        """For each cone, a row that has these weights on its terms."""
-        used = weights != 0
-        places = self.cones.owner[used], self.coned[used]
-        return sparse.csr_array((weights[used], places), shape=(len(self.cones.heads), len(self.terms)))
+    def by_cone(self, weights: Array, first_term: int = 0) -> Sparse:
+        """For each cone, a row that has these weights on its terms, which are counted from `first_term`."""
+        used = np.flatnonzero(weights)
+        ends = np.searchsorted(used, np.r_[self.cones.heads, len(weights)])
+        shape = len(self.cones.heads), len(self.terms) - first_term
+        return sparse.csr_array((weights[used], self.coned[used] - first_term, ends), shape)
 
     def times(self, x: Array) -> Array:
         dense = x

@@ -17,6 +17,7 @@ from dantzig_lab.core.linalg.blas import Array, scalar
 from dantzig_lab.core.linalg.matrix import selection
 from dantzig_lab.core.separable import PiecewiseQuadratic, scatter
 
+from .arrow_newton import ArrowNewtonMatrix
 from .cones import WithCones
 from .low_rank_newton import LowRankNewtonMatrix
 from .mehrotra import Direction, Orthant, step
@@ -39,6 +40,12 @@ def pairs_of(f: PiecewiseQuadratic) -> Array:
     """Which of the four pairs each term has. An equality has none."""
     has_room = f.lower < f.upper
     return np.array([np.isfinite(f.lower), np.isfinite(f.upper), f.has_kink, f.has_kink]) & has_room
+
+
+def _newton_matrix(part: Restricted) -> ArrowNewtonMatrix | SparseNewtonMatrix | LowRankNewtonMatrix:
+    if part.is_local is not None:
+        return ArrowNewtonMatrix(part, part.is_local)
+    return SparseNewtonMatrix(part) if part.is_sparse else LowRankNewtonMatrix(part)
 
 
 @dataclass
@@ -68,7 +75,7 @@ class TermSystem:
         self.part = part
         self.state = state
         f = part.functions
-        self.matrix = SparseNewtonMatrix(part) if part.is_sparse else LowRankNewtonMatrix(part)
+        self.matrix = _newton_matrix(part)
         self._is_rough = False
         self.slot, self.owner = np.nonzero(pairs_of(f))
         self.coned = part.coned
@@ -231,6 +238,5 @@ class TermSystem:
         step(self, 0 if self.cones else 2, self.cones or Orthant(), self.least_gap)
         if self._is_rough and not self._dual_error <= before + SINGLE_ERROR:  # an exact step cannot raise it
             state.allows_single = False
-        has_lost_digits = self._dual_error > max(before, LOST_DIGITS)
-        if has_lost_digits and isinstance(self.matrix, SparseNewtonMatrix) and not self.matrix.is_augmented:
+        if self._dual_error > max(before, LOST_DIGITS) and self.part.is_sparse and not self.matrix.is_augmented:
             self.matrix = SparseNewtonMatrix(self.part, is_augmented=True)
