@@ -32,6 +32,7 @@ from .prepare import Prepared, Source
 # Each of these is the size at which two methods cost about the same.
 LARGE_LP = 10_000  # entries; a smaller LP is quicker in a compiled solver
 LARGE_CURVED = 2_000  # the same for a QP or a cone program, whose answer would need polishing there
+MANY_CONES = 200
 LONG_ROW = 30  # entries; shorter rows make pivots cheap, and a sparse factorisation keeps their parts apart by itself
 MOST_PLANNING_ROWS = 3000
 LARGE_BASIS = 5000  # rows or columns; a barrier method is done before the simplex method has found it
@@ -84,7 +85,7 @@ def is_large(program: Program) -> bool:
     if any(not block.design.has_entries for block in matrix.blocks):
         return True
     if program.needs != {Feature.LINEAR}:
-        return matrix.nnz > LARGE_CURVED
+        return matrix.nnz > LARGE_CURVED or len(program.cones) > MANY_CONES
     has_short_rows = not matrix.blocks and matrix.nnz <= LONG_ROW * n_rows
     has_equations = 2 * np.count_nonzero(program.row_lower == program.row_upper) > n_rows
     return matrix.nnz > LARGE_LP and not (n_rows <= MOST_PLANNING_ROWS and has_short_rows and has_equations)

@@ -5,7 +5,7 @@ The cones lie end to end in one vector, each with its head first. J negates the 
 
 import numpy as np
 
-from dantzig_lab.core.linalg.blas import Array
+from dantzig_lab.core.linalg.blas import Array, product
 
 from .mehrotra import STEP, Orthant
 
@@ -16,12 +16,17 @@ class Cones:
         self.heads = np.flatnonzero(is_head)
         self.owner = np.cumsum(is_head) - 1
         self.J = np.where(is_head, 1.0, -1.0)
+        self.in_tail = 1.0 - is_head
+        sizes = np.diff(np.r_[self.heads, len(cone_of)])
+        self._ones = np.ones(sizes[0]) if sizes.size and (sizes == sizes[0]).all() else None
 
     def total(self, values: Array) -> Array:
+        if self._ones is not None and values.dtype == float:
+            return product(values.reshape(len(self.heads), -1), self._ones)
         return np.bincount(self.owner, values, len(self.heads))
 
     def tail_norm(self, v: Array) -> Array:
-        return np.sqrt(self.total(v * v * (self.J < 0)))
+        return np.sqrt(self.total(v * v * self.in_tail))
 
     def determinant(self, v: Array) -> Array:
         norm = self.tail_norm(v)
@@ -76,17 +81,22 @@ class WithCones(Orthant):
         z = z / z_root
         self.w = (s + cones.J * z) / np.sqrt(2 + 2 * cones.total(s * z))[cones.owner]
         self.eta = np.sqrt(s_root / z_root)
+        self._w_tail = self.w * cones.in_tail
+        self._w_head = self.w[cones.heads]
+        self._eta_to = {1: self.eta, -1: 1 / self.eta}
         self.middle = self.scaled(y[self.split :], 1)
 
     def scaled(self, v: Array, power: int) -> Array:
         """W·v for power 1, and W⁻¹·v for −1."""
         cones = self.cones
-        w = self.w
-        tails = cones.total(w * v * (cones.J < 0))
-        heads = cones.heads
-        result = v + (power * v[heads] + tails / (1 + w[heads]))[cones.owner] * w
-        result[heads] = w[heads] * v[heads] + power * tails
-        return result * self.eta**power
+        tails = cones.total(self._w_tail * v)
+        heads = v[cones.heads]
+        result = (power * heads + tails / (1 + self._w_head))[cones.owner]
+        result *= self.w
+        result += v
+        result[cones.heads] = self._w_head * heads + power * tails
+        result *= self._eta_to[power]
+        return result
 
     def degree(self, x: Array) -> int:
         return self.split + len(self.cones.heads)
@@ -97,6 +107,17 @@ class WithCones(Orthant):
     def cross(self, dx: Array, dy: Array) -> Array:
         k = self.split
         return np.r_[dx[:k] * dy[:k], self.cones.product(self.scaled(dx[k:], -1), self.scaled(dy[k:], 1))]
+
+    def towards_centre(self, products: Array, centre: float) -> Array:
+        """A cone's product has the two eigenvalues head ± ‖tail‖, and each is treated as a pair's product is."""
+        cones = self.cones
+        v = products[self.split :]
+        norm = cones.tail_norm(v)
+        outer = super().towards_centre(v[cones.heads] + norm, centre)
+        inner = super().towards_centre(v[cones.heads] - norm, centre)
+        change = v * ((outer - inner) / (2 * np.where(norm > 0, norm, 1)))[cones.owner]
+        change[cones.heads] = (outer + inner) / 2
+        return np.r_[super().towards_centre(products[: self.split], centre), change]
 
     def longest(self, x: Array, dx: Array) -> float:
         k = self.split

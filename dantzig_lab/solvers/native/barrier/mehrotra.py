@@ -57,6 +57,10 @@ class Orthant:
     def cross(self, dx: Array, dy: Array) -> Array:
         return dx * dy
 
+    def towards_centre(self, products: Array, centre: float) -> Array:
+        """The change that brings the products within a factor of ten of the centre, without a great fall."""
+        return np.maximum(np.clip(products, centre / 10, centre * 10) - products, -10 * centre)
+
     def longest(self, x: Array, dx: Array) -> float:
         """The longest step, up to 1, that stays inside."""
         return 1 / max(1.0, -(dx / x).min(initial=0) / STEP)
@@ -85,8 +89,8 @@ def step(system: System, correctors: int = 0, geometry: Orthant = Orthant(), lea
     for _ in range(correctors):
         if min(primal, dual) > 0.8:
             break
-        trial = (x + min(primal + 0.25, 1) * best.dx) * (y + min(dual + 0.25, 1) * best.dy)
-        target = target + np.maximum(np.clip(trial, centre / 10, centre * 10) - trial, -10 * centre)
+        trial = geometry.cross(x + min(primal + 0.25, 1) * best.dx, y + min(dual + 0.25, 1) * best.dy)
+        target = target + geometry.towards_centre(trial, centre)
         better = system.direction(target)
         lengths = longest(x, better.dx), longest(y, better.dy)
         if sum(lengths) < primal + dual + 0.02:

@@ -31,7 +31,9 @@ WORTH_RESTARTING = 1.75  # times the whole program's cost, since the iterations 
 SURPRISING = 2.0  # once the set costs this many times what was expected, a sparse system is weighed again
 SAMPLED = 16  # joining rows that are compared, each with the next
 PARALLEL = 0.99  # their median cosine, above which they are crowded
-SPREAD = 3  # times as many rows then join
+SPREAD = 5  # rows then join for each column, and none leaves
+DIVERGED = 1e6  # progress; the set then has no optimum, or one that is far from the program's
+AFFORDABLE = 100.0  # times a working set's cost, which the whole program may have when the set has diverged
 VIOLATED = -1e-11
 # With no linear cost, the first μ is this share of a typical square, or of a column's pull from all its rows.
 SHARE_OF_SQUARES = 0.01
@@ -47,7 +49,7 @@ def _typical(values: Array, default: float = 1.0) -> float:
 def _spread(margin: Array, count: int) -> Array:
     """The worst of each run of candidates. The worst of all would be neighbours, and say no more than one of them."""
     candidates = np.flatnonzero(margin < JOIN)
-    run = np.arange(len(candidates)) * SPREAD * count // max(len(candidates), 1)
+    run = np.arange(len(candidates)) * count // max(len(candidates), 1)
     order = np.lexsort((margin[candidates], run))
     return candidates[order[np.diff(run, prepend=-1) != 0]]
 
@@ -112,7 +114,7 @@ class MovingSet:
             room = max(FEWEST, int(GROWTH * np.count_nonzero((inside & pricing.is_priced)[side])))
             joining = largest(-margin, min(np.count_nonzero(margin < JOIN), room))
             if side.start and self._are_crowded(joining, inside):
-                joining = _spread(margin, room)
+                joining = _spread(margin, max(FEWEST, SPREAD * np.count_nonzero(chosen[:n])))
             chosen[side][joining] = True
         violation = self._violation(prices.value)
         is_far_out = chosen[n:] & ~inside[n:] & (prices.margin[n:] < -0.5)
@@ -290,9 +292,11 @@ class MovingSet:
         )
 
     def is_outgrown(self) -> bool:
-        """Whether the set has become so wide that it is quicker to start again on the whole program."""
+        """Whether the set has become so wide, or gone so far astray, that it is quicker to start again on the whole program."""
         cost = working_set_cost(self.pricing, self.part.width)
         if self._is_growing and cost > WORTH_RESTARTING * self._whole_cost:
+            return True
+        if self.system.progress > DIVERGED and self._whole_cost < AFFORDABLE * cost:
             return True
         if cost < SURPRISING * self._expected_cost:
             return False
@@ -306,6 +310,7 @@ class MovingSet:
         share = violated / members
         self._is_growing = share >= UNSETTLED_SHARE
         idle = self._idle(prices) & (self.leaves < MOST_LEAVES) & (not self._is_growing)
+        idle[self.n :] &= not self._is_crowded
         self.waited = 0
         if not violated and idle.sum() <= 0.1 * members:
             return

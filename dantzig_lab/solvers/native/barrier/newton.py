@@ -15,6 +15,7 @@ from .mehrotra import Cholesky
 from .restricted import Restricted
 
 STRIP = 512  # rows weighted at once, so that no temporary is as large as the dense block
+SMALL = 200_000  # entries of T; it is then quicker to write T out than to sort its rows by kind
 WORTH_FACTORS = 0.7  # of the operations that the rows themselves would take
 
 
@@ -110,8 +111,20 @@ class NewtonMatrix:
         part = self.part
         return sparse.vstack([sparse.eye_array(part.width), sparse.csr_array(part.G.shape), part.S], format="csr")
 
+    @property
+    def _is_small(self) -> bool:
+        part = self.part
+        return len(part.terms) * part.width <= SMALL and not (self.thin or part.moving.size)
+
+    @cached_property
+    def _all_terms(self) -> Array:
+        part = self.part
+        return np.vstack([np.eye(part.width), part.G, part.S.toarray()])
+
     def _add_outer(self, H: Array, inner: Array, weights: Sparse, sign: float) -> tuple[Array, Array]:
         """Each row of `weights` combines terms into one vector, whose outer product is added by the cheapest way."""
+        if self._is_small:
+            return add_gram(H, weights @ self._all_terms, sign), inner
         on_sparse = weights @ self.sparse_terms
         on_dense = weights[:, self.dense]
         sparse_count = np.diff(on_sparse.indptr)
