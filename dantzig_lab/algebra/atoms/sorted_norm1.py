@@ -25,7 +25,7 @@ from .absolute import split
 from .atom import Atom
 from .sum_largest import bound_largest
 
-FEWEST_COARSENED = 150  # entries
+FEWEST_COARSENED = 40  # entries
 
 
 def comparators(n: int) -> Iterator[tuple[Array, Array]]:

@@ -15,6 +15,7 @@ from .terms import ABOVE, BELOW, LOWER, UPPER, TermSystem
 MOST_REFINEMENTS = 8
 SOFTNESS = 1e-10  # a degenerate point has more tight rows than free columns
 EXACT, ALLOWED = 1e-14, 1e-12  # errors, as shares of the terms that they come from
+DUST = 1e-18  # in the same way; refinement takes a slope of zero this far and no further
 ROUNDING_SHARE = 1e-2  # a soft kink's slope is a small difference, whose error grows with the row's terms
 DAMPING = 1e-7  # in natural units; where the optimum is not unique, the step is the shortest
 
@@ -196,4 +197,6 @@ def crossover(system: TermSystem) -> tuple[Array, Array] | None:
         return None
     # Where rows hold a column at zero, as in a group that is left out, they leave rounding error in it.
     is_noise = ~face.is_held[: part.width] & (np.abs(face.x) < EXACT * sizes[: part.width])
-    return np.where(is_noise, 0.0, face.x), face.slopes()
+    slopes = face.slopes()
+    slopes[np.abs(slopes) < DUST * pulls] = 0
+    return np.where(is_noise, 0.0, face.x), slopes
