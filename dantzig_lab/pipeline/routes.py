@@ -176,9 +176,6 @@ class Case:
         capable = [each for each in solvers().values() if each.general and each.takes(needs)]
         ranks = sorted((rank, each.name) for each in capable if (rank := _rank_of(each, program)) is not None)
         ranked = [solvers()[name] for _, name in ranks]
-        if self.prepared.matrices.reader.sorted_norms:
-            # A sorted norm couples all the columns, so a working set would not stay small. Try those solvers last.
-            ranked.sort(key=lambda solver: solver.structured is not None)
         if program.smooth and not any(solver.available for solver in ranked):
             advice = ranked[0].why_unavailable if ranked else "no solver takes those beside integer variables"
             raise UnsupportedError(f"{self.prepared.name} has {program.smooth_kind}; {advice}")

@@ -93,20 +93,19 @@ class SortedNorm1(Atom):
             reader.sorted_norms[self] = Ranked(argument, weights, cuts)
             weights = averaged(weights, cuts)
             needs_network = False
-        falls = -np.diff(weights)
-        counts = np.flatnonzero(falls) + 1
         if needs_network:
             total = _through_network(reader, magnitudes).mapped(weights[None, :])
-        else:
-            total = magnitudes.mapped(np.full((1, n), weights[-1]))
-            if not counts.size:
-                return total
-            owner = np.repeat(np.arange(len(counts)), n)
-            sums = bound_largest(reader, magnitudes[np.tile(np.arange(n), len(counts))], owner, 1.0 * counts)
-            total = total + sums.mapped(falls[None, counts - 1])
-        bound = reader.add_bounding(1, "sorted_norm")
-        reader.add_rows("sorted_norm_above", total - bound, -np.inf, 0.0)
-        return bound
+            bound = reader.add_bounding(1, "sorted_norm")
+            reader.add_rows("sorted_norm_above", total - bound, -np.inf, 0.0)
+            return bound
+        falls = -np.diff(weights)
+        counts = np.flatnonzero(falls) + 1
+        total = magnitudes.mapped(np.full((1, n), weights[-1]))
+        if not counts.size:
+            return total
+        owner = np.repeat(np.arange(len(counts)), n)
+        sums = bound_largest(reader, magnitudes[np.tile(np.arange(n), len(counts))], owner, 1.0 * counts)
+        return total + sums.mapped(falls[None, counts - 1])
 
     def text(self, name: Namer) -> str:
         return f"sorted_norm1({self.children[0].text(name)}, <{len(self.weights)} weights>)"

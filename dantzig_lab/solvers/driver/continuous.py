@@ -26,6 +26,7 @@ from dantzig_lab.solvers.external.isolation import solve_in_time
 from .diagnosis import Diagnosis, crossed_bounds, diagnose
 from .generation import solve_by_generation
 from .polish import drawn_in, polished, restated, snapped, tidied
+from .reduced_proof import reduced_diagnosis
 
 REFINEMENTS = 3
 FAR = 1e3  # in scaled units, where the data are about one
@@ -84,12 +85,21 @@ class Workspace:
         self.is_solvable = is_solvable
         self.judge = judge or (lambda point: certify_program(program, *point))
         self._diagnosis: list[Diagnosis | None] = []
+        self._reduced_diagnosis: list[Diagnosis | None] = []
 
     @cached_property
     def scaling(self) -> Scaling:
         return Scaling.of(self.program.explicit, by_component=self.is_unchanged)
 
+    def reduced_diagnosis(self, settings: Settings) -> Diagnosis | None:
+        """The quick part of `diagnosis`, which does not write the matrix out."""
+        if not (self.is_solvable or self._reduced_diagnosis) and settings.seconds_left:
+            self._reduced_diagnosis.append(reduced_diagnosis(self.program, settings))
+        return next(iter(self._reduced_diagnosis), None)
+
     def diagnosis(self, settings: Settings) -> Diagnosis | None:
+        if found := self.reduced_diagnosis(settings):
+            return found
         if self.is_solvable or not (self._diagnosis or settings.seconds_left):
             return None
         if not self._diagnosis:
@@ -289,6 +299,8 @@ class Driver:
         is_far = self.best.error > WORTH_POLISHING_FIRST and result.status != Status.OPTIMAL
         if self.settings.is_automatic and has_feasible_point and is_far:
             return False  # there is no contradiction to find, and the next solver is waiting
+        if is_far and not has_feasible_point and self.workspace.reduced_diagnosis(self.settings):
+            return True
         is_near = self.best.error < WORTH_POLISHING or result.status == Status.OPTIMAL
         try:
             self._polish(result, point if is_near else None, self.workspace.scaling)

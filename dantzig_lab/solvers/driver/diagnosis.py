@@ -89,7 +89,7 @@ def _without_objective(program: Program) -> Program:
     return replace(program.with_objective(np.zeros(program.shape[1])), integers=np.zeros(0, int))
 
 
-def _farkas_or_point(program: Program, settings: Settings) -> tuple[Array | None, bool]:
+def farkas_or_point(program: Program, settings: Settings) -> tuple[Array | None, bool]:
     """Weights that prove the program infeasible, if they are found; and whether a feasible point was.
 
     It minimises the rows' violations. That LP always has an optimum, and its multipliers are the weights.
@@ -125,7 +125,7 @@ def _conflict(program: Program, weights: Array, settings: Settings) -> Diagnosis
     if np.count_nonzero(weights) <= MOST_ROWS_REDUCED:
         for row in np.flatnonzero(weights):
             if settings.seconds_left and weights[row] and (rest := np.setdiff1d(np.flatnonzero(weights), row)).size:
-                fewer = _farkas_or_point(program.with_rows(rest), settings)[0]
+                fewer = farkas_or_point(program.with_rows(rest), settings)[0]
                 weights = weights if fewer is None else scatter(len(weights), rest, fewer)
     return Diagnosis.of_weights(program, weights)
 
@@ -179,7 +179,7 @@ def diagnose(program: Program, settings: Settings) -> Diagnosis | None:
     if not settings.seconds_left:
         return None
     constraints = _without_objective(program)
-    weights, is_feasible = _farkas_or_point(constraints, settings)
+    weights, is_feasible = farkas_or_point(constraints, settings)
     if weights is not None:
         return _conflict(constraints, weights, settings)
     ray = descent_ray(program, settings) if is_feasible else None

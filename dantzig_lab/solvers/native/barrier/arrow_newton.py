@@ -109,6 +109,4 @@ class _ArrowFactor(NamedTuple):
         dx[shared] = self.schur.solve(b[shared] - product(self.followers.T, b[local]))
         dx[local] = b[local] / self.pivots - product(self.followers, dx[shared])
         dt = part.times(dx)
-        if not len(missing):
-            return dx, dt, missing
-        return dx, dt, self.held.firmness * (self.held.combinations @ dt - missing)
+        return dx, dt, self.held.multipliers(dt, missing)

@@ -14,6 +14,8 @@ from .terms import ABOVE, BELOW, LOWER, UPPER, TermSystem
 
 MOST_REFINEMENTS = 8
 SOFTNESS = 1e-10  # a degenerate point has more tight rows than free columns
+MANY_TIGHT_ROWS = 500  # beyond two for each free column; their Schur complement would then cost more than the solve
+STIFF = 1e6  # times the usual weight, which such rows get instead
 EXACT, ALLOWED = 1e-14, 1e-12  # errors, as shares of the terms that they come from
 DUST = 1e-18  # in the same way; refinement takes a slope of zero this far and no further
 ROUNDING_SHARE = 1e-2  # a soft kink's slope is a small difference, whose error grows with the row's terms
@@ -123,12 +125,13 @@ class _Face:
         width = self.part.width
         reaches_free_column = part.row_sizes(1.0 * self.is_free) > 0
         self.rows = np.flatnonzero(self.is_held & reaches_free_column)
-        firm = self.system.matrix.holding_stiffness * self.natural
+        is_stiff = len(self.rows) > MANY_TIGHT_ROWS + 2 * len(self.free)
+        firm = max(self.system.matrix.holding_stiffness, STIFF * is_stiff) * self.natural
         D = np.where(self.is_held, 0.0, self.functions.curvature)
         D[:width] += DAMPING * self.natural[:width]
         D[self.rows] += firm[self.rows]
         weights = Weights(D)
-        self.held = Held(selection(self.rows, len(D)), firm[self.rows])
+        self.held = Held(selection(self.rows, len(D)), firm[self.rows], is_stiff)
         if self.on_surface.any():  # a norm curves across its direction, and not along it
             bend = np.where(cones.J < 0, (self.cone_dual / self.radius)[cones.owner], 0.0)
             D[self.coned] += bend
@@ -136,7 +139,7 @@ class _Face:
             weights = Weights(D, np.sqrt(firmness)[cones.owner] * self.normal, np.sqrt(bend) * self.normal)
             normals = part.by_cone(self.normal)[np.flatnonzero(self.on_surface)]
             combinations = sparse.vstack([self.held.combinations, normals], format="csr")
-            self.held = Held(combinations, np.r_[self.held.firmness, firmness[self.on_surface]])
+            self.held = Held(combinations, np.r_[self.held.firmness, firmness[self.on_surface]], is_stiff)
         self.newton = self.system.matrix.factorised(weights, self.held, self.free, SOFTNESS, float)
 
     def step(self) -> None:

@@ -127,10 +127,10 @@ class LowRankNewtonMatrix(NewtonMatrix):
             B, R = self._parts(weights)
             if free is not None and len(free) < part.width:
                 H = lower_gram(np.ascontiguousarray(R[:, free])) + B[free][:, free].toarray()
-                return DenseFactor(part, Newton(H, self.equations(held)[:, free], softness), free)
+                return DenseFactor(part, Newton(H, self.equations(held)[:, free], softness), free, held)
             if not len(held.firmness) and (B.diagonal() > 0).all():
                 woodbury = _Woodbury(B, R, self._block_of)
                 probe = product(R.T, np.ones(len(R))) + B @ np.ones(part.width)
                 if woodbury.refined(probe)[1] <= USABLE * peak(probe):
-                    return DenseFactor(part, woodbury, slice(None))
+                    return DenseFactor(part, woodbury, slice(None), held)
         return super().factorised(weights, held, free, softness, dtype)

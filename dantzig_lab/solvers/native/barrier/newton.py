@@ -53,6 +53,12 @@ class Held(NamedTuple):
     combinations: Sparse
     firmness: Array
     """The weight that each equation's square has been given among the terms' weights."""
+    is_stiff: bool = False
+    """Whether those weights are so large that they can meet the equations alone, by the method of multipliers."""
+
+    def multipliers(self, dt: Array, missing: Array) -> Array:
+        """Their change by that method."""
+        return self.firmness * (self.combinations @ dt - missing) if len(missing) else missing
 
 
 class Factor(Protocol):
@@ -106,6 +112,14 @@ class NewtonMatrix:
         return _add_weighted_gram(H, self.part.G, np.flatnonzero(self._is_steady), curvature)
 
     @cached_property
+    def _used_width(self) -> int:
+        """The bounds on norms come last, and the dense rows seldom have them."""
+        part = self.part
+        if not part.coned.size or part.moving.size:
+            return part.width
+        return int(np.flatnonzero(part.G.any(axis=0)).max(initial=0)) + 1
+
+    @cached_property
     def sparse_terms(self) -> Sparse:
         """T, with its dense rows left empty."""
         part = self.part
@@ -148,7 +162,11 @@ class NewtonMatrix:
         width = self.part.width
         H: Array
         H = self._steady_part.astype(dtype) if self._is_steady.any() else np.zeros((width, width), dtype, "F")
-        H = _add_weighted_gram(H, part.G, self._plain, D[self.dense])
+        if (used := self._used_width) < width:
+            block = np.zeros((used, used), dtype, "F")
+            H[:used, :used] += _add_weighted_gram(block, part.G[:, :used], self._plain, D[self.dense])
+        else:
+            H = _add_weighted_gram(H, part.G, self._plain, D[self.dense])
         inner = np.zeros((len(thin.U) if thin else 0,) * 2, order="F")
         if thin:
             inner = _add_weighted_gram(inner, thin.V, np.arange(len(thin.rows)), D[self.dense][thin.rows])
@@ -162,7 +180,8 @@ class NewtonMatrix:
         return add_gram(H, product(root(inner), thin.U)) if thin else H
 
     def equations(self, held: Held) -> Array:
-        return self.part.combined(held.combinations) if len(held.firmness) else np.zeros((0, self.part.width))
+        is_solved = len(held.firmness) and not held.is_stiff
+        return self.part.combined(held.combinations) if is_solved else np.zeros((0, self.part.width))
 
     def factorised(self, weights: Weights, held: Held, free: Array | None, softness: float, dtype: type) -> Factor:
         """`free` lists the columns that may move, or is None for all of them."""
@@ -171,8 +190,8 @@ class NewtonMatrix:
         H = self.weighted(weights.diagonal, *outer, dtype=dtype)  # type: ignore[misc]
         E = self.equations(held)
         if free is None or len(free) == part.width:
-            return DenseFactor(part, Newton(H, E, softness), slice(None))
-        return DenseFactor(part, Newton(H.T[free].T[free], E[:, free], softness), free)
+            return DenseFactor(part, Newton(H, E, softness), slice(None), held)
+        return DenseFactor(part, Newton(H.T[free].T[free], E[:, free], softness), free, held)
 
 
 def root(matrix: Array) -> Array:
@@ -211,9 +230,11 @@ class DenseFactor(NamedTuple):
     part: Restricted
     newton: Solves
     free: Array | slice
+    held: Held
 
     def solve(self, gradient: Array, pull: Array, missing: Array) -> tuple[Array, Array, Array]:
         b = -gradient - self.part.transposed_times(pull)
         dx = np.zeros(self.part.width)
-        dx[self.free], change = self.newton.solve(b[self.free], missing)
-        return dx, self.part.times(dx), change
+        dx[self.free], change = self.newton.solve(b[self.free], missing[:0] if self.held.is_stiff else missing)
+        dt = self.part.times(dx)
+        return dx, dt, self.held.multipliers(dt, missing) if self.held.is_stiff else change

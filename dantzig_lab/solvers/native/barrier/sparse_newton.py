@@ -233,6 +233,4 @@ class _SparseFactor(NamedTuple):
         # A large weight would magnify the rounding error of row·Δx, so such a row's Δt is taken from its z.
         from_unknown = (answer[own] - pull[long]) / self.long_weights
         dt[long] = np.where(self.long_weights > LEAST_WEIGHT, from_unknown, dt[long])
-        if not len(missing):
-            return dx, dt, missing
-        return dx, dt, self.held.firmness * (self.held.combinations @ dt - missing)
+        return dx, dt, self.held.multipliers(dt, missing)

@@ -233,7 +233,7 @@ class TermSystem:
         """Far from the optimum, a factorisation in single precision serves, at half the cost."""
         state = self.state
         before = self._dual_error
-        is_plain = not (self.cones or self.part.is_sparse) and self.part.width >= WORTH_SINGLE * (1 + self.equal.size)
+        is_plain = not self.part.is_sparse and self.part.width >= WORTH_SINGLE * (1 + self.equal.size)
         self._is_rough = is_plain and state.allows_single and self.progress > SINGLE_ABOVE
         step(self, 2, self.cones or Orthant(), self.least_gap)
         if self._is_rough and not self._dual_error <= before + SINGLE_ERROR:  # an exact step cannot raise it
