@@ -22,6 +22,7 @@ from .points import completed, further_variables, write_component
 from .prepare import Prepared, Source
 from .routes import Case, Route, Step
 
+NEAR_OPTIMAL = 0.01  # a gap; the basis that is guessed from such a point saves most of the pivots
 HINT_TOL = 100.0  # the hint's solver aims a thousand times inside its `tol`, so this is a tenth of λ
 
 Result = SolverResult | CertifiedResult
@@ -115,11 +116,20 @@ def _starting_point(prepared: Prepared, solver: Solver, settings: Settings) -> P
     return completed(prepared.matrices, form, problem.lam, beta, kind.dual_guess(problem, beta) if kind else None)
 
 
-def _solve_matrices(prepared: Prepared, solver: Solver, settings: Settings) -> Result:
+def _handed_over(prepared: Prepared, earlier: Result | None, solver: Solver) -> Point | None:
+    """The point of the step before, if it came near the optimum."""
+    if not (solver.starts_warm and isinstance(earlier, CertifiedResult) and earlier.point):
+        return None
+    is_near = earlier.certificate is not None and earlier.certificate.gap < NEAR_OPTIMAL
+    return earlier.point if is_near and len(earlier.point.x) == prepared.workspace.program.shape[1] else None
+
+
+def _solve_matrices(prepared: Prepared, solver: Solver, settings: Settings, earlier: Result | None) -> Result:
     known = prepared.warm.infeasibility
     if known and known.also_holds_for(prepared.workspace.program):
         return CertifiedResult(SolverResult(Status.INFEASIBLE, ""), None, known)
-    return solve_program(prepared.workspace, solver, settings, _starting_point(prepared, solver, settings))
+    start = _handed_over(prepared, earlier, solver) or _starting_point(prepared, solver, settings)
+    return solve_program(prepared.workspace, solver, settings, start)
 
 
 def _out_of_time(prepared: Prepared, step: Step) -> Result:
@@ -148,7 +158,7 @@ def _follow(case: Case, step: Step, settings: Settings, earlier: Result | None) 
         return warm.kept.solve(prepared.workspace, step.solver, settings, last)
     if step.route is Route.EQUIVALENT and case.equivalent:
         return _solve_equivalent(prepared, case.equivalent, step.solver, settings)
-    return _solve_matrices(prepared, step.solver, settings)
+    return _solve_matrices(prepared, step.solver, settings, earlier)
 
 
 def execute(case: Case, step: Step, settings: Settings, earlier: Result | None) -> Result:

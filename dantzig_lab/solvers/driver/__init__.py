@@ -4,7 +4,7 @@ from dantzig_lab.core.program import Point, Program
 from dantzig_lab.solvers.base import Settings, Solver
 
 from .continuous import CertifiedResult, Driver, Workspace
-from .dust import despite_dust
+from .dust import despite_dust, without_dust
 from .integers import solve_with_integers
 from .smooth import solve_smooth
 
@@ -26,4 +26,7 @@ def solve_program(workspace: Workspace, solver: Solver, settings: Settings, star
     if workspace.program.smooth:
         return solve_smooth(workspace, solver, settings, start)
     found = _solve_as_given(workspace, solver, settings, start)
-    return found if workspace.is_unchanged else despite_dust(workspace.program, found, solve_cleaned)
+    if workspace.is_unchanged:
+        return found
+    found = despite_dust(workspace.program, found, solve_cleaned)
+    return without_dust(workspace.program, found, solve_cleaned, settings.required)

@@ -1,8 +1,9 @@
 """Rounding error in a model's bounds, such as the −2.8e-17 that 0.3 − 0.1 − 0.2 comes to.
 
 Such a number is no proof that a model is infeasible. But no bound is small in itself: a whole model may be in tiny
-units. So when a contradiction rests on tiny bounds alone, they are set to zero and the program is solved again. They
-were dust if they are lost in the rounding error of that answer, and otherwise the contradiction stands.
+units. So when a contradiction rests on tiny bounds alone, or a solver settles nothing, they are set to zero and the
+program is solved again. They were dust if they are lost in the rounding error of that answer, and otherwise the first
+result stands.
 """
 
 from collections.abc import Callable
@@ -14,15 +15,16 @@ from dantzig_lab.core.certificates.proofs import farkas_errors
 from dantzig_lab.core.certificates.residuals import EPSILON, NOISE, Residuals, pointed_at
 from dantzig_lab.core.linalg.blas import Array
 from dantzig_lab.core.program import Program
-from dantzig_lab.core.solution import Status
+from dantzig_lab.core.solution import LIMITS, Status
 from dantzig_lab.presolve.scaling import balancing_factors
 
 from .continuous import CertifiedResult
-from .diagnosis import Diagnosis
+from .diagnosis import LARGE, Diagnosis
 
 DUST = 16 * EPSILON  # of the largest value nearby; a few operations on such numbers leave this much
 SIMILAR = 1e3  # bounds within this factor of a contradiction's are taken to be dust along with them
 MOST_GROWTH = 1e3  # of the values that follow from those which the model asks for
+CLEARLY_REAL = 1e9  # times the largest dust
 ROUNDS = 3  # each may meet a contradiction that is larger again
 
 
@@ -31,9 +33,9 @@ def _bounds(program: Program) -> tuple[Array, Array]:
     return np.r_[program.row_lower, program.lower], np.r_[program.row_upper, program.upper]
 
 
-def _units(program: Program) -> Array:
+def _units(program: Program, by_component: bool = False) -> Array:
     """For each row and then each column, the factor that makes its bounds comparable with the others'."""
-    row, column = balancing_factors(replace(program, integers=np.zeros(0, int)), by_component=False)
+    row, column = balancing_factors(replace(program, integers=np.zeros(0, int)), by_component)
     return np.r_[np.where(row > 0, row, 1.0), 1 / column]
 
 
@@ -45,6 +47,17 @@ def _contradicting(program: Program, diagnosis: Diagnosis) -> Array:
     reduced, _, errors = farkas_errors(program, diagnosis.proof)
     weights = np.r_[diagnosis.proof, np.where((errors > 0) | (program.cone_of >= 0), 0.0, reduced)]
     return abs(pointed_at(weights, lower, upper))
+
+
+def _largest_dust(program: Program, units: Array) -> float:
+    sizes = abs(np.r_[_bounds(program)]) * np.tile(units, 2)
+    return DUST * max(sizes[np.isfinite(sizes)].max(initial=0), 1.0)
+
+
+def _is_clearly_real(program: Program, diagnosis: Diagnosis) -> bool:
+    """In units for whole components, which are far quicker to find than those of each row and column."""
+    units = _units(program, by_component=True)
+    return bool((_contradicting(program, diagnosis) * units).max() > CLEARLY_REAL * _largest_dust(program, units))
 
 
 def _cleaned(program: Program, largest: Array) -> Program:
@@ -113,9 +126,10 @@ def despite_dust(
     if not _is_infeasible(first):
         return first
     program = structured.explicit
+    if program.A.nnz > LARGE and first.diagnosis and _is_clearly_real(program, first.diagnosis):
+        return first
     units = _units(program)
-    sizes = abs(np.r_[_bounds(program)]) * np.tile(units, 2)
-    could_be_dust = DUST * max(sizes[np.isfinite(sizes)].max(initial=0), 1.0)
+    could_be_dust = _largest_dust(program, units)
 
     found = first
     cleaned = program
@@ -130,4 +144,28 @@ def despite_dust(
             x = cleaned.nearest_to_zero if found.result.primal is None else found.result.primal
             is_lost = _is_lost_at(program, cleaned, units, x, found.result.dual)
             return replace(found, cleaned=cleaned) if is_lost else first
+    return first
+
+
+@np.errstate(all="ignore")
+def without_dust(
+    structured: Program, first: CertifiedResult, solve: Callable[[Program], CertifiedResult], required: float
+) -> CertifiedResult:
+    """`first`, unless it settles nothing and the program without its dust has an optimum at which that is lost.
+
+    A row such as x − y = 1e-16 can be met, but only by values that no method tells from zero.
+    """
+    is_unsettled = first.diagnosis is None and first.error > required and first.result.status not in LIMITS
+    if not is_unsettled or structured.integers.size or structured.matrix.nnz > LARGE:
+        return first
+    if not all(block.design.has_entries for block in structured.matrix.blocks):
+        return first
+    program = structured.explicit
+    units = _units(program)
+    cleaned = _cleaned(program, SIMILAR * _largest_dust(program, units) / units)
+    if not removed_dust(program, cleaned).any():
+        return first
+    found = solve(replace(cleaned, A=structured.A))
+    if found.error <= required and (point := found.point) and _is_lost_at(program, cleaned, units, *point):
+        return replace(found, cleaned=cleaned)
     return first
