@@ -14,23 +14,25 @@ SLOW = 4.0
 # BLAS threads spin for a while after a call. The pause keeps one contender's from slowing the next.
 PAUSE = 0.3
 
+Clock = Callable[[], float]
 
-def timed(function: Callable[[], Any], once: bool = False) -> tuple[float, Any]:
-    """The median wall time, and the last result. A first, warming run is dropped unless it is the only one."""
+
+def timed(function: Callable[[], Any], once: bool = False, clock: Clock = time.perf_counter) -> tuple[float, Any]:
+    """The median time, and the last result. A first, warming run is dropped unless it is the only one."""
     gc.collect()
     time.sleep(PAUSE)
     times: list[float] = []
     while (sum(times) < SECONDS and len(times) <= MOST_RUNS) or (len(times) < 4 and sum(times) < SLOW):
-        began = time.perf_counter()
+        began = clock()
         result = function()
-        times.append(time.perf_counter() - began)
+        times.append(clock() - began)
         if once:
             break
     return statistics.median(times[1:] or times), result
 
 
-def ours(function: Callable[[], Any]) -> tuple[float, float]:
-    seconds, answer = timed(function)
+def ours(function: Callable[[], Any], clock: Clock = time.perf_counter) -> tuple[float, float]:
+    seconds, answer = timed(function, clock=clock)
     return seconds, max(answer.gap, answer.violation) if answer.status == "optimal" else float("inf")
 
 

@@ -13,14 +13,14 @@ from harness import HEADER
 from intervals import coverage, debiasing
 from model_files import model_files
 from smooth import classifier_validation, likelihoods, logistic_dantzig, smooth_literature
-from structures import hard_changes, literature, matrices, nearly_plain, tenfold
+from structures import hard_changes, literature, matrices, nearly_plain, stalls, tenfold
 from studies import small_cells
 from unchanged import building, lasso, memory, modelling, operator, paths, riboflavin, shapes, sparse_text
 from verdicts import disguises, easy, public
 
 UNCHANGED = lasso, shapes, modelling, building, paths, riboflavin, sparse_text, operator, memory
 CHANGED = changes, language, variants, cones, lists, tight
-STRUCTURES = literature, tenfold, nearly_plain, hard_changes, matrices
+STRUCTURES = literature, tenfold, nearly_plain, hard_changes, stalls, matrices
 SMOOTH = likelihoods, classifier_validation, logistic_dantzig, smooth_literature
 FITTING = validation, dense_text, lasso_validation, validation_of_changes, debiasing, coverage
 OTHERS = clime, reading, model_files, public, disguises, easy

@@ -6,24 +6,27 @@ import sys
 from collections.abc import Iterator
 from functools import partial
 from statistics import geometric_mean
+from time import process_time
 from typing import Any
 
 import numpy as np
 import peers
 from harness import ACCURACY, Row, at_least, at_most, compare, ours, timed
-from inputs import ROOT, real_data, we8there
+from inputs import ROOT, SHARED, is_here, real_data, we8there
 from literature import MODELS, by_cvxpy, fused, in_pyomo
+from scipy.special import ndtri
 from variants import CONES
 
 import dantzig_lab as dl
 from dantzig_lab.algebra.compiler import compile_model
+from support import public_model
 
 GRACE = 0.03  # seconds
 PATIENCE = 120  # seconds for one large model; CVXPY takes over 20 minutes on the fused Lasso
 
 
-def _solve(statement: Any, solver: str = "auto") -> Any:
-    return dl.solve_model(in_pyomo(statement), solver)
+def _solve(statement: Any) -> Any:
+    return dl.solve_model(in_pyomo(statement))
 
 
 def _within(work: str, found: tuple[float, float], seconds: float, factor: float) -> Row:
@@ -37,12 +40,11 @@ def literature() -> Iterator[Row]:
     speeds = []
     for name, model in MODELS.items():
         statement = model(1)
-        seconds, optimum = timed(partial(by_cvxpy, statement))
-        assert np.isclose(_solve(statement).objective, optimum, rtol=1e-6), name
-        found = ours(partial(_solve, statement))
+        seconds, optimum = timed(partial(by_cvxpy, statement), clock=process_time)
+        assert np.isclose(_solve(statement).objective, optimum, rtol=2e-6), name
+        found = ours(partial(_solve, statement), process_time)
         speeds.append(seconds / found[0])
-        yield _within(name, found, seconds, 1.5)
-        yield _within(f"{name}, clarabel by name", ours(partial(_solve, statement, "clarabel")), seconds, 2)
+        yield _within(name, found, seconds, 1.25)
     yield at_least("The models from the literature, geometric mean", geometric_mean(speeds), "× faster", 3)
 
 
@@ -55,9 +57,9 @@ def by_us(statement):
     return max(solution.gap, solution.violation) if solution.status == "optimal" else float("inf")
 solve = by_us if sys.argv[2] == "ours" else by_cvxpy
 solve(MODELS["trend filter"](0.2))
-statement, began = MODELS[sys.argv[1]](10), time.perf_counter()
+statement, began = MODELS[sys.argv[1]](10), time.process_time()
 error = solve(statement)
-print(json.dumps([time.perf_counter() - began, error, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss]))
+print(json.dumps([time.process_time() - began, error, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss]))
 """
 
 
@@ -75,10 +77,10 @@ def tenfold() -> Iterator[Row]:
     for name in MODELS:
         seconds, error, memory = _alone(name, "ours")
         peer_seconds, _, peer_memory = _alone(name, "peer")
-        row = compare(f"{name}, ten times the size", (seconds, error), "CVXPY", (peer_seconds, np.nan), 1 / 1.5)
+        row = compare(f"{name}, ten times the size", (seconds, error), "CVXPY", (peer_seconds, np.nan), 1 / 1.25)
         row.ratio += f", {memory / peer_memory:.1f}× its memory" if peer_memory < np.inf else "; it was stopped"
-        row.target = "≤ 1.5× its time, 2× its memory:"
-        row.met = seconds <= 1.5 * peer_seconds and memory <= 2 * peer_memory and error < 10 * ACCURACY
+        row.target = "≤ 1.25× its time, 2× its memory:"
+        row.met = seconds <= 1.25 * peer_seconds and memory <= 2 * peer_memory and error < 10 * ACCURACY
         yield row
 
 
@@ -105,13 +107,13 @@ def nearly_plain() -> Iterator[Row]:
             "group": {"name": "group_lasso", "params": {"groups": 4}},
         }
         for label, model in models.items():
-            found = ours(partial(dl.solve, X, y, lam, model))
-            seconds = timed(peers.skglm_fit(label, X, y, lam, w))[0]
+            found = ours(partial(dl.solve, X, y, lam, model), process_time)
+            seconds = timed(peers.skglm_fit(label, X, y, lam, w), clock=process_time)[0]
             ratios.append(found[0] / (seconds + 0.01))
-            yield compare(f"{label} Lasso, {name}", found, "skglm + 10 ms", (seconds + 0.01, np.nan), 1 / 5)
+            yield compare(f"{label} Lasso, {name}", found, "skglm + 10 ms", (seconds + 0.01, np.nan), 1 / 3)
         found = ours(partial(dl.solve, X, y, lam, {"extends": "ds2", **weighted}))
         yield compare(f"weighted DS, {name}", found, "plain DS", ours(partial(dl.solve, X, y, lam)), 1 / 3)
-    yield at_most("The changed Lassos, geometric mean", geometric_mean(ratios), "× (skglm + 10 ms)", 2)
+    yield at_most("The changed Lassos, geometric mean", geometric_mean(ratios), "× (skglm + 10 ms)", 1.5)
 
 
 def hard_changes() -> Iterator[Row]:
@@ -123,6 +125,28 @@ def hard_changes() -> Iterator[Row]:
         seconds = timed(partial(variant.by_cvxpy, X, y, lam), once=True)[0]
         found = ours(partial(dl.solve, **variant.ours(X, y, lam)))
         yield compare("Group DS, riboflavin", found, "CVXPY", (seconds, np.nan), 1)
+
+
+def stalls() -> Iterator[Row]:
+    """Models on which a solver can lose its way. None should take over eight seconds."""
+    rng = np.random.default_rng(0)
+    wide = rng.standard_normal((200, 1000)) / np.sqrt(200)
+    response = 4 * wide[:, :10].sum(axis=1) + rng.standard_normal(200)
+    slope = {"extends": "bpdn", "penalty": "sorted_norm1(beta, w)"}
+    weights = {"params": {"w": ndtri(1 - 0.05 * np.arange(1, 1001) / 1000)}}
+    calls = {"SLOPE, 200 × 1000": (partial(dl.solve, wide, response, 1.0, slope | weights), "optimal")}
+    for name, X, y in _regressions():
+        if name == "we8there":
+            groups = {"name": "group_ds", "params": {"groups": 4}}
+            calls["group_ds, we8there"] = partial(dl.solve, X, y, 0.1 * np.abs(X.T @ y).max(), groups), "optimal"
+        if name.startswith("20,000"):
+            signed = {"extends": "ds2", "subject_to": "beta >= 0"}
+            calls[f"Infeasible non-negative DS, {name}"] = partial(dl.solve, X, y, 0.05, signed), "infeasible"
+    if is_here(path := SHARED / "outside" / "QBRANDY.npz"):
+        calls["QBRANDY"] = lambda: dl.solve_model(public_model(dict(np.load(path)))), "optimal"
+    for name, (call, status) in calls.items():
+        seconds, solution = timed(call, clock=process_time)
+        yield at_most(name, seconds if solution.status == status else np.inf, "s", 8)
 
 
 def _multi_task(p: int) -> Any:

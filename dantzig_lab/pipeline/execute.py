@@ -9,20 +9,19 @@ from dantzig_lab.core.kinds import BPDN
 from dantzig_lab.core.kinds.general_dantzig import certify_each_column, program_of_column
 from dantzig_lab.core.linalg.blas import products_within
 from dantzig_lab.core.problem import Problem
-from dantzig_lab.core.program import Point
+from dantzig_lab.core.program import Feature, Point
 from dantzig_lab.core.solution import Status
 from dantzig_lab.presolve.recognition import Equivalent
 from dantzig_lab.solvers import find_solver
 from dantzig_lab.solvers.base import Settings, Solver, SolverResult, Start
 from dantzig_lab.solvers.driver import CertifiedResult, Workspace, solve_program
 from dantzig_lab.solvers.driver.diagnosis import Diagnosis
-from dantzig_lab.solvers.driver.polish import restated
+from dantzig_lab.solvers.driver.polish import restated, sharpened
 
 from .points import completed, further_variables, write_component
 from .prepare import Prepared, Source
 from .routes import Case, Route, Step
 
-NEAR_OPTIMAL = 0.01  # a gap; the basis that is guessed from such a point saves most of the pivots
 HINT_TOL = 100.0  # the hint's solver aims a thousand times inside its `tol`, so this is a tenth of λ
 
 Result = SolverResult | CertifiedResult
@@ -117,11 +116,14 @@ def _starting_point(prepared: Prepared, solver: Solver, settings: Settings) -> P
 
 
 def _handed_over(prepared: Prepared, earlier: Result | None, solver: Solver) -> Point | None:
-    """The point of the step before, if it came near the optimum."""
+    """The point of the step before, as a start for the simplex method. Even a rough one saves pivots."""
     if not (solver.starts_warm and isinstance(earlier, CertifiedResult) and earlier.point):
         return None
-    is_near = earlier.certificate is not None and earlier.certificate.gap < NEAR_OPTIMAL
-    return earlier.point if is_near and len(earlier.point.x) == prepared.workspace.program.shape[1] else None
+    workspace = prepared.workspace
+    program = workspace.program
+    if program.needs != {Feature.LINEAR} or not np.isfinite(earlier.error) or len(earlier.point.x) != program.shape[1]:
+        return None
+    return sharpened(workspace.scaling, program.explicit, earlier.point)
 
 
 def _solve_matrices(prepared: Prepared, solver: Solver, settings: Settings, earlier: Result | None) -> Result:

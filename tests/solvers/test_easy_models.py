@@ -7,7 +7,7 @@ from scipy import optimize, sparse
 from small_models import judge
 
 import dantzig_lab as dl
-from dantzig_lab.solvers.native.barrier.sparse_newton import refactorise
+from dantzig_lab.solvers.native.barrier.sparse_factor import SparseFactors
 from support import bpdn_by_sklearn, regression, solver_or_skip
 
 
@@ -44,9 +44,8 @@ def test_least_squares_in_free_integers(solver):
 
 
 def test_a_zero_pivot_in_an_updated_factor_is_reported():
-    qdldl = pytest.importorskip("qdldl")
     upper = sparse.csc_matrix([[1.0, 1.0], [0.0, 2.0]])
-    factor = qdldl.Solver(upper, upper=True)
+    factor = SparseFactors(upper)
     upper.data[:] = 1
     with pytest.raises(np.linalg.LinAlgError, match="zero pivot"):
-        refactorise(factor, upper)
+        factor.update(upper)

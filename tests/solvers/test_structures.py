@@ -22,17 +22,21 @@ from dantzig_lab.data.generators import generate
 from dantzig_lab.presolve import parts
 from dantzig_lab.presolve.reductions import presolved
 from dantzig_lab.solvers.base import Settings
+from dantzig_lab.solvers.driver import continuous
 from dantzig_lab.solvers.native.active_set.penalised import solve_penalised
-from dantzig_lab.solvers.native.barrier import moving_set, newton, terms
+from dantzig_lab.solvers.native.barrier import costs, moving_set, newton, sparse_factor, terms, whole
+from dantzig_lab.solvers.native.barrier.arrow_newton import local_columns
 from dantzig_lab.solvers.native.barrier.cones import Cones, WithCones
 from dantzig_lab.solvers.native.barrier.costs import (
+    Plan,
     as_sparse,
+    cheapest_plan,
     whole_cost,
     with_thin_blocks_written_out,
     working_set_cost,
 )
 from dantzig_lab.solvers.native.barrier.pricing import Pricing
-from support import regression
+from support import OUTSIDE, public_model, regression
 
 
 def presolved_model(name, scale):
@@ -47,10 +51,24 @@ def test_the_barrier_method_agrees_with_cvxpy(name):
     assert solution.objective == pytest.approx(by_cvxpy(statement), rel=2e-6)
 
 
-def system_of(program, is_sparse, monkeypatch):
+def system_of(program, is_sparse, monkeypatch, is_local=None):
     written_out = replace(program, A=Matrix(program.A.tocsr()))
-    monkeypatch.setattr(moving_set, "as_sparse", lambda pricing, cost: written_out if is_sparse else None)
-    return moving_set.MovingSet(written_out, None, whole=True).system
+    plan = Plan(written_out if is_sparse else None, is_local, 0.0, np.inf)
+    monkeypatch.setattr(moving_set, "cheapest_plan", lambda pricing, whole: plan)
+    with np.errstate(all="ignore"):
+        return moving_set.MovingSet(written_out, None, whole=True).system
+
+
+@pytest.mark.parametrize("name", ["multiclass hinge", "support vector regression", "robust program"])
+def test_eliminating_local_columns_gives_the_dense_matrixs_step(name, monkeypatch):
+    program = presolved_model(name, 0.1)
+    steps = []
+    for is_local in (None, local_columns(program)):
+        system = system_of(program, is_local is not None, monkeypatch, is_local)
+        system.factor()
+        steps.append(system.direction(-np.ones(len(system.x))).rest[0])
+    assert system.matrix.local.size >= 6
+    assert steps[1] == pytest.approx(steps[0], rel=1e-6, abs=1e-9)
 
 
 @pytest.mark.parametrize("name", ["isotropic total variation", "isotonic regression", "markowitz", "multi task lasso"])
@@ -98,7 +116,57 @@ def test_rows_are_multiplied_out_only_where_they_overlap(name, has_own_unknowns,
     assert bool(system_of(presolved_model(name, 0.3), True, monkeypatch).matrix.long.size) == has_own_unknowns
 
 
-def test_a_working_set_that_keeps_growing_gives_way_to_the_whole_program(capsys):
+@pytest.mark.parametrize("name", ["multiclass hinge", "support vector regression"])
+def test_a_maximum_in_each_row_takes_few_steps(name):
+    assert cheapest_plan(Pricing(presolved_model(name, 1)), whole=False).is_local is not None
+    solution = dl.solve_model(in_pyomo(MODELS[name](1)))
+    assert (solution.status, solution.solver, solution.fallbacks) == ("optimal", "dense-barrier", ())
+    assert solution.iterations < 25
+
+
+@pytest.mark.parametrize("name", ["minimax polynomial", "filter design"])
+def test_a_working_set_spreads_over_a_fine_grid(name, capsys):
+    solution = dl.solve_model(in_pyomo(MODELS[name](10)), options={"verbose": True})
+    assert (solution.status, solution.solver, solution.fallbacks) == ("optimal", "dense-barrier", ())
+    assert solution.iterations < 60
+    assert max(map(int, re.findall(r"(\d+) rows", capsys.readouterr().out))) < 3000
+
+
+def test_heavy_fill_goes_to_the_supernodal_factorisation(monkeypatch):
+    monkeypatch.setattr(sparse_factor, "HEAVY", 1.0)
+    factorised = []
+    splu = sparse_factor.splu
+    monkeypatch.setattr(sparse_factor, "splu", lambda *given, **named: factorised.append(1) or splu(*given, **named))
+    for name in ("total variation", "network flow"):
+        statement = MODELS[name](0.3)
+        factorised.clear()
+        solution = dl.solve_model(in_pyomo(statement))
+        assert (solution.status, solution.solver, len(factorised) > 3) == ("optimal", "dense-barrier", True)
+        assert solution.objective == pytest.approx(by_cvxpy(statement), rel=1e-6)
+
+
+@pytest.mark.parametrize("limit", ["beta >= 0", "norm2(beta) <= 0.1"])
+def test_a_tall_infeasible_model_is_refuted_from_its_presolved_form(limit, monkeypatch):
+    monkeypatch.setattr(continuous, "diagnose", lambda *given: pytest.fail("the whole program was diagnosed"))
+    X = np.random.default_rng(0).standard_normal((3000, 40))
+    solution = dl.solve(X, -X.sum(axis=1), 1.0, {"extends": "ds2", "subject_to": limit})
+    assert solution.status == "infeasible"
+
+
+def test_a_solver_that_stops_short_hands_its_point_on(monkeypatch):
+    monkeypatch.setattr(whole, "MOST_ITERATIONS", 7)
+    monkeypatch.setattr(
+        continuous.Driver, "_polish", lambda self, result, point, scaling: self._consider(result, point)
+    )
+    m = partial(in_pyomo, MODELS["multiclass hinge"](0.5))
+    after = dl.solve_model(m())
+    afresh = dl.solve_model(m(), "highs-simplex")
+    assert (after.status, after.solver, len(after.fallbacks)) == ("optimal", "highs-simplex", 1)
+    assert after.iterations < afresh.iterations / 2
+
+
+def test_a_working_set_that_keeps_growing_gives_way_to_the_whole_program(capsys, monkeypatch):
+    monkeypatch.setattr(costs, "arrow_cost", lambda pricing, is_local: np.inf)
     solution = dl.solve_model(in_pyomo(MODELS["support vector regression"](0.5)), options={"verbose": True})
     lines = capsys.readouterr().out.splitlines()
     assert (solution.status, solution.fallbacks) == ("optimal", ())
@@ -261,3 +329,12 @@ def test_hubers_loss_needs_no_column_of_its_own(shape, storage, is_written_by_ha
     assert max(widths) <= X.shape[1]
     assert (solution.status, solution.gap < 1e-10) == ("optimal", True)
     assert solution.objective == pytest.approx(by_cvxpy(statement), rel=1e-7)
+
+
+@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="the public programs in ../shared/outside are absent")
+def test_rounding_error_in_the_bounds_of_a_public_program_stops_no_solver():
+    stored = dict(np.load(OUTSIDE / "QBRANDY.npz"))
+    solution = dl.solve_model(public_model(stored))
+    assert (solution.status, solution.fallbacks) == ("optimal", ())
+    assert solution.objective == pytest.approx(stored["optimum"], rel=1e-7)
+    assert "rounding error" in solution.proof

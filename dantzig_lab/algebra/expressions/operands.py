@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.set import SetProduct
 
@@ -153,7 +154,8 @@ def operands_of(variables: Component | Iterable[Expression]) -> Operands:
         known = getattr(variables, "_operands", None)
         if known is None or not _is_current(known, variables):
             _warn_if_unordered(variables)
-            keys = _keys_of(variables)
+            with PauseGC():  # so many new keys would start collections, each of which walks the whole model
+                keys = _keys_of(variables)
             known = variables._operands = Operands(_present_entries(variables, keys), keys, variables)
             known.newest = _newest_entry(variables)
         return known

@@ -120,3 +120,16 @@ def drawn_in(
     for candidate in chain([start], polished(scaling, program, point, start, settings)):
         if size(candidate.x) <= NEARER * size(point.x):
             yield candidate
+
+
+def sharpened(scaling: Scaling, program: Program, point: Point) -> Point:
+    """From an interior point: of each distance to a bound and its price, the smaller in scaled units becomes zero."""
+    scaled = scaling.program
+    x, multipliers = scaling.apply(*point)
+    reduced = scaled.reduced_costs(x, multipliers)
+    activity = scaled.A @ x
+    slack = np.minimum(activity - scaled.row_lower, scaled.row_upper - activity)
+    on_bounds = np.select(
+        [x - scaled.lower < reduced, scaled.upper - x < -reduced], [program.lower, program.upper], point.x
+    )
+    return Point(on_bounds, np.where(slack > abs(multipliers), 0.0, point.multipliers))

@@ -46,7 +46,7 @@ def reduced_diagnosis(program: Program, settings: Settings) -> Diagnosis | None:
         return None
     chain = presolved(program.with_objective(np.zeros(program.shape[1])))
     reduced = chain.program
-    if not 0 < min(reduced.shape) or np.prod(reduced.shape, dtype=float) > WORTH_REDUCING * program.matrix.nnz:
+    if not min(reduced.shape) > 0 or np.prod(reduced.shape, dtype=float) > WORTH_REDUCING * program.matrix.nnz:
         return None
     weights = farkas_or_point(_as_program(reduced), settings)[0]
     if weights is None:

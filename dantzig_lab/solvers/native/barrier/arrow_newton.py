@@ -26,6 +26,7 @@ def local_columns(program: Separable) -> Array:
     counts = program.column_counts
     is_local = (counts > 0) & (counts <= MOST_OWN_ROWS)
     entries = np.flatnonzero(is_local[plain.indices])
+    entries = entries[np.argsort(-counts[plain.indices[entries]], kind="stable")]  # the one in fewest rows comes last
     rows = row_numbers(plain)[entries]
     groups = np.where(program.cone_of[rows] < 0, rows, plain.shape[0] + program.cone_of[rows])
     columns = plain.indices[entries]

@@ -114,7 +114,7 @@ class MovingSet:
             room = max(FEWEST, int(GROWTH * np.count_nonzero((inside & pricing.is_priced)[side])))
             joining = largest(-margin, min(np.count_nonzero(margin < JOIN), room))
             if side.start and self._are_crowded(joining, inside):
-                joining = _spread(margin, max(FEWEST, SPREAD * np.count_nonzero(chosen[:n])))
+                joining = _spread(margin, max(FEWEST, SPREAD * int(chosen[:n].sum())))
             chosen[side][joining] = True
         violation = self._violation(prices.value)
         is_far_out = chosen[n:] & ~inside[n:] & (prices.margin[n:] < -0.5)
@@ -292,7 +292,7 @@ class MovingSet:
         )
 
     def is_outgrown(self) -> bool:
-        """Whether the set has become so wide, or gone so far astray, that it is quicker to start again on the whole program."""
+        """Whether the set is so wide, or so far astray, that it is quicker to start again on the whole program."""
         cost = working_set_cost(self.pricing, self.part.width)
         if self._is_growing and cost > WORTH_RESTARTING * self._whole_cost:
             return True

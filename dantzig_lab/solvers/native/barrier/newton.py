@@ -163,7 +163,7 @@ class NewtonMatrix:
         H: Array
         H = self._steady_part.astype(dtype) if self._is_steady.any() else np.zeros((width, width), dtype, "F")
         if (used := self._used_width) < width:
-            block = np.zeros((used, used), dtype, "F")
+            block: Array = np.zeros((used, used), dtype, "F")
             H[:used, :used] += _add_weighted_gram(block, part.G[:, :used], self._plain, D[self.dense])
         else:
             H = _add_weighted_gram(H, part.G, self._plain, D[self.dense])

@@ -1,4 +1,4 @@
-"""The Newton matrix TᵀDT kept sparse, and factorised by QDLDL.
+"""The Newton matrix TᵀDT kept sparse, and factorised by QDLDL or SuperLU.
 
 A short row is multiplied into the matrix. A long one would fill it, so it gets an unknown z of its own, with the
 equation row·Δx − z/D = −pull/D. A large cone's two outer products get one each in the same way.
@@ -8,7 +8,7 @@ keeps its ordering from one factorisation to the next. An equality is a row with
 in the method of multipliers.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +19,7 @@ from dantzig_lab.core.linalg.matrix import identity, row_numbers
 
 from .newton import Factor, Held, Weights
 from .restricted import Restricted
+from .sparse_factor import SparseFactors
 
 ALWAYS_MULTIPLIED = 4  # entries; an unknown would save so short a row almost nothing
 HARDLY_OVERLAPPING = 0.7  # the share of the products that are entries of their own
@@ -66,13 +67,6 @@ def _scattered(T: Sparse, is_candidate: Array) -> Array:
     if products and (rows.T @ rows).nnz > HARDLY_OVERLAPPING * products:
         return is_candidate
     return np.zeros_like(is_candidate)
-
-
-def refactorise(solver: Any, upper: Sparse) -> None:
-    """QDLDL's `update` stops at a zero pivot without a word, and leaves the rest of the old factor in place."""
-    solver.update(upper, upper=True)
-    if not solver.factors()[1].all():
-        raise np.linalg.LinAlgError("the Newton system has a zero pivot")
 
 
 class SparseNewtonMatrix:
@@ -124,7 +118,7 @@ class SparseNewtonMatrix:
         )
         self._diagonal = self._upper.indptr[1:] - 1
         self._lower = self._upper.T
-        self._solver = None
+        self._solver: SparseFactors | None = None
 
     @staticmethod
     def _borders(rows: Sparse, unknowns: Array) -> _Entries:
@@ -158,8 +152,6 @@ class SparseNewtonMatrix:
 
     def factorised(self, weights: Weights, held: Held, free: Array | None, softness: float, dtype: type) -> Factor:
         """As `NewtonMatrix.factorised`. It takes the place of the last factorisation, and is in double precision."""
-        import qdldl
-
         width = self.part.width
         none = np.zeros(len(self.part.coned))
         plus, minus = (none if values is None else values for values in (weights.plus, weights.minus))
@@ -182,13 +174,10 @@ class SparseNewtonMatrix:
         values[self._diagonal[:width]] *= boost
         if not np.isfinite(values).all():
             raise np.linalg.LinAlgError("the Newton system is not finite")
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(self._upper, upper=True)
-            else:
-                refactorise(self._solver, self._upper)
-        except (RuntimeError, ValueError) as error:
-            raise np.linalg.LinAlgError(str(error)) from None
+        if self._solver is None:
+            self._solver = SparseFactors(self._upper)
+        else:
+            self._solver.update(self._upper)
         return _SparseFactor(self, held, long_weights)
 
     def solve(self, b: Array) -> Array:
