@@ -60,11 +60,11 @@ def system_of(program, is_sparse, monkeypatch, is_local=None):
 
 
 @pytest.mark.parametrize("name", ["multiclass hinge", "support vector regression", "robust program"])
-def test_eliminating_local_columns_gives_the_dense_matrixs_step(name, monkeypatch):
+def test_eliminating_local_columns_gives_the_sparse_matrixs_step(name, monkeypatch):
     program = presolved_model(name, 0.1)
     steps = []
     for is_local in (None, local_columns(program)):
-        system = system_of(program, is_local is not None, monkeypatch, is_local)
+        system = system_of(program, True, monkeypatch, is_local)
         system.factor()
         steps.append(system.direction(-np.ones(len(system.x))).rest[0])
     assert system.matrix.local.size >= 6
