@@ -5,7 +5,7 @@ A `text` block that comes straight after a block of code is what that prints. A 
     <!-- file: NAME -->   save the block under that name
     <!-- from: PATH -->   the block quotes that file of the project
     <!-- varies -->       the output has times in it, so only its words are compared
-    <!-- begins -->       the output goes on past these lines
+    <!-- begins -->       the output goes on past these lines; it may also be <!-- begins and varies -->
 
 `make outputs` runs this file, which writes the present outputs and pictures into the pages.
 """
@@ -35,7 +35,7 @@ PAGES = [
 ]
 BLOCK = re.compile(
     r"(?:<!-- (?P<role>file|from): (?P<path>\S+) -->\n)?```(?P<language>[^\n]+)\n(?P<code>.*?)```\n"
-    r"(?:\n(?:<!-- (?P<mode>varies|begins) -->\n)?```text\n(?P<printed>.*?)```\n)?",
+    r"(?:\n(?:<!-- (?P<mode>varies|begins|begins and varies) -->\n)?```text\n(?P<printed>.*?)```\n)?",
     re.DOTALL,
 )
 NUMBER = re.compile(r"(?<![\w\[])[-+]?\d+\.?\d*(?:e[-+]?\d+)?")
@@ -75,7 +75,7 @@ def outputs(page):
         plt.close("all")
         lines = [line.rstrip() for line in printed.getvalue().splitlines()]
         if block["printed"] is not None:
-            count = block["printed"].count("\n") if block["mode"] == "begins" else None
+            count = block["printed"].count("\n") if "begins" in (block["mode"] or "") else None
             yield block, "".join(f"{line}\n" for line in lines[:count])
 
 
@@ -85,7 +85,9 @@ def agree(shown, printed, mode=None):
     if NUMBER.sub("#", shown).split() != NUMBER.sub("#", printed).split():
         return False
     pairs = zip(NUMBER.findall(shown), NUMBER.findall(printed), strict=True)
-    return mode == "varies" or all(math.isclose(float(a), float(b), rel_tol=1e-4, abs_tol=1e-7) for a, b in pairs)
+    return "varies" in (mode or "") or all(
+        math.isclose(float(a), float(b), rel_tol=1e-4, abs_tol=1e-7) for a, b in pairs
+    )
 
 
 def refresh(page):

@@ -61,6 +61,7 @@ ORDINARY = {
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "footnote": CLEAN + "Source: the ward's own records\n",
     "upper-case target": CLEAN.replace(",y", ",Y"),
+    "trailing minus": CLEAN.replace("-2", "2.0-"),
     "unicode minus": CLEAN.replace("-", "−"),
     "pandas row numbers": numbered(","),
     "saved twice": numbered("Unnamed: 0,"),

@@ -21,6 +21,7 @@ DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?
 WITH_UNIT = re.compile(r"(.*?\d)\s*([%％]|[°µμ]?[^\W\d_]{1,6}(?:/[^\W\d_]{1,6})?[²³]?)")
 PLAIN = re.compile(r"-?\d+(\.\d*)?", re.ASCII)
 GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
+TRAILING_MINUS = re.compile(r"[\d.,' ]*\d[.,]\d+-")  # as accounts print it; a whole number such as 2- may be a grade
 CURRENCIES = "$€£¥"
 _TIDY = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"} | dict.fromkeys(CURRENCIES, ""))
 _TIDY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
@@ -33,11 +34,14 @@ _NUMBER = {
 
 
 def parse_number(text: str, decimal: str) -> float | None:
-    """A number as people write it: with grouped thousands, a currency, per cent, or brackets for minus."""
+    """A number as people write it: with grouped thousands, a currency, per cent, or a minus as accounts show it."""
     text = text.translate(_TIDY).strip()
     factor = 1.0
     if text.startswith("(") and text.endswith(")"):
         text = text[1:-1].strip()
+        factor = -1.0
+    elif TRAILING_MINUS.fullmatch(text):
+        text = text[:-1]
         factor = -1.0
     divisor = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").strip()
