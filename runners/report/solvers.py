@@ -22,7 +22,7 @@ class Standing(NamedTuple):
     fastest: float
     """The same mean, of each cell's quickest repeat."""
     slowest: float
-    unsupported: int
+    statuses: list[str]
 
 
 def shifted_geometric_mean(seconds: Array, shift: float) -> float:
@@ -46,7 +46,7 @@ def standings(records: list[Record], shift: float) -> list[Standing]:
         median, fastest, slowest = (
             shifted_geometric_mean(_charged(own, column), shift) for column in ("solve_s", "solve_s_min", "solve_s_max")
         )
-        found.append(Standing(solver, solved, len(own), median, fastest, slowest, statuses.count(Status.UNSUPPORTED)))
+        found.append(Standing(solver, solved, len(own), median, fastest, slowest, statuses))
     return found
 
 
@@ -69,8 +69,10 @@ def solver_summary(records: list[Record], shift: float) -> list[Table]:
     }
     if any((each["row"]["repeats"] or 1) > 1 for each in records):
         columns["over repeats"] = [f"{number(each.fastest)} to {number(each.slowest)}" for each in found]
-    if any(each.unsupported for each in found):
-        columns["unsupported"] = [str(each.unsupported) for each in found]
+    for status in (Status.UNSUPPORTED, Status.UNAVAILABLE):
+        counts = [each.statuses.count(status) for each in found]
+        if any(counts):
+            columns[str(status)] = list(map(str, counts))
     note = f"The mean of solve_s is shifted by {shift:g} s. A cell with no checked verdict is charged the time limit."
     if any(each.cells < n_problems for each in found):
         note += " The solvers had different problems, so their means do not compare."
